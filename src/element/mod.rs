@@ -1,0 +1,171 @@
+//! Reference elements: an orthonormal polynomial basis on each shape, and its operators.
+//!
+//! Segments use Legendre polynomials and triangles Koornwinder's. Quadrilaterals use Lagrange
+//! polynomials through the Gauss points, which stay orthogonal on any bilinear cell. So every
+//! mass matrix is diagonal.
+
+pub(crate) mod polynomials;
+mod shape;
+#[cfg(test)]
+mod tests;
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use crate::error::{Result, ensure};
+use polynomials::{gauss, jacobi, jacobi_slope, lagrange, legendre, lobatto};
+pub use shape::{Point, Shape};
+
+/// The highest polynomial order of an element.
+pub const MAX_ORDER: usize = 16;
+
+/// The polynomials of one order on one reference shape.
+#[derive(Debug, Clone)]
+pub struct Element {
+    pub(crate) shape: Shape,
+    pub(crate) order: usize,
+    modes: Vec<[usize; 2]>,
+    gauss_points: Vec<f64>,
+    gauss_weights: Vec<f64>,
+}
+
+/// The basis at the points of a quadrature rule: a row per function, a column per point.
+#[derive(Debug, Clone)]
+pub(crate) struct Tabulation {
+    pub points: Vec<Point>,
+    pub weights: Vec<f64>,
+    pub values: Mat<f64>,
+    /// ∂/∂r and ∂/∂s.
+    pub slopes: [Mat<f64>; 2],
+}
+
+impl Element {
+    /// The element of an order from 0 to [`MAX_ORDER`].
+    pub fn new(shape: Shape, order: usize) -> Result<Self> {
+        ensure!(order <= MAX_ORDER, "order {order} is above the limit of {MAX_ORDER}");
+        let (gauss_points, gauss_weights) = gauss(order + 1).into_iter().unzip();
+        Ok(Self { shape, order, modes: shape.lattice(order), gauss_points, gauss_weights })
+    }
+
+    /// The number of basis functions.
+    pub fn size(&self) -> usize {
+        self.modes.len()
+    }
+
+    /// The interpolation nodes on the reference cell, one per basis function.
+    pub fn nodes(&self) -> Vec<Point> {
+        self.shape.nodes(self.order)
+    }
+
+    /// The values of the orthonormal basis functions at a point of the reference cell.
+    pub fn basis(&self, point: Point) -> impl Iterator<Item = f64> {
+        self.modes.iter().map(move |&mode| self.function(mode, point)[0])
+    }
+
+    /// φ, ∂φ/∂r and ∂φ/∂s of one basis function.
+    fn function(&self, [i, j]: [usize; 2], [r, s]: Point) -> [f64; 3] {
+        match self.shape {
+            Shape::Segment => {
+                let [f, df] = legendre(i, r);
+                [f, df, 0.0]
+            }
+            Shape::Triangle => koornwinder(i, j, r, s),
+            Shape::Quadrilateral => {
+                let [[f, df], [g, dg]] = [(i, r), (j, s)].map(|(k, x)| {
+                    lagrange(&self.gauss_points, k, x).map(|l| l / self.gauss_weights[k].sqrt())
+                });
+                [f * g, df * g, f * dg]
+            }
+        }
+    }
+
+    /// Where basis function `i` feels the Jacobian: the mass matrix is diag(J(pointᵢ)).
+    pub(crate) fn mass_point(&self, i: usize) -> Point {
+        self.modes[i].map(|k| self.gauss_points[k])
+    }
+
+    pub(crate) fn tabulate(&self, rule: Vec<(Point, f64)>) -> Tabulation {
+        let (points, weights): (Vec<Point>, Vec<f64>) = rule.into_iter().unzip();
+        let all =
+            Mat::from_fn(self.size(), points.len(), |i, q| self.function(self.modes[i], points[q]));
+        let [values, dr, ds] =
+            [0, 1, 2].map(|k| Mat::from_fn(all.nrows(), all.ncols(), |i, q| all[(i, q)][k]));
+        Tabulation { points, weights, values, slopes: [dr, ds] }
+    }
+
+    /// The Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
+    pub(crate) fn vandermonde(&self, points: &[Point]) -> Mat<f64> {
+        Mat::from_fn(points.len(), self.size(), |q, i| self.function(self.modes[i], points[q])[0])
+    }
+
+    /// V⁻¹ at the nodes, which takes nodal values to coefficients.
+    pub(crate) fn interpolation(&self) -> Mat<f64> {
+        self.vandermonde(&self.nodes()).partial_piv_lu().inverse()
+    }
+
+    /// D_ij = ∫ φᵢ ∂φⱼ, which takes coefficients to those of ∂/∂r or ∂/∂s.
+    pub(crate) fn derivative(&self, axis: usize) -> Mat<f64> {
+        let table = self.tabulate(self.shape.rule(self.order + 1));
+        table.projection() * table.slopes[axis].transpose()
+    }
+
+    /// ∫ φᵢ, which are also the coefficients of the constant 1.
+    pub(crate) fn one(&self) -> Vec<f64> {
+        let projection = self.tabulate(self.shape.rule(self.order + 1)).projection();
+        projection.row_iter().map(|row| row.sum()).collect()
+    }
+
+    /// The number of Lobatto points across the cell in Zhang and Shu's rule for the cell mean.
+    /// The Jacobian of a bilinear quadrilateral adds one to the degree.
+    pub(crate) fn lobatto_points(&self) -> usize {
+        (self.order + usize::from(self.shape == Shape::Quadrilateral) + 4) / 2
+    }
+
+    /// The points at which extremes are taken and the limiter enforces its bounds: the nodes, the
+    /// Gauss points of the cell, and Lobatto points on lines through the Gauss points of each face.
+    pub(crate) fn check_points(&self, face_points: usize) -> Vec<Point> {
+        let mut points = self.nodes();
+        points.extend(self.shape.rule(face_points).iter().map(|&(point, _)| point));
+        for (b, _) in gauss(face_points) {
+            for a in lobatto(self.lobatto_points()) {
+                let [r, s] = self.shape.collapse(a, b);
+                points.push([r, s]);
+                match self.shape {
+                    Shape::Segment => {}
+                    Shape::Triangle => points.extend([[s, -1.0 - r - s], [-1.0 - r - s, r]]),
+                    Shape::Quadrilateral => points.push([s, r]),
+                }
+            }
+        }
+        let key = |point: &Point| point.map(|x| (x * 1e12).round() as i64);
+        points.sort_by_key(key);
+        points.dedup_by_key(|point| key(point));
+        points
+    }
+}
+
+impl Tabulation {
+    /// Vᵀ W, which takes values at the points to their integrals against the basis.
+    pub fn projection(&self) -> Mat<f64> {
+        let (rows, columns) = self.values.shape();
+        Mat::from_fn(rows, columns, |i, q| self.values[(i, q)] * self.weights[q])
+    }
+
+    /// The basis at point `q`.
+    pub fn at(&self, q: usize) -> &[f64] {
+        self.values.col_as_slice(q)
+    }
+}
+
+/// Koornwinder's φ = Pᵢ(a) hⁱ Pⱼ^(2i+1,0)(s), with h = (1 − s)/2 and a = (1 + r)/h − 1, scaled to
+/// unit norm, and its gradient. No power of h is negative, so the top corner is no 0/0.
+fn koornwinder(i: usize, j: usize, r: f64, s: f64) -> [f64; 3] {
+    let h = (1.0 - s) / 2.0;
+    let a = if h.abs() > 1e-14 { (1.0 + r) / h - 1.0 } else { -1.0 };
+    let [f, df] = legendre(i, a);
+    let alpha = 2.0 * i as f64 + 1.0;
+    let [g, dg] = [jacobi(j, alpha, 0.0, s), jacobi_slope(j, alpha, 0.0, s)];
+    let [power, lower] = [i, i.saturating_sub(1)].map(|n| h.powi(n as i32));
+    let ds = (df * (1.0 + a) - i as f64 * f) / 2.0 * g * lower + f * dg * power;
+    [f * g * power, df * g * lower, ds].map(|value| value * ((i + j + 1) as f64).sqrt())
+}

@@ -1,0 +1,218 @@
+//! The space of piecewise polynomials on a mesh.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::algebra::Sparse;
+use crate::element::{Element, Point, Shape, Tabulation};
+use crate::error::{Result, ensure};
+use crate::mesh::geometry::{CellMap, Metric};
+use crate::mesh::{Face, Mesh};
+
+/// The most unknowns that a space may have.
+pub const MAX_UNKNOWNS: usize = 200_000_000;
+
+/// Polynomials of one order on each cell of a mesh, with no continuity between cells.
+///
+/// Cloning is cheap: the clones share the mesh.
+#[derive(Debug, Clone)]
+pub struct Space(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    mesh: Mesh,
+    order: usize,
+    points: usize,
+    /// One for each shape in the mesh.
+    references: Vec<Reference>,
+    /// Cell k owns the coefficients `offsets[k]..offsets[k + 1]`.
+    offsets: Vec<u32>,
+}
+
+/// An element, tabulated at the quadrature points of the operators.
+#[derive(Debug)]
+pub(crate) struct Reference {
+    pub element: Element,
+    pub volume: Tabulation,
+    pub faces: Vec<Tabulation>,
+    face_nodes: Vec<Vec<usize>>,
+    /// The coefficients of the constant 1.
+    pub one: Vec<f64>,
+}
+
+/// A quadrature point of a cell.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct VolumePoint {
+    pub x: Point,
+    pub metric: Metric,
+}
+
+impl Space {
+    /// The space of an order from 0 to [`MAX_ORDER`](crate::MAX_ORDER).
+    ///
+    /// Its operators use order + 1 Gauss points per direction, which is exact for linear
+    /// coefficients and keeps the full order of convergence for smooth ones.
+    pub fn new(mesh: Mesh, order: usize) -> Result<Self> {
+        Self::with_quadrature(mesh, order, order.saturating_add(1))
+    }
+
+    /// As [`Space::new`], with more Gauss points per direction for rough or curved coefficients.
+    pub fn with_quadrature(mesh: Mesh, order: usize, points: usize) -> Result<Self> {
+        let cells = 0..mesh.cell_count();
+        let mut references = Vec::new();
+        let mut sizes = [0; Shape::ALL.len()];
+        for shape in Shape::ALL.into_iter().filter(|&s| cells.clone().any(|k| mesh.shape(k) == s)) {
+            let element = Element::new(shape, order)?;
+            ensure!(
+                order < points && points <= 32,
+                "order {order} takes {} to 32 Gauss points per direction, not {points}",
+                order + 1
+            );
+            sizes[shape as usize] = element.size();
+            let face = |face| element.tabulate(shape.face_rule(face, points));
+            references.push(Reference {
+                volume: element.tabulate(shape.rule(points)),
+                faces: (0..shape.faces()).map(face).collect(),
+                face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
+                one: element.one(),
+                element,
+            });
+        }
+        let mut offsets = Vec::with_capacity(cells.len() + 1);
+        offsets.push(0);
+        for cell in cells {
+            let end = offsets[cell] as usize + sizes[mesh.shape(cell) as usize];
+            ensure!(
+                end <= MAX_UNKNOWNS,
+                "there are more than the limit of {MAX_UNKNOWNS} unknowns"
+            );
+            offsets.push(end as u32);
+        }
+        Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets })))
+    }
+
+    /// The mesh.
+    pub fn mesh(&self) -> &Mesh {
+        &self.0.mesh
+    }
+
+    /// The polynomial order.
+    pub fn order(&self) -> usize {
+        self.0.order
+    }
+
+    /// The number of coefficients of a field.
+    pub fn unknowns(&self) -> usize {
+        self.0.offsets[self.mesh().cell_count()] as usize
+    }
+
+    /// The interpolation nodes of each cell in turn, so a vertex appears once per cell.
+    pub fn nodes(&self) -> Vec<Point> {
+        let nodes: Vec<Vec<Point>> = self.references().iter().map(|r| r.element.nodes()).collect();
+        let of_cell = |cell: usize| {
+            let map = self.mesh().map(cell);
+            nodes[self.kind(cell)].iter().map(move |&node| map.point(node))
+        };
+        self.cells().flat_map(of_cell).collect()
+    }
+
+    /// Where the nodes of a face are in [`Space::nodes`], from its start to its end.
+    pub(crate) fn face_nodes(&self, face: Face) -> impl DoubleEndedIterator<Item = usize> {
+        let first = self.range(face.cell()).start;
+        self.reference(face.cell()).face_nodes[face.side()].iter().map(move |i| first + i)
+    }
+
+    /// The matrix that takes the values at [`Space::nodes`] to coefficients.
+    pub(crate) fn interpolation(&self) -> Sparse {
+        let blocks: Vec<_> = self.references().iter().map(|r| r.element.interpolation()).collect();
+        let rows = self.cells().flat_map(|cell| {
+            let rows = blocks[self.kind(cell)].row_iter();
+            rows.map(move |row| self.range(cell).zip(row.iter().copied()))
+        });
+        Sparse::from_rows(self.unknowns(), rows)
+    }
+
+    /// Fails unless `other` is this space or a clone of it.
+    pub(crate) fn expect(&self, other: &Self) -> Result<()> {
+        ensure!(Arc::ptr_eq(&self.0, &other.0), "the field belongs to another space");
+        Ok(())
+    }
+
+    pub(crate) fn cells(&self) -> Range<usize> {
+        0..self.mesh().cell_count()
+    }
+
+    /// The Gauss points per direction.
+    pub(crate) fn points(&self) -> usize {
+        self.0.points
+    }
+
+    pub(crate) fn points_per_face(&self) -> usize {
+        self.0.references[0].faces[0].points.len()
+    }
+
+    /// Where the coefficients of a cell are.
+    pub(crate) fn range(&self, cell: usize) -> Range<usize> {
+        self.0.offsets[cell] as usize..self.0.offsets[cell + 1] as usize
+    }
+
+    pub(crate) fn references(&self) -> &[Reference] {
+        &self.0.references
+    }
+
+    /// The place of a cell's shape in [`Space::references`]. A mesh has one shape or two.
+    pub(crate) fn kind(&self, cell: usize) -> usize {
+        usize::from(self.mesh().shape(cell) != self.0.references[0].element.shape)
+    }
+
+    pub(crate) fn reference(&self, cell: usize) -> &Reference {
+        &self.0.references[self.kind(cell)]
+    }
+
+    /// The basis of a face's cell, at the quadrature points of that face.
+    pub(crate) fn trace(&self, face: Face) -> &Tabulation {
+        &self.reference(face.cell()).faces[face.side()]
+    }
+
+    pub(crate) fn volume_points(&self, cell: usize) -> impl Iterator<Item = VolumePoint> {
+        VolumePoint::of(self.mesh().map(cell), &self.reference(cell).volume)
+    }
+
+    pub(crate) fn face_points(&self, face: Face) -> impl Iterator<Item = Point> {
+        let map = self.mesh().map(face.cell());
+        self.trace(face).points.iter().map(move |&point| map.point(point))
+    }
+
+    /// The diagonal of a cell's mass matrix.
+    pub(crate) fn mass(&self, cell: usize) -> impl Iterator<Item = f64> {
+        let (map, element) = (self.mesh().map(cell), &self.reference(cell).element);
+        (0..element.size()).map(move |i| map.metric(element.mass_point(i)).jacobian)
+    }
+
+    /// The diagonal of the inverse mass matrix of the whole space.
+    pub(crate) fn inverse_mass(&self) -> Vec<f64> {
+        self.cells().flat_map(|cell| self.mass(cell)).map(f64::recip).collect()
+    }
+
+    /// For each shape, the basis at a rule of degree 2p + 11, for data that are no polynomials.
+    pub(crate) fn fine_rules(&self) -> Vec<Tabulation> {
+        let fine = |Reference { element, .. }: &Reference| {
+            element.tabulate(element.shape.rule(element.order + 6))
+        };
+        self.references().iter().map(fine).collect()
+    }
+}
+
+impl Reference {
+    /// Whether each basis function is zero at all quadrature points but its own.
+    pub fn is_collocated(&self) -> bool {
+        self.element.shape == Shape::Quadrilateral
+            && self.volume.points.len() == self.element.size()
+    }
+}
+
+impl VolumePoint {
+    pub fn of(map: CellMap, rule: &Tabulation) -> impl Iterator<Item = Self> {
+        rule.points.iter().map(move |&r| Self { x: map.point(r), metric: map.metric(r) })
+    }
+}

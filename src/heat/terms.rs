@@ -1,0 +1,180 @@
+//! The coefficients and numerical fluxes of the heat equation, point by point.
+//!
+//! With ⟦T⟧ = T_outer − T, n the outward normal and q = k g, each cell solves
+//!
+//! ```text
+//! ∫ w·g       = ∫ w·∇T + ∮ θ w·n ⟦T⟧
+//! ∫ v c ∂T/∂t = ∫ (v H − v c u·∇T − ∇v·q) + ∮ v (c max(0, −u·n) ⟦T⟧ + q̂·n)
+//! q̂·n         = θ q·n + (1 − θ) q_outer·n + ℰ ⟦T⟧
+//! ```
+//!
+//! The assembled and the matrix-free operator both take their weights from here.
+
+use super::problem::{Condition, Heat};
+use crate::element::Point;
+use crate::error::Result;
+use crate::field::Allowed::{Finite, NonNegative, Positive};
+use crate::field::Coefficient;
+use crate::mesh::Face;
+use crate::mesh::geometry::{dot, length};
+
+/// Says which side of a face is the − side. No grid line or diagonal is parallel to it.
+const SWITCH: Point = [1.0, 0.618_033_988_749_895];
+
+/// Above this ratio of conductivities, T̂ comes from the better conductor.
+const CONTRAST: f64 = 4.0;
+
+/// A problem at one time.
+pub(crate) struct Terms<'a> {
+    pub heat: &'a Heat,
+    pub time: f64,
+}
+
+/// The LDG weights of the faces at one time.
+pub(crate) struct Ldg<'a> {
+    terms: &'a Terms<'a>,
+    /// The greatest conductivity in each cell.
+    conductivity: Vec<f64>,
+    diameter: f64,
+}
+
+/// What lies beyond a point of the boundary.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Outside {
+    pub temperature: f64,
+    /// q_outer·n, times the length of the face.
+    pub flux: f64,
+}
+
+impl Terms<'_> {
+    pub fn capacity(&self, cell: usize, x: Point) -> Result<f64> {
+        self.heat.capacity.sample("the capacity", Positive, cell, x, self.time)
+    }
+
+    pub fn conductivity(&self, cell: usize, x: Point) -> Result<f64> {
+        self.heat.conductivity.sample("the conductivity", NonNegative, cell, x, self.time)
+    }
+
+    pub fn source(&self, cell: usize, x: Point) -> Result<f64> {
+        self.heat.source.sample("the source", Finite, cell, x, self.time)
+    }
+
+    pub fn velocity(&self, cell: usize, x: Point) -> Result<Point> {
+        let [ux, uy] = &self.heat.velocity;
+        let ux = ux.sample("the x velocity", Finite, cell, x, self.time)?;
+        if self.heat.space.mesh().dimension() == 1 {
+            return Ok([ux, 0.0]);
+        }
+        Ok([ux, uy.sample("the y velocity", Finite, cell, x, self.time)?])
+    }
+
+    /// c u.
+    pub fn transport(&self, cell: usize, x: Point) -> Result<Point> {
+        let c = self.capacity(cell, x)?;
+        Ok(self.velocity(cell, x)?.map(|u| c * u))
+    }
+
+    /// The upwind weight c max(0, −u·n), times the length of the face.
+    pub fn inflow(&self, face: Face, x: Point) -> Result<f64> {
+        let (mesh, cell) = (self.heat.space.mesh(), face.cell());
+        let entering = -dot(self.velocity(cell, x)?, mesh.normal(face));
+        if entering <= 0.0 {
+            return Ok(0.0);
+        }
+        // Materials may jump at the face, so sample them just inside.
+        let centre = mesh.map(cell).centre();
+        let inside = [0, 1].map(|d| x[d] + 1e-9 * (centre[d] - x[d]));
+        match self.heat.condition(face) {
+            None | Some(Condition::Temperature(_)) => {}
+            Some(_) if self.conductivity(cell, inside)? > 0.0 => return Ok(0.0),
+            Some(_) => {}
+        }
+        Ok(self.capacity(cell, inside)? * entering)
+    }
+
+    pub fn outside(&self, face: Face, x: Point) -> Result<Outside> {
+        let sample =
+            |value: &Coefficient, name: &str| value.sample(name, Finite, face.cell(), x, self.time);
+        let mut outside = Outside::default();
+        match self.heat.condition(face) {
+            None => {}
+            Some(Condition::Temperature(value) | Condition::Convection { ambient: value, .. }) => {
+                outside.temperature = sample(value, "the boundary temperature")?;
+            }
+            Some(Condition::Flux(value)) => {
+                let size = length(self.heat.space.mesh().normal(face));
+                outside.flux = size * sample(value, "the boundary flux")?;
+            }
+        }
+        Ok(outside)
+    }
+
+    /// The heat transfer coefficient of a convection boundary, times the length of the face.
+    pub fn transfer(&self, face: Face, x: Point) -> Result<f64> {
+        let Some(Condition::Convection { coefficient, .. }) = self.heat.condition(face) else {
+            return Ok(0.0);
+        };
+        let name = "the convection coefficient";
+        let h = coefficient.sample(name, NonNegative, face.cell(), x, self.time)?;
+        Ok(h * length(self.heat.space.mesh().normal(face)))
+    }
+
+    pub fn fixes_temperature(&self, face: Face) -> bool {
+        matches!(self.heat.condition(face), Some(Condition::Temperature(_)))
+    }
+
+    pub fn ldg(&self) -> Result<Ldg<'_>> {
+        let space = &self.heat.space;
+        let greatest = |cell: usize| -> Result<f64> {
+            let mut points = space.volume_points(cell);
+            points.try_fold(0.0, |most, point| Ok(self.conductivity(cell, point.x)?.max(most)))
+        };
+        let conductivity = space.cells().map(greatest).collect::<Result<_>>()?;
+        Ok(Ldg { terms: self, conductivity, diameter: space.mesh().diameter() })
+    }
+}
+
+impl Ldg<'_> {
+    pub fn conducts(&self, cell: usize) -> bool {
+        self.conductivity[cell] > 0.0
+    }
+
+    /// θ, the weight of the outer side in T̂. The two sides of a face add up to one.
+    pub fn theta(&self, face: Face) -> f64 {
+        let heat = self.terms.heat;
+        let Some(other) = heat.space.mesh().neighbour(face) else {
+            return f64::from(self.terms.fixes_temperature(face));
+        };
+        // The lower face decides for both, as a periodic pair need not be exactly parallel.
+        let direction = dot(heat.space.mesh().normal(face.min(other)), SWITCH).signum();
+        let side = if face < other { direction } else { -direction };
+        let [own, outer] = [face, other].map(|face| self.conductivity[face.cell()]);
+        match heat.ldg {
+            Some([_, bias]) => 0.5 - bias * side,
+            None if own > CONTRAST * outer => 0.0,
+            None if outer > CONTRAST * own => 1.0,
+            None => 0.5 - 0.5 * side,
+        }
+    }
+
+    /// ℰ, times the length of the face. LDG is stable for any ℰ > 0; the default only has to
+    /// scale well. At order 0 it must stay bounded as h → 0, or the scheme is inconsistent.
+    pub fn penalty(&self, face: Face, x: Point) -> Result<f64> {
+        let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
+        let (size, p) = (length(mesh.normal(face)), heat.space.order() as f64);
+        let depth = |face: Face| mesh.map(face.cell()).size() / size;
+        let k = |face: Face| self.conductivity[face.cell()];
+        let penalty = match (mesh.neighbour(face), heat.ldg) {
+            (None, _) if !self.terms.fixes_temperature(face) => {
+                return self.terms.transfer(face, x);
+            }
+            (_, Some([penalty, _])) => penalty,
+            (None, None) => k(face) * (p + 1.0).powi(2) / depth(face),
+            (Some(other), None) => {
+                let harmonic_mean = 2.0 / (k(face).recip() + k(other).recip());
+                harmonic_mean * (p * p / depth(face).min(depth(other)) + self.diameter.recip())
+            }
+        };
+        Ok(size * penalty)
+    }
+}

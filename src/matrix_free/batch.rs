@@ -1,0 +1,245 @@
+//! The state and the sampled coefficients of a batch of cells of one shape.
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use super::lanes::{LANES, Lanes};
+use super::tables::Tables;
+use crate::element::Point;
+use crate::error::Result;
+use crate::heat::Parts;
+use crate::heat::terms::{Ldg, Terms};
+use crate::mesh::Face;
+use crate::mesh::geometry::dot;
+
+/// Some functions at some points. If each has one value at all its points, only that is kept.
+#[derive(Debug, Default)]
+pub(super) struct Weights {
+    pub rows: Vec<Lanes>,
+    points: usize,
+}
+
+impl Weights {
+    #[inline(always)]
+    pub fn is_uniform(&self) -> bool {
+        self.points == 1
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn at(&self, function: usize, point: usize) -> Lanes {
+        self.rows[if self.is_uniform() { function } else { function * self.points + point }]
+    }
+}
+
+/// Writes into one cell's lane.
+pub(super) struct Column<'a> {
+    rows: &'a mut [Lanes],
+    points: usize,
+    lane: usize,
+}
+
+impl Column<'_> {
+    #[inline]
+    fn set(&mut self, function: usize, point: usize, value: f64) {
+        self.rows[function * self.points + point].0[self.lane] = value;
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Batch {
+    /// The place of the cells' shape in the list of tables.
+    pub kind: usize,
+    /// The last batch of a shape repeats its last cell.
+    pub cells: [u32; LANES],
+    /// For each face, where the outer trace starts, counted in numbers.
+    pub outer: [[u32; LANES]; 4],
+    pub temperature: Vec<Lanes>,
+    /// The second register of the Runge–Kutta scheme.
+    pub register: Vec<Lanes>,
+    /// −c u·dₐ for each direction.
+    pub velocity: Weights,
+    /// The upwind weight on each face.
+    pub inflow: Weights,
+    /// The diagonal of the inverse mass matrix as one function, or else each row as one.
+    pub inverse_mass: Weights,
+    pub extras: Option<Box<Extras>>,
+}
+
+/// What pure advection does without. Each part is empty unless the problem needs it.
+#[derive(Debug, Default)]
+pub(super) struct Extras {
+    /// J H.
+    pub source: Weights,
+    /// The factors of the coefficients in the capacity-weighted cell mean.
+    pub mean: Weights,
+    /// dₐ: function 2a + axis.
+    pub directions: Weights,
+    /// J k.
+    pub conductivity: Weights,
+    /// The diagonal of the inverse mass matrix without capacity.
+    pub inverse_jacobian: Weights,
+    /// θ times the normal: function 2 face + axis.
+    pub normals: Weights,
+    /// ℰ on each face.
+    pub penalty: Weights,
+    /// −∫ ∇v·q, from the first pass of a stage.
+    pub conducted: Vec<Lanes>,
+}
+
+/// Samples the coefficients of a problem into batches.
+pub(super) struct Sampler<'a> {
+    pub terms: &'a Terms<'a>,
+    /// Present if conduction is to be sampled.
+    pub ldg: Option<&'a Ldg<'a>>,
+    pub tables: &'a Tables,
+    pub buffer: &'a mut Vec<Lanes>,
+    pub cells: [u32; LANES],
+}
+
+impl Sampler<'_> {
+    pub fn sample(&mut self, batch: &mut Batch, parts: Parts, limited: bool) -> Result<()> {
+        let (terms, tables, space) = (self.terms, self.tables, &self.terms.heat.space);
+        if parts.capacity {
+            self.inverse_mass(&mut batch.inverse_mass)?;
+        }
+        if parts.advection && terms.heat.advects() {
+            self.fill(&mut batch.velocity, 2, tables.points, |cell, column| {
+                for (q, point) in space.volume_points(cell).enumerate() {
+                    let transport = terms.transport(cell, point.x)?;
+                    for (a, direction) in tables.directions(point.metric).into_iter().enumerate() {
+                        column.set(a, q, -dot(transport, direction));
+                    }
+                }
+                Ok(())
+            })?;
+            self.on_faces(&mut batch.inflow, |face, x| terms.inflow(face, x))?;
+        }
+        if parts.source && !terms.heat.source.is_zero() {
+            let source = &mut batch.extras.get_or_insert_default().source;
+            self.in_cells(source, |cell, x| terms.source(cell, x))?;
+        }
+        if parts.capacity && limited {
+            self.mean(&mut batch.extras.get_or_insert_default().mean)?;
+        }
+        match self.ldg {
+            Some(ldg) => self.conduction(ldg, batch.extras.get_or_insert_default()),
+            None => Ok(()),
+        }
+    }
+
+    fn conduction(&mut self, ldg: &Ldg<'_>, extras: &mut Extras) -> Result<()> {
+        let (terms, tables, space) = (self.terms, self.tables, &self.terms.heat.space);
+        extras.conducted.resize(tables.size, Lanes::ZERO);
+        self.in_cells(&mut extras.conductivity, |cell, x| terms.conductivity(cell, x))?;
+        self.on_faces(&mut extras.penalty, |face, x| ldg.penalty(face, x))?;
+        self.fill(&mut extras.directions, 4, tables.points, |cell, column| {
+            for (q, point) in space.volume_points(cell).enumerate() {
+                let components = tables.directions(point.metric).into_iter().flatten();
+                components.enumerate().for_each(|(function, d)| column.set(function, q, d));
+            }
+            Ok(())
+        })?;
+        self.fill(&mut extras.inverse_jacobian, 1, tables.size, |cell, column| {
+            space.mass(cell).enumerate().for_each(|(i, mass)| column.set(0, i, mass.recip()));
+            Ok(())
+        })?;
+        self.fill(&mut extras.normals, 2 * tables.faces, 1, |cell, column| {
+            for face in space.mesh().faces(cell) {
+                for (axis, n) in space.mesh().normal(face).into_iter().enumerate() {
+                    column.set(2 * face.side() + axis, 0, ldg.theta(face) * n);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn inverse_mass(&mut self, weights: &mut Weights) -> Result<()> {
+        let (terms, n) = (self.terms, self.tables.size);
+        self.in_cells(weights, |cell, x| terms.capacity(cell, x))?;
+        let reference = terms.heat.space.reference(self.cells[0] as usize);
+        if weights.is_uniform() || reference.is_collocated() {
+            weights.rows.iter_mut().for_each(|row| row.0 = row.0.map(f64::recip));
+            return Ok(());
+        }
+        let (jc, table) = (std::mem::take(&mut weights.rows), &reference.volume);
+        self.fill(weights, n, n, |_, column| {
+            let weighted = Mat::from_fn(jc.len(), n, |q, j| jc[q].0[column.lane] * table.at(q)[j]);
+            let inverse = (table.projection() * weighted).partial_piv_lu().inverse();
+            (0..n * n).for_each(|k| column.set(k / n, k % n, inverse[(k / n, k % n)]));
+            Ok(())
+        })
+    }
+
+    fn mean(&mut self, weights: &mut Weights) -> Result<()> {
+        let (terms, space) = (self.terms, &self.terms.heat.space);
+        self.fill(weights, 1, self.tables.size, |cell, column| {
+            let (table, mut heat) = (&space.reference(cell).volume, 0.0);
+            for (q, point) in space.volume_points(cell).enumerate() {
+                let weight =
+                    table.weights[q] * point.metric.jacobian * terms.capacity(cell, point.x)?;
+                heat += weight;
+                for (row, phi) in column.rows.iter_mut().zip(table.at(q)) {
+                    row.0[column.lane] += weight * phi;
+                }
+            }
+            column.rows.iter_mut().for_each(|row| row.0[column.lane] /= heat);
+            Ok(())
+        })
+    }
+
+    /// Samples J f.
+    fn in_cells(
+        &mut self,
+        weights: &mut Weights,
+        f: impl Fn(usize, Point) -> Result<f64>,
+    ) -> Result<()> {
+        let space = &self.terms.heat.space;
+        self.fill(weights, 1, self.tables.points, |cell, column| {
+            for (q, point) in space.volume_points(cell).enumerate() {
+                column.set(0, q, point.metric.jacobian * f(cell, point.x)?);
+            }
+            Ok(())
+        })
+    }
+
+    fn on_faces(
+        &mut self,
+        weights: &mut Weights,
+        f: impl Fn(Face, Point) -> Result<f64>,
+    ) -> Result<()> {
+        let space = &self.terms.heat.space;
+        self.fill(weights, self.tables.faces, space.points_per_face(), |cell, column| {
+            for face in space.mesh().faces(cell) {
+                for (q, x) in space.face_points(face).enumerate() {
+                    column.set(face.side(), q, f(face, x)?);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn fill(
+        &mut self,
+        weights: &mut Weights,
+        functions: usize,
+        points: usize,
+        sample: impl Fn(usize, &mut Column<'_>) -> Result<()>,
+    ) -> Result<()> {
+        self.buffer.clear();
+        self.buffer.resize(functions * points, Lanes::ZERO);
+        for (lane, &cell) in self.cells.iter().enumerate() {
+            sample(cell as usize, &mut Column { rows: self.buffer, points, lane })?;
+        }
+        let uniform = self.buffer.chunks(points).all(|f| f.iter().all(|row| row.0 == f[0].0));
+        weights.points = if uniform { 1 } else { points };
+        weights.rows.clear();
+        weights.rows.reserve_exact(functions * weights.points);
+        weights.rows.extend(self.buffer.iter().step_by(points / weights.points));
+        Ok(())
+    }
+}

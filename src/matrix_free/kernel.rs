@@ -1,0 +1,305 @@
+//! One Runge–Kutta stage on one batch. The equations are those of [`crate::heat::terms`].
+
+use pulp::Simd;
+
+use super::batch::{Batch, Extras, Weights};
+use super::lanes::{LANES, Lanes};
+use super::tables::{Tables, TraceForm};
+use crate::field::limiter::scaling;
+
+/// What a stage does with the rate Ṫ. R is the second register.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Update {
+    /// R ← a R + step Ṫ, then T ← T + b R.
+    LowStorage { a: f64, b: f64, step: f64 },
+    /// T ← keep R + (1 − keep) (T + step Ṫ). With `keep` zero, R ← T first.
+    Convex { keep: f64, step: f64 },
+    /// T ← factor Ṫ.
+    Rate { factor: f64 },
+}
+
+/// Work space, each part long enough for the points of a cell or of all its faces.
+#[derive(Debug)]
+pub(super) struct Scratch {
+    rate: Vec<Lanes>,
+    jumps: Vec<Lanes>,
+    on_faces: Vec<Lanes>,
+    slopes: [Vec<Lanes>; 2],
+    flux: [Vec<Lanes>; 2],
+    points: Points,
+    pub samples: Vec<Lanes>,
+}
+
+#[derive(Debug)]
+struct Points {
+    values: Vec<Lanes>,
+    sum: Vec<Lanes>,
+    spare: [Vec<Lanes>; 2],
+}
+
+impl Scratch {
+    pub fn new(rows: usize) -> Self {
+        let one = || vec![Lanes::ZERO; rows];
+        let two = || [one(), one()];
+        let points = Points { values: one(), sum: one(), spare: two() };
+        let (rate, jumps, on_faces) = (one(), one(), one());
+        Self { rate, jumps, on_faces, slopes: two(), flux: two(), points, samples: Vec::new() }
+    }
+}
+
+/// What all batches read during a stage.
+#[derive(Clone, Copy)]
+pub(super) struct Kernel<'a, S> {
+    pub simd: S,
+    pub tables: &'a Tables,
+    pub form: &'a TraceForm,
+    /// The traces of T, and where this batch's start.
+    pub traces: &'a [Lanes],
+    pub own: usize,
+}
+
+impl<S: Simd> Kernel<'_, S> {
+    /// The first pass with conduction: finds q, keeps −∫ ∇v·q, and writes θ q·n on the faces.
+    #[inline(always)]
+    pub fn conduct(self, batch: &mut Batch, fluxes: &mut [Lanes], s: &mut Scratch) {
+        let (simd, tables, n, m) = (self.simd, self.tables, self.tables.size, self.form.len());
+        let Some(e) = batch.extras.as_deref_mut() else { return };
+        let axes = tables.slopes.len();
+        self.jumps(&batch.outer, self.traces, &mut s.jumps);
+        self.slopes(&batch.temperature, &mut s.slopes);
+        fluxes.fill(Lanes::ZERO);
+        for axis in 0..axes {
+            let gradient = &mut s.rate[..n];
+            self.multiply(
+                &e.directions,
+                [axis, 2 + axis],
+                &s.slopes[..axes],
+                gradient,
+                &mut s.points,
+            );
+            for k in 0..tables.faces * m {
+                s.on_faces[k] = e.normals.at(2 * (k / m) + axis, 0) * s.jumps[k];
+            }
+            tables.lift.apply::<S, true>(simd, &s.on_faces, gradient, &mut s.points.spare);
+            scale(gradient, &e.inverse_jacobian);
+            let q = &mut s.flux[axis][..n];
+            self.multiply(&e.conductivity, [0, 0], std::slice::from_ref(&s.rate), q, &mut s.points);
+            scale(q, &e.inverse_jacobian);
+            tables.trace.apply::<S, false>(simd, q, &mut s.on_faces, &mut s.points.spare);
+            for (k, flux) in fluxes[..tables.faces * m].iter_mut().enumerate() {
+                *flux = flux.add_product(simd, e.normals.at(2 * (k / m) + axis, 0), s.on_faces[k]);
+            }
+        }
+        e.conducted.fill(Lanes::ZERO);
+        for (a, slope) in tables.slopes_transposed.iter().enumerate() {
+            let along = &mut s.rate[..n];
+            self.multiply(&e.directions, [2 * a, 2 * a + 1], &s.flux[..axes], along, &mut s.points);
+            for (i, conducted) in e.conducted.iter_mut().enumerate() {
+                *conducted = *conducted - slope.add_row(simd, i, along, Lanes::ZERO);
+            }
+        }
+    }
+
+    /// Computes Ṫ, applies the update and the limiter, and writes the new traces.
+    #[inline(always)]
+    pub fn advance(
+        self,
+        batch: &mut Batch,
+        fluxes: &[Lanes],
+        update: Update,
+        bounds: Option<[f64; 2]>,
+        new_traces: &mut [Lanes],
+        s: &mut Scratch,
+    ) {
+        let (simd, tables, n) = (self.simd, self.tables, self.tables.size);
+        self.advect(batch, s);
+        if let Some(extras) = &batch.extras {
+            self.add_extras(&batch.outer, extras, fluxes, s);
+        }
+        tables.lift.apply::<S, true>(simd, &s.on_faces, &mut s.rate, &mut s.points.spare);
+
+        let mass = &batch.inverse_mass;
+        let state = batch.temperature.iter_mut().zip(&mut batch.register);
+        for (i, (t, r)) in state.enumerate() {
+            let mut rate = Lanes::ZERO;
+            if mass.rows.len() <= n {
+                rate = mass.at(0, i) * s.rate[i];
+            } else {
+                for j in 0..n {
+                    rate = rate.add_product(simd, mass.at(i, j), s.rate[j]);
+                }
+            }
+            update.apply(simd, t, r, rate);
+        }
+        if let (Some(bounds), Some(extras)) = (bounds, &batch.extras) {
+            self.limit(&mut batch.temperature, &extras.mean, bounds);
+        }
+        self.write_traces(batch, new_traces, s);
+    }
+
+    #[inline(always)]
+    pub fn write_traces(self, batch: &Batch, traces: &mut [Lanes], s: &mut Scratch) {
+        let spare = &mut s.points.spare;
+        self.tables.trace.apply::<S, false>(self.simd, &batch.temperature, traces, spare);
+    }
+
+    /// Starts the rate with −∫ v c u·∇T, and the face terms with the upwind flux.
+    #[inline(always)]
+    fn advect(self, batch: &Batch, s: &mut Scratch) {
+        let (tables, m) = (self.tables, self.form.len());
+        let rate = &mut s.rate[..tables.size];
+        if batch.velocity.is_empty() {
+            rate.fill(Lanes::ZERO);
+            s.on_faces.fill(Lanes::ZERO);
+            return;
+        }
+        self.slopes(&batch.temperature, &mut s.slopes);
+        let slopes = &s.slopes[..tables.slopes.len()];
+        self.multiply(&batch.velocity, [0, 1], slopes, rate, &mut s.points);
+        self.jumps(&batch.outer, self.traces, &mut s.on_faces);
+        for face in 0..tables.faces {
+            for (k, jump) in s.on_faces[face * m..][..m].iter_mut().enumerate() {
+                *jump = batch.inflow.at(face, k) * *jump;
+            }
+        }
+    }
+
+    /// Adds the source, and the second pass of conduction.
+    #[inline(always)]
+    fn add_extras(self, outer: &[[u32; LANES]], e: &Extras, fluxes: &[Lanes], s: &mut Scratch) {
+        let (simd, tables, m) = (self.simd, self.tables, self.form.len());
+        if !e.source.is_empty() {
+            for (q, value) in s.points.values[..tables.points].iter_mut().enumerate() {
+                *value = e.source.at(0, q);
+            }
+            tables.project.apply::<S, true>(
+                simd,
+                &s.points.values,
+                &mut s.rate,
+                &mut s.points.spare,
+            );
+        }
+        if e.conducted.is_empty() {
+            return;
+        }
+        for (rate, &conducted) in s.rate.iter_mut().zip(&e.conducted) {
+            *rate = *rate + conducted;
+        }
+        // The neighbour stored (1 − θ) q·n with its own normal, so q̂·n takes ours minus theirs.
+        let [flux_jumps, _] = &mut s.flux;
+        self.jumps(outer, fluxes, flux_jumps);
+        self.jumps(outer, self.traces, &mut s.jumps);
+        for (k, term) in s.on_faces[..tables.faces * m].iter_mut().enumerate() {
+            *term =
+                (*term - flux_jumps[k]).add_product(simd, e.penalty.at(k / m, k % m), s.jumps[k]);
+        }
+    }
+
+    /// The outer trace minus the inner one, on every face.
+    #[inline(always)]
+    fn jumps(self, outer: &[[u32; LANES]], traces: &[Lanes], jumps: &mut [Lanes]) {
+        let (numbers, m): (&[f64], usize) = (bytemuck::cast_slice(traces), self.form.len());
+        for (face, starts) in outer[..self.tables.faces].iter().enumerate() {
+            let jumps = &mut jumps[face * m..][..m];
+            for (lane, &start) in starts.iter().enumerate() {
+                let theirs = &numbers[start as usize..][..(m - 1) * LANES + 1];
+                for (jump, k) in jumps.iter_mut().zip(&self.form.reversal) {
+                    jump.0[lane] = theirs[k.0 * LANES];
+                }
+            }
+            let ours = &traces[self.own + face * m..][..m];
+            for ((jump, &own), &(_, sign)) in jumps.iter_mut().zip(ours).zip(&self.form.reversal) {
+                *jump = Lanes::splat(sign) * *jump - own;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn slopes(self, temperature: &[Lanes], slopes: &mut [Vec<Lanes>; 2]) {
+        for (stencil, slope) in self.tables.slopes.iter().zip(slopes) {
+            stencil.apply::<S, false>(self.simd, temperature, slope);
+        }
+    }
+
+    /// product ← ∫ φ Σₐ wₐ xₐ over the reference cell, where wₐ is `functions[a]` of `weights`.
+    #[inline(always)]
+    fn multiply(
+        self,
+        weights: &Weights,
+        functions: [usize; 2],
+        x: &[Vec<Lanes>],
+        product: &mut [Lanes],
+        Points { values, sum, spare }: &mut Points,
+    ) {
+        let (simd, tables) = (self.simd, self.tables);
+        if weights.is_uniform() {
+            for (i, product) in product.iter_mut().enumerate() {
+                let mut total = Lanes::ZERO;
+                for (&function, x) in functions.iter().zip(x) {
+                    total = total.add_product(simd, weights.rows[function], x[i]);
+                }
+                *product = total;
+            }
+            return;
+        }
+        let sum = &mut sum[..tables.points];
+        sum.fill(Lanes::ZERO);
+        for (&function, x) in functions.iter().zip(x) {
+            tables.evaluate.apply::<S, false>(simd, x, values, spare);
+            for (q, sum) in sum.iter_mut().enumerate() {
+                *sum = sum.add_product(simd, weights.at(function, q), values[q]);
+            }
+        }
+        tables.project.apply::<S, false>(simd, sum, product, spare);
+    }
+
+    #[inline(always)]
+    pub fn limit(self, temperature: &mut [Lanes], mean_weights: &Weights, bounds: [f64; 2]) {
+        let (mut least, mut most) = (Lanes::splat(f64::INFINITY), Lanes::splat(f64::NEG_INFINITY));
+        for point in 0..self.tables.check.height() {
+            let value = self.tables.check.add_row(self.simd, point, temperature, Lanes::ZERO);
+            least = least.zip(value, |a, b| if b < a { b } else { a });
+            most = most.zip(value, |a, b| if b > a { b } else { a });
+        }
+        let mut mean = Lanes::ZERO;
+        for (i, &t) in temperature.iter().enumerate() {
+            mean = mean.add_product(self.simd, mean_weights.at(0, i), t);
+        }
+        let mut theta = Lanes::ZERO;
+        for lane in 0..LANES {
+            theta.0[lane] = scaling(mean.0[lane], [least.0[lane], most.0[lane]], bounds);
+        }
+        let flat = (Lanes::splat(1.0) - theta) * mean;
+        for (t, &one) in temperature.iter_mut().zip(&self.tables.one) {
+            *t = theta * *t + flat * Lanes::splat(one);
+        }
+    }
+}
+
+impl Update {
+    #[inline(always)]
+    fn apply<S: Simd>(self, simd: S, t: &mut Lanes, r: &mut Lanes, rate: Lanes) {
+        let splat = Lanes::splat;
+        match self {
+            Self::LowStorage { a, b, step } => {
+                *r = (splat(a) * *r).add_product(simd, splat(step), rate);
+                *t = t.add_product(simd, splat(b), *r);
+            }
+            Self::Convex { keep, step } => {
+                if keep == 0.0 {
+                    *r = *t;
+                }
+                let euler = t.add_product(simd, splat(step), rate);
+                *t = euler.add_product(simd, splat(keep), *r - euler);
+            }
+            Self::Rate { factor } => *t = splat(factor) * rate,
+        }
+    }
+}
+
+#[inline(always)]
+fn scale(values: &mut [Lanes], factors: &Weights) {
+    for (i, value) in values.iter_mut().enumerate() {
+        *value = factors.at(0, i) * *value;
+    }
+}

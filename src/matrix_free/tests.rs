@@ -1,0 +1,64 @@
+//! The kernel against the assembled operator, which is written plainly and shares only its weights.
+
+use super::*;
+use crate::testing::{Cells, distorted, every_mesh, random_field};
+use crate::{Boundary, Coefficient};
+
+fn problems(space: &Space) -> Vec<(&'static str, Heat)> {
+    let wave = |k: f64| Coefficient::unsteady(move |x, y, t| 1.5 + (k * x + 2.0 * y + t).sin());
+    let uniform = Heat::new(space).velocity(0.7, -0.4).capacity(2.0);
+    let uniform = uniform.boundary("wall", Boundary::temperature(wave(1.0))).unwrap();
+    let swirl = uniform.clone().velocity(|x: f64, y: f64| 0.4 - y + x * x, wave(3.0));
+    let all = swirl.clone().capacity(wave(2.0)).conductivity(wave(4.0)).source(wave(5.0));
+    let all = all.boundary("left", Boundary::flux(wave(6.0))).unwrap();
+    let all = all.boundary("right", Boundary::convection(wave(7.0), wave(8.0))).unwrap();
+    let central = uniform.clone().conductivity(0.3).ldg_flux(4.0, 0.1).unwrap();
+    vec![("uniform", uniform), ("swirl", swirl), ("all", all), ("central", central)]
+}
+
+every_mesh! {
+    fn the_kernel_gives_the_rate_of_the_assembled_operator(
+        cells: Cells,
+        #[values(0, 1, 2, 5, 10)] order: usize
+    ) {
+        for extra_points in [0, 2] {
+            let mesh = distorted(cells, if order > 2 { 2 } else { 6 });
+            let space = Space::with_quadrature(mesh, order, order + 1 + extra_points).unwrap();
+            let state = random_field(&space, 7);
+            for (name, heat) in problems(&space) {
+                let expected = heat.assemble(0.3).unwrap().rate(&state).unwrap();
+                for arch in [Arch::new(), Arch::Scalar] {
+                    let mut operator = Operator::on(arch, &heat, &state, 0.0, None).unwrap();
+                    operator.stage(0.3, Update::Rate { factor: 1.0 }).unwrap();
+                    let gap = operator.temperature().unwrap().plus(-1.0, &expected).unwrap();
+                    assert!(gap.norm() <= 1e-12 * expected.norm(), "{name} on {arch:?}");
+                }
+            }
+        }
+    }
+
+    fn the_kernel_limits_like_the_plain_limiter(cells: Cells, #[values(1, 4)] order: usize) {
+        let space = Space::new(distorted(cells, 6), order).unwrap();
+        let (state, bounds) = (random_field(&space, 3), [-0.2, 0.3]);
+        let fused = Operator::new(&Heat::new(&space), &state, 0.0, Some(bounds)).unwrap();
+        let gap = fused.temperature().unwrap().plus(-1.0, &state.limited(bounds).unwrap()).unwrap();
+        assert!(gap.norm() < 1e-13);
+    }
+}
+
+#[test]
+fn the_number_of_threads_does_not_change_a_bit() {
+    let space = Space::new(distorted(Cells::Mixed, 50), 3).unwrap();
+    let (state, heat) = (random_field(&space, 1), problems(&space).remove(2).1);
+    let [one, three] = [1, 3].map(|threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let mut operator = Operator::new(&heat, &state, 0.0, None).unwrap();
+            assert_eq!(operator.scratch.len(), threads);
+            for time in [0.1, 0.2] {
+                operator.stage(time, Update::Convex { keep: 0.0, step: 1e-9 }).unwrap();
+            }
+            operator.temperature().unwrap()
+        })
+    });
+    assert_eq!(one.coefficients(), three.coefficients());
+}

@@ -1,0 +1,108 @@
+//! The map from a reference cell to a cell of the mesh.
+
+use crate::element::{Point, Shape};
+
+/// x(r, s) = origin + r a + s b + r s twist. Only a quadrilateral that is no parallelogram twists.
+/// A segment has b = (0, 1), so that one set of formulas serves both dimensions.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct CellMap {
+    shape: Shape,
+    origin: Point,
+    a: Point,
+    b: Point,
+    twist: Point,
+}
+
+/// The derivative of a [`CellMap`] at one point.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Metric {
+    /// J = det ∂(x, y)/∂(r, s).
+    pub jacobian: f64,
+    /// J ∇r and J ∇s.
+    pub normals: [Point; 2],
+}
+
+pub(crate) fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1]
+}
+
+pub(crate) fn cross(a: Point, b: Point) -> f64 {
+    a[0] * b[1] - a[1] * b[0]
+}
+
+pub(crate) fn difference(a: Point, b: Point) -> Point {
+    [a[0] - b[0], a[1] - b[1]]
+}
+
+pub(crate) fn length(a: Point) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// The lower left and upper right corners of the box round some points.
+pub(crate) fn bounding_box(points: impl IntoIterator<Item = Point>) -> [Point; 2] {
+    points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], x| {
+        [[0, 1].map(|d| low[d].min(x[d])), [0, 1].map(|d| high[d].max(x[d]))]
+    })
+}
+
+impl CellMap {
+    pub fn new(shape: Shape, [v0, v1, v2, v3]: [Point; 4]) -> Self {
+        let each = |f: &dyn Fn(usize) -> f64| [f(0), f(1)];
+        let half = |to: Point| each(&|d| (to[d] - v0[d]) / 2.0);
+        let middle = |p: Point, q: Point| each(&|d| (p[d] + q[d]) / 2.0);
+        let (origin, a, b, twist) = match shape {
+            Shape::Segment => (middle(v0, v1), half(v1), [0.0, 1.0], [0.0; 2]),
+            Shape::Triangle => (middle(v1, v2), half(v1), half(v2), [0.0; 2]),
+            Shape::Quadrilateral => (
+                middle(middle(v0, v1), middle(v2, v3)),
+                each(&|d| ((v1[d] - v0[d]) + (v2[d] - v3[d])) / 4.0),
+                each(&|d| ((v3[d] - v0[d]) + (v2[d] - v1[d])) / 4.0),
+                each(&|d| ((v2[d] - v3[d]) - (v1[d] - v0[d])) / 4.0),
+            ),
+        };
+        Self { shape, origin, a, b, twist }
+    }
+
+    pub fn point(&self, [r, s]: Point) -> Point {
+        [0, 1].map(|d| self.origin[d] + r * self.a[d] + s * self.b[d] + r * s * self.twist[d])
+    }
+
+    pub fn centre(&self) -> Point {
+        self.point(self.shape.centre())
+    }
+
+    pub fn is_affine(&self) -> bool {
+        self.twist == [0.0; 2]
+    }
+
+    pub fn metric(&self, [r, s]: Point) -> Metric {
+        let along_r = [0, 1].map(|d| self.a[d] + s * self.twist[d]);
+        let along_s = [0, 1].map(|d| self.b[d] + r * self.twist[d]);
+        Metric {
+            jacobian: cross(along_r, along_s),
+            normals: [[along_s[1], -along_s[0]], [-along_r[1], along_r[0]]],
+        }
+    }
+
+    /// The cell's length or area.
+    pub fn size(&self) -> f64 {
+        cross(self.a, self.b) * if self.shape == Shape::Quadrilateral { 4.0 } else { 2.0 }
+    }
+
+    /// The reference point that maps to `x`, by Newton's method.
+    pub fn inverse(&self, x: Point) -> Point {
+        let target = difference(x, self.origin);
+        let centred = Self { origin: [0.0; 2], ..*self };
+        let mut reference = [0.0; 2];
+        for _ in 0..30 {
+            let miss = difference(centred.point(reference), target);
+            let Metric { jacobian, normals } = self.metric(reference);
+            let change = normals.map(|normal| dot(normal, miss) / jacobian);
+            reference = difference(reference, change);
+            if self.is_affine() || length(change) < 1e-12 {
+                return reference;
+            }
+        }
+        [f64::INFINITY; 2]
+    }
+}

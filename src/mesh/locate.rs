@@ -1,0 +1,39 @@
+//! Finds the cells that hold a point.
+
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use super::Mesh;
+use super::geometry::{bounding_box, difference, length};
+use crate::element::Point;
+
+/// A point this close to a cell, as a fraction of its size, is in it. Meshers round vertices.
+const SLACK: f64 = 1e-9;
+
+pub(super) type Locator = RTree<GeomWithData<Rectangle<Point>, usize>>;
+
+impl Mesh {
+    /// The cells that hold `x`, in order, each with the reference point. A point on a face or a
+    /// vertex is in all the cells that meet there.
+    pub(crate) fn locate(&self, x: Point) -> Vec<(usize, Point)> {
+        if !x.iter().all(|x| x.is_finite()) {
+            return Vec::new();
+        }
+        let padded_box = |cell: usize| {
+            let [low, high] = bounding_box(self.corners(cell));
+            let pad = SLACK * length(difference(high, low));
+            let rectangle = Rectangle::from_corners(low.map(|x| x - pad), high.map(|x| x + pad));
+            GeomWithData::new(rectangle, cell)
+        };
+        let tree = self
+            .locator
+            .get_or_init(|| RTree::bulk_load((0..self.cell_count()).map(padded_box).collect()));
+        let mut found: Vec<(usize, Point)> = tree
+            .locate_all_at_point(x)
+            .map(|entry| (entry.data, self.map(entry.data).inverse(x)))
+            .filter(|&(cell, reference)| self.shape(cell).excess(reference) <= SLACK)
+            .collect();
+        found.sort_by_key(|&(cell, _)| cell);
+        found
+    }
+}
