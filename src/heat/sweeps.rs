@@ -103,7 +103,7 @@ impl Sweeps {
         let n = self.space.unknowns();
         for count in 1..=limit {
             let mut change = self.state[..n].to_vec();
-            self.sweep()?;
+            self.update()?;
             change.iter_mut().zip(&self.state).for_each(|(old, new)| *old -= new);
             if peak(&change) <= tolerance * peak(&self.state[..n]) {
                 return Ok((self.current()?, count));
@@ -112,7 +112,13 @@ impl Sweeps {
         Err(Error::NoConvergence(format!("{limit} sweeps were not enough; use a direct solve")))
     }
 
-    fn sweep(&mut self) -> Result<()> {
+    /// Sweeps once. This is [`Iterator::next`] without its `Option`.
+    pub fn sweep(&mut self) -> Result<Iterate> {
+        self.update()?;
+        self.current()
+    }
+
+    fn update(&mut self) -> Result<()> {
         let before = (self.method == Sweep::Jacobi).then(|| self.state.clone());
         for (unknowns, inverse) in &self.blocks {
             let seen = before.as_ref().unwrap_or(&self.state);
@@ -143,6 +149,6 @@ impl Iterator for Sweeps {
     type Item = Result<Iterate>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.sweep().and_then(|()| self.current()))
+        Some(self.sweep())
     }
 }

@@ -1,0 +1,139 @@
+//! The command line: its arguments, its output and its exit status.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use dgrepro::harness::{Claim, Progress, Reproduction, Section, Verdict, write_report};
+use dgrepro::{Error, Result};
+use rayon::prelude::*;
+
+use crate::REPRODUCTIONS;
+
+/// Reproduces three papers on discontinuous Galerkin methods.
+#[derive(Parser)]
+#[command(version, after_help = EXIT_STATUS)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The number of threads [default: one per core]
+    #[arg(long, global = true, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+const EXIT_STATUS: &str =
+    "Exit status: 0 all is well, 1 a claim or check failed, 2 bad input, 3 the computation failed.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run every reproduction, and write REPORT.md and report/
+    Report {
+        /// The folder to write in
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        out: PathBuf,
+        #[command(flatten)]
+        data: Data,
+    },
+    /// Run some reproductions, and print their claims
+    Run {
+        /// Names, as `list` gives them
+        #[arg(required = true, value_name = "NAME")]
+        names: Vec<String>,
+        /// Also write a REPORT.md and report/ for them in this folder
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        data: Data,
+    },
+    /// List the reproductions
+    List,
+}
+
+#[derive(Args)]
+struct Data {
+    /// Use this copy of reference-data/ in place of the embedded one
+    #[arg(long, value_name = "DIR")]
+    reference_data: Option<PathBuf>,
+}
+
+pub fn main() -> ExitCode {
+    match execute(Cli::parse()) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            Progress::say(&format!("error: {error}"));
+            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 3 })
+        }
+    }
+}
+
+/// Returns whether every claim held.
+fn execute(cli: Cli) -> Result<bool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
+    pool.build_global().map_err(|error| Error::Input(format!("--threads: {error}")))?;
+    match cli.command {
+        Command::Report { out, data } => {
+            let sections = run(REPRODUCTIONS, &data, Some(&out))?;
+            let held = summarise(&sections, |claim| claim.verdict() == Verdict::Failed);
+            write_report(&out, include_str!("report.md"), &sections)?;
+            print(format_args!("wrote {}", out.join("REPORT.md").display()));
+            Ok(held)
+        }
+        Command::Run { names, out, data } => {
+            let sections = run(&choose(&names)?, &data, out.as_deref())?;
+            let held = summarise(&sections, |_| true);
+            if let Some(out) = out {
+                write_report(&out, include_str!("excerpt.md"), &sections)?;
+            }
+            Ok(held)
+        }
+        Command::List => {
+            for r in REPRODUCTIONS {
+                print(format_args!("{:<21}{} ({}: {})", r.name, r.title(), r.paper, r.source));
+            }
+            Ok(true)
+        }
+    }
+}
+
+/// The named reproductions, each once, in the order of the report.
+fn choose(names: &[String]) -> Result<Vec<Reproduction>> {
+    let known = || REPRODUCTIONS.iter().map(|r| r.name);
+    if let Some(name) = names.iter().find(|&name| !known().any(|known| known == name)) {
+        return Err(Error::unknown("reproduction", name, known()));
+    }
+    Ok(REPRODUCTIONS.iter().filter(|r| names.iter().any(|name| name == r.name)).copied().collect())
+}
+
+fn run(chosen: &[Reproduction], data: &Data, out: Option<&Path>) -> Result<Vec<Section>> {
+    // A folder that cannot be made is better known before the work than after it.
+    if let Some(out) = out {
+        std::fs::create_dir_all(out)
+            .map_err(|error| Error::Input(format!("cannot write {}: {error}", out.display())))?;
+    }
+    let progress = Progress::new("reproductions", chosen.len());
+    let run_one = |reproduction: &Reproduction| {
+        let section = reproduction.run(data.reference_data.as_deref())?;
+        Progress::say(&format!("finished {}", reproduction.name));
+        progress.advance(1);
+        Ok(section)
+    };
+    chosen.par_iter().with_max_len(1).map(run_one).collect()
+}
+
+/// Prints each section's tally and the claims that are `shown`. Returns whether none failed.
+fn summarise(sections: &[Section], shown: fn(&Claim) -> bool) -> bool {
+    for section in sections {
+        section.claims().iter().filter(|claim| shown(claim)).for_each(print);
+        print(format_args!("{}: {}", section.name(), section.tally()));
+    }
+    sections.iter().flat_map(Section::claims).all(|claim| claim.verdict() != Verdict::Failed)
+}
+
+/// Unlike `println!`, this does not panic when the reader of a pipe has left.
+fn print(line: impl Display) {
+    writeln!(std::io::stdout(), "{line}").ok();
+}

@@ -1,0 +1,96 @@
+//! The thesis's §3.3.1: half a sine wave crosses the unit interval.
+
+use std::f64::consts::PI;
+
+use dgrepro::figure::{Figure, Panel};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, significant};
+use dgrepro::{Boundary, Field, Grid, Heat, Result, Scheme, Space, Transient};
+
+use crate::support::in_place::euler_in_place;
+use crate::support::{THESIS, cases, data, extremes, overshoot, round_off, same_scheme};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "sine-advection",
+    paper: THESIS,
+    source: "§3.3.1, figure 8",
+    prose: include_str!("sine_advection.md"),
+    data: data!["sine-advection.csv"],
+    compute,
+};
+
+const SPEED: f64 = 0.1;
+const STEP: f64 = 1e-4;
+const END: f64 = 8.0;
+
+fn wave(x: f64) -> f64 {
+    if 0.0 < x && x < 0.1 { (10.0 * PI * x).sin() } else { 0.0 }
+}
+
+fn problem(order: usize) -> Result<(Heat, Field)> {
+    let space = Space::new(Grid::interval([0.0, 1.0], 100).build()?, order)?;
+    let heat =
+        Heat::new(&space).velocity(SPEED, 0.0).boundary("left", Boundary::temperature(0.0))?;
+    Ok((heat, Field::interpolate(&space, |x, _| wave(x))?))
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let numpy = section.reference("sine-advection.csv", &["quantity"])?;
+    let claim = |name: &str, source: &str, value: f64| -> Result<Claim> {
+        Ok(Claim::new(name, source, value)
+            .reference(same_scheme(numpy.row(&[&name])?.number("numpy")?)))
+    };
+    let exact = |x: f64, _: f64| wave(x - SPEED * END);
+    let (heat, initial) = problem(1)?;
+    let end = euler_in_place(&heat, &initial, STEP, 80_000)?;
+
+    let (values, error) = (end.nodal_values(), end.l2_error(exact)?);
+    // The wave's norm is √0.05.
+    let small = Expect::at_most(0.1 * 0.05_f64.sqrt(), "a tenth of the wave's norm");
+    section.claim(claim("L2 error", "§3.3.1", error)?.stated("the difference is small", small));
+    section.fill("error", significant(100.0 * error / 0.05_f64.sqrt(), 2));
+    // The crest, at x = 0.85, follows 170 nodal values.
+    let (behind, ahead) = values.split_at(170);
+    for (name, side) in [("dip behind", behind), ("dip ahead", ahead)] {
+        let dip = extremes(side.iter().copied())[0];
+        let little =
+            Expect::between(-0.1, -0.005, "visible in a plot, and under a tenth of the wave");
+        section.claim(claim(name, "§3.3.1", dip)?.stated("a little indent", little));
+        section.fill(name, significant(-dip, 2));
+    }
+    section.claim(claim("peak", "NumPy", end.range()[1])?);
+    section.claim(claim("heat", "NumPy", end.integral())?);
+
+    let early = euler_in_place(&heat, &initial, STEP, 8_000)?;
+    let centre = early.integrate(|x, _, t| x * t)? / early.integral();
+    section.claim(
+        claim("centre after 8000 steps", "§3.3.1", centre)?
+            .stated("8000 steps reach t = 8", Expect::within(0.85, 0.01, "one element"))
+            .differs_because("With δt = 1e-4 it takes 80,000 steps."),
+    );
+
+    let (heat, start) = problem(3)?;
+    let limited = Transient::limited(&heat, &start, Scheme::SspRk3, [0.0, 1.0])?.advance_to(END)?;
+    let (name, excess) = ("overshoot of limited cubics", overshoot(limited.range()));
+    section.claim(Claim::new(name, "maximum principle", excess).reference(round_off()));
+    section
+        .fill("limited error", significant(100.0 * limited.l2_error(exact)? / 0.05_f64.sqrt(), 2));
+
+    let whole = Panel::new("As published", "x", "T")
+        .profile("DG at t = 8", &end)
+        .profile("start", &initial)
+        .function("exact", [0.0, 1.0], |x| exact(x, 0.0));
+    let foot = Panel::new("Close up", "x", "T")
+        .x_range(0.74, 0.96)
+        .profile("as published", &end)
+        .profile("order 3, limited", &limited)
+        .function("exact", [0.74, 0.96], |x| exact(x, 0.0));
+    section.figure("wave", Figure::new(2, [whole, foot]));
+    Ok(())
+}
+
+cases! {
+    error: "L2 error",
+    dips: "dip ",
+    number_of_steps: "centre ",
+    limiter: "overshoot ",
+}

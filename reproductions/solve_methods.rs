@@ -1,0 +1,155 @@
+//! The thesis's Table 4: three iterations for the same equations.
+
+use dgrepro::figure::{Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
+use dgrepro::{Field, Result, Space, Sweep, System};
+
+use crate::support::linear::{affine_parts, spectral_radius};
+use crate::support::rod::{Sides, after, history, rod, table_claim};
+use crate::support::{THESIS, cases, data};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "solve-methods",
+    paper: THESIS,
+    source: "§3.1.4, §6.1, Table 4",
+    prose: include_str!("solve_methods.md"),
+    data: data!["thesis-table-4.csv"],
+    compute,
+};
+
+const FLUX: [f64; 2] = [4.0, 0.0];
+
+/// Each method, and the sweeps that precede its rows labelled 1, 10 and 20.
+const METHODS: [(&str, [usize; 3]); 3] =
+    [("successive", [1, 10, 21]), ("assembled", [1, 10, 20]), ("q-eliminated", [1, 11, 21])];
+
+/// The iteration "q eliminated": all q from the old T, then all T from that q and the old T.
+struct Eliminated {
+    space: Space,
+    system: System,
+    penalty: f64,
+}
+
+impl Eliminated {
+    fn new(elements: usize, penalty: f64) -> Result<Self> {
+        let heat = rod(elements)?.ldg_flux(penalty, 0.0)?;
+        Ok(Self { space: heat.space().clone(), system: heat.assemble(0.0)?, penalty })
+    }
+
+    /// Equation 34 solved for T is T + M Ṫ/ℰ, where M Ṫ is the residual of the core's operator.
+    fn sweep(&self, t: &[f64]) -> Result<Vec<f64>> {
+        let rate = self.system.rate(&Field::from_nodal_values(&self.space, t)?)?.nodal_values();
+        let h = 2.0 / t.len() as f64;
+        let updated = |i: usize| t[i] + h * (2.0 * rate[i] + rate[i ^ 1]) / (6.0 * self.penalty);
+        let inner: Vec<f64> = (1..t.len() - 1).map(updated).collect();
+        Ok([&[0.0], &inner[..], &[1.0]].concat())
+    }
+
+    /// A sweep on a continuous T, given at the inner nodes. It keeps T continuous, so taking the
+    /// mean of the two sides removes nothing but round-off.
+    fn sweep_continuous(&self, inner: &[f64]) -> Result<Vec<f64>> {
+        let new = self.sweep(&element_ends(inner))?;
+        Ok(new[1..new.len() - 1].chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect())
+    }
+
+    /// What the thesis prints after each sweep: q of the old T, and the mean of old and new T.
+    fn history(self) -> impl Iterator<Item = Result<Sides>> {
+        let mut inner = vec![0.0; self.space.mesh().cell_count() - 1];
+        std::iter::repeat_with(move || {
+            let old = element_ends(&inner);
+            let q =
+                self.system.flux(&Field::from_nodal_values(&self.space, &old)?)?[0].nodal_values();
+            inner = self.sweep_continuous(&inner)?;
+            let t: Vec<f64> =
+                old.iter().zip(element_ends(&inner)).map(|(a, b)| (a + b) / 2.0).collect();
+            Ok(Sides::new(&t, &q, [q[0], q[q.len() - 1]]))
+        })
+    }
+}
+
+fn element_ends(inner: &[f64]) -> Vec<f64> {
+    [0.0].into_iter().chain(inner.iter().flat_map(|&t| [t, t])).chain([1.0]).collect()
+}
+
+fn states(method: &str) -> Result<Box<dyn Iterator<Item = Result<Sides>>>> {
+    Ok(match method {
+        "successive" => Box::new(history(3, FLUX, Sweep::GaussSeidel)?),
+        "assembled" => Box::new(history(3, FLUX, Sweep::Jacobi)?),
+        _ => Box::new(Eliminated::new(3, FLUX[0])?.history()),
+    })
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let published =
+        section.reference("thesis-table-4.csv", &["method", "iteration", "quantity", "node"])?;
+    let mut panel =
+        Panel::new("Three elements, E = 4, C = 0", "sweep", "largest error of T and q").log_y();
+    let mut needed = Vec::new();
+    for (method, sweeps) in METHODS {
+        for (label, sweeps) in [1, 10, 20].into_iter().zip(sweeps) {
+            for (quantity, node, value) in after(sweeps, states(method)?)?.printed() {
+                let name = format!("{method} iteration {label} {quantity} node {node}");
+                let row = published.row(&[&method, &label, &quantity, &node])?;
+                section.claim(table_claim(name, "Table 4", value, row)?);
+            }
+        }
+        let errors: Vec<f64> =
+            states(method)?.take(60).map(|state| Ok(state?.error())).collect::<Result<_>>()?;
+        let count = 1 + errors.iter().take_while(|&&error| error >= 1e-8).count();
+        let path =
+            errors.iter().take(count).zip(1..).map(|(&error, sweep)| [f64::from(sweep), error]);
+        panel = panel.series(method, Style::Line, path);
+        section.fill(method, count);
+        needed.push(count as f64);
+    }
+    section.claim(
+        Claim::new("sweeps of assembled minus successive", "§3.1.4", needed[1] - needed[0])
+            .stated("successive substitution needs fewer sweeps", Expect::at_least(1.0, "a count")),
+    );
+    section.figure("errors", Figure::new(1, [panel]));
+    penalty_bound(section)
+}
+
+/// §6.1 asks for ℰ > elements/h. On continuous T a sweep is Jacobi's on the three-point Laplacian,
+/// weighted by 1/(ℰh), so mode j has the factor 1 − (1 − cos jπh)/(ℰh).
+fn penalty_bound(section: &mut Section) -> Result<()> {
+    let mut table =
+        Table::new(["Elements", "ρ at ℰ = 0.9/h", "ρ at ℰ = 1/h", "The same, with jumps"]);
+    for n in [3, 8, 16, 32] {
+        let cosine = (std::f64::consts::PI / n as f64).cos();
+        let mut radii = Vec::new();
+        for scaled in [0.9, 1.0] {
+            let method = Eliminated::new(n, scaled * n as f64)?;
+            let radius = spectral_radius(&affine_parts(n - 1, |t| method.sweep_continuous(t))?.0)?;
+            let exact =
+                Expect::within((1.0 + cosine) / scaled - 1.0, 1e-10, "round-off in eigenvalues");
+            let claim =
+                Claim::new(format!("radius n={n} E={scaled}/h"), "§6.1", radius).reference(exact);
+            section.claim(match (n, scaled) {
+                (32, 1.0) => claim
+                    .stated("unstable unless ℰ > elements/h", Expect::at_least(1.0, "divergence"))
+                    .differs_because("From a continuous start, ℰ ≥ 1/h is enough."),
+                _ => claim,
+            });
+            radii.push(radius);
+        }
+        let method = Eliminated::new(n, n as f64)?;
+        radii.push(spectral_radius(&affine_parts(2 * n, |t| method.sweep(t))?.0)?);
+        table.row(n, radii.into_iter().map(|radius| significant(radius, 4)));
+    }
+    section.fill("radii", table);
+    Ok(())
+}
+
+cases! {
+    successive_1: "successive iteration 1 ",
+    successive_10: "successive iteration 10 ",
+    successive_20: "successive iteration 20 ",
+    assembled_1: "assembled iteration 1 ",
+    assembled_10: "assembled iteration 10 ",
+    assembled_20: "assembled iteration 20 ",
+    q_eliminated_1: "q-eliminated iteration 1 ",
+    q_eliminated_10: "q-eliminated iteration 10 ",
+    q_eliminated_20: "q-eliminated iteration 20 ",
+    penalty_bound: "radius ",
+}

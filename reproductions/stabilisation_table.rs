@@ -1,0 +1,92 @@
+//! The thesis's Table 1: nine choices of the penalty ℰ and the bias 𝒞, on three elements.
+
+use dgrepro::figure::{Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
+use dgrepro::{Result, Sweep};
+
+use crate::support::rod::{Sides, after, history, rod, table_claim};
+use crate::support::{THESIS, cases, data, round_off};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "stabilisation-table",
+    paper: THESIS,
+    source: "§3.1.2, Table 1",
+    prose: include_str!("stabilisation_table.md"),
+    data: data!["thesis-table-1.csv"],
+    compute,
+};
+
+const ELEMENTS: usize = 3;
+const SWEEPS: usize = 21;
+
+fn compute(section: &mut Section) -> Result<()> {
+    let published =
+        section.reference("thesis-table-1.csv", &["penalty", "bias", "quantity", "node"])?;
+    let mut values = Table::new(["ℰ", "𝒞", "", "Node 1", "Node 2", "Node 3", "Node 4"]);
+    let (mut panels, mut errors) = (Vec::new(), Vec::new());
+    for penalty in [1.0, 4.0, 10.0] {
+        let mut panel = Panel::new(format!("E = {penalty}"), "sweep", "largest error of T and q")
+            .log_y()
+            .y_range(1e-9, 10.0);
+        for bias in [-0.5, 0.0, 0.5] {
+            let (row, flux) = (format!("E={penalty} C={bias}"), [penalty, bias]);
+            let last = after(SWEEPS, history(ELEMENTS, flux, Sweep::GaussSeidel)?)?;
+            for (quantity, node, value) in last.printed() {
+                let printed = published.row(&[&penalty, &bias, &quantity, &node])?;
+                let claim = table_claim(
+                    format!("{row} {quantity} node {node}"),
+                    "Table 1",
+                    value,
+                    printed,
+                )?;
+                section.claim(match (flux, quantity, node) {
+                    ([1.0, -0.5], "q", 2 | 3) => {
+                        claim.differs_because("The printed value lacks a zero.")
+                    }
+                    _ => claim,
+                });
+            }
+            for (quantity, sides) in [("T", &last.t), ("q", &last.q)] {
+                let cells = Sides::means(sides).map(|[_, value]| format!("{:.8}", value + 1e-15));
+                values.row(penalty, [bias.to_string(), quantity.into()].into_iter().chain(cells));
+            }
+            errors.push((flux, last.error()));
+
+            let solved = rod(ELEMENTS)?.ldg_flux(penalty, bias)?.steady()?.l2_error(|x, _| x)?;
+            section.claim(
+                Claim::new(format!("{row} direct solve"), "T = x", solved).reference(round_off()),
+            );
+
+            let states = (1..=SWEEPS).zip(history(ELEMENTS, flux, Sweep::GaussSeidel)?);
+            let path = states.map(|(sweep, state)| Ok([sweep as f64, state?.error()]));
+            panel =
+                panel.series(format!("C = {bias}"), Style::Line, path.collect::<Result<Vec<_>>>()?);
+        }
+        panels.push(panel);
+    }
+
+    let favourite =
+        errors.iter().find(|entry| entry.0 == [4.0, 0.0]).map_or(f64::NAN, |entry| entry.1);
+    let rank = errors.iter().filter(|entry| entry.1 <= favourite).count();
+    section.claim(
+        Claim::new("rank of E=4 C=0 by error", "§3.1.2", rank as f64)
+            .stated("ℰ = 4, 𝒞 = 0 is the best of the nine", Expect::exactly(1.0)),
+    );
+    section.fill("best", significant(favourite, 2));
+    section.fill("worst", significant(errors.iter().map(|entry| entry.1).fold(0.0, f64::max), 2));
+    section.fill("values", values.folded("Table 1, recomputed"));
+    section.figure("errors", Figure::new(3, panels));
+    Ok(())
+}
+
+cases! {
+    e1_c_minus_half: "E=1 C=-0.5 ",
+    e1_c_zero: "E=1 C=0 ",
+    e1_c_half: "E=1 C=0.5 ",
+    e4_c_minus_half: "E=4 C=-0.5 ",
+    e4_c_zero: "E=4 C=0 ",
+    e4_c_half: "E=4 C=0.5 ",
+    e10_c_minus_half: "E=10 C=-0.5 ",
+    e10_c_zero: "E=10 C=0 ",
+    e10_c_half: "E=10 C=0.5 ",
+}

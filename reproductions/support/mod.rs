@@ -1,0 +1,82 @@
+//! What several reproductions have in common.
+
+pub mod in_place;
+pub mod linear;
+pub mod rod;
+#[cfg(test)]
+pub mod testing;
+
+use dgrepro::harness::{Expect, Number};
+
+pub const THESIS: &str = "Jansen's thesis";
+pub const HEAT_ADVECTION: &str = "The heat-advection paper";
+
+/// Embeds files of reference-data/.
+macro_rules! data {
+    ($($file:literal),*) => {
+        &[$(($file, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/reference-data/", $file)))),*]
+    };
+}
+
+/// Makes the tests of a reproduction: a case for the claims that start with each prefix, and one
+/// for the whole section. They share one run.
+macro_rules! cases {
+    ($($case:ident: $prefix:literal,)+) => {
+        #[cfg(test)]
+        mod tests {
+            static RUN: crate::support::testing::Run =
+                crate::support::testing::Run::new(super::REPRODUCTION);
+
+            #[rstest::rstest]
+            $(#[case::$case($prefix)])+
+            fn row(#[case] prefix: &str) {
+                RUN.assert_claims(prefix);
+            }
+
+            #[test]
+            fn whole_section() {
+                RUN.assert_claims("");
+                RUN.assert_report();
+            }
+        }
+    };
+}
+
+pub(crate) use {cases, data};
+
+/// Agreement with an independent program that solves the same discrete equations.
+pub fn same_scheme(number: Number) -> Expect {
+    Expect::within(number, 1e-9, "the same discrete equations, so only round-off differs")
+}
+
+/// Zero, as far as double precision can tell for quantities of size one.
+pub fn round_off() -> Expect {
+    Expect::at_most(1e-12, "round-off")
+}
+
+/// An order of convergence that theory predicts as h → 0.
+pub fn order_near(order: usize) -> Expect {
+    Expect::within(order as f64, 0.15, "the order is a limit as h → 0, measured at finite h")
+}
+
+/// The least and the greatest of some numbers; NaN if any is NaN.
+pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| {
+        if x.is_nan() || low.is_nan() { [f64::NAN; 2] } else { [low.min(x), high.max(x)] }
+    })
+}
+
+/// The greatest magnitude of some numbers; NaN if any is NaN.
+pub fn peak(values: impl IntoIterator<Item = f64>) -> f64 {
+    extremes(values.into_iter().map(f64::abs))[1]
+}
+
+/// How far a range reaches beyond [0, 1].
+pub fn overshoot([low, high]: [f64; 2]) -> f64 {
+    extremes([-low, high - 1.0, 0.0])[1]
+}
+
+/// The order of convergence that the last two pairs of cell size and error show.
+pub fn final_order(errors: &[[f64; 2]]) -> f64 {
+    errors.last_chunk().map_or(f64::NAN, |&[a, b]| dgrepro::convergence_order(a, b))
+}

@@ -1,0 +1,172 @@
+//! Filled contours of values on a regular grid.
+
+use contour::ContourBuilder;
+use rayon::prelude::*;
+
+use super::axis::Scale;
+use crate::element::Point;
+use crate::error::{Result, ensure, input};
+use crate::field::{Field, extremes};
+use crate::mesh::geometry::{cross, difference, length};
+
+/// Twenty equally spaced levels, both extremes included, bound this many bands.
+const BANDS: usize = 19;
+
+/// The most points per axis in a figure's CSV file.
+const CSV_POINTS: usize = 41;
+
+/// Values on a regular grid, to be drawn as bands between twenty equally spaced levels.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Contours {
+    pub(super) label: String,
+    pub(super) extent: [[f64; 2]; 2],
+    size: [usize; 2],
+    /// Row by row from the lowest y; NaN where nothing is drawn.
+    values: Vec<f64>,
+    range: Option<[f64; 2]>,
+    diverging: bool,
+}
+
+/// One band: its lower level, its colour, and the outline of all that lies above that level.
+pub(super) struct Band {
+    pub start: f64,
+    pub colour: colorous::Color,
+    pub outline: Vec<Point>,
+}
+
+impl Contours {
+    /// Takes the values at `size` points of `x` × `y`, ends included, row by row from the lowest y.
+    pub fn new(
+        label: &str,
+        extent: [[f64; 2]; 2],
+        size: [usize; 2],
+        values: Vec<f64>,
+    ) -> Result<Self> {
+        let [nx, ny] = size;
+        ensure!(
+            nx.min(ny) >= 2 && nx.checked_mul(ny) == Some(values.len()),
+            "`{label}` has {} values for a grid of {nx} × {ny}, which must be at least 2 × 2",
+            values.len()
+        );
+        ensure!(values.iter().all(|v| v.is_finite()), "`{label}` is not finite everywhere");
+        Ok(Self { label: label.into(), extent, size, values, range: None, diverging: false })
+    }
+
+    /// Samples a function on `size` points of `x` × `y`, ends included. Where it gives nothing, the
+    /// panel stays blank. `label` names the colour bar.
+    pub fn sample(
+        label: &str,
+        [x, y]: [[f64; 2]; 2],
+        size: [usize; 2],
+        f: impl Fn(f64, f64) -> Option<f64> + Sync,
+    ) -> Self {
+        let size = size.map(|n| n.clamp(2, 4096));
+        let mut grid = Self {
+            label: label.into(),
+            extent: [x, y],
+            size,
+            values: Vec::new(),
+            range: None,
+            diverging: false,
+        };
+        let value = |k: usize| {
+            let [x, y] = grid.point([(k % size[0]) as f64, (k / size[0]) as f64]);
+            // A NaN of the function must not pass as a blank.
+            f(x, y).map_or(f64::NAN, |value| if value.is_nan() { f64::INFINITY } else { value })
+        };
+        grid.values = (0..size[0] * size[1]).into_par_iter().map(value).collect();
+        grid
+    }
+
+    /// Samples a two-dimensional field on `points` × `points` over its mesh.
+    pub fn of(label: &str, field: &Field, points: usize) -> Self {
+        let [low, high] = field.space().mesh().bounds();
+        let extent = [0, 1].map(|d| [low[d], high[d]]);
+        Self::sample(label, extent, [points; 2], |x, y| field.at(x, y).ok())
+    }
+
+    /// Spreads the levels over this range, not that of the values.
+    pub fn range(self, [low, high]: [f64; 2]) -> Self {
+        Self { range: Some([low, high]), ..self }
+    }
+
+    /// Colours negative values blue and positive ones red.
+    pub fn diverging(self) -> Self {
+        Self { diverging: true, ..self }
+    }
+
+    fn point(&self, index: Point) -> Point {
+        [0, 1].map(|d| {
+            let [low, high] = self.extent[d];
+            low + (high - low) * (index[d] / (self.size[d] - 1) as f64).clamp(0.0, 1.0)
+        })
+    }
+
+    pub(super) fn scale(&self) -> Scale {
+        let [low, high] = self.range.unwrap_or_else(|| extremes(self.values.iter().copied()));
+        if low <= high { Scale::linear(low, high) } else { Scale::linear(0.0, 1.0) }
+    }
+
+    /// The values at every so many points.
+    pub(super) fn thinned(&self) -> impl Iterator<Item = (Point, f64)> {
+        let [nx, ny] = self.size;
+        let every = |n: usize| (0..n).step_by((n - 1).div_ceil(CSV_POINTS - 1));
+        let all = every(ny).flat_map(move |j| {
+            every(nx).map(move |i| (self.point([i as f64, j as f64]), self.values[j * nx + i]))
+        });
+        all.filter(|(_, value)| !value.is_nan())
+    }
+
+    /// From the lowest up, so that each is painted over the one before and leaves no seam.
+    pub(super) fn bands(&self) -> Result<Vec<Band>> {
+        let label = &self.label;
+        ensure!(!self.values.iter().any(|v| v.is_infinite()), "`{label}` is not finite everywhere");
+        let scale = self.scale();
+        // In units of bands, with the blank far below the lowest.
+        let height = |v: f64| BANDS as f64 * ((v - scale.low) / scale.width()).clamp(0.0, 1.0);
+        let heights: Vec<f64> =
+            self.values.iter().map(|&v| if v.is_nan() { -1e3 } else { height(v) }).collect();
+        let levels: Vec<f64> = (0..BANDS).map(|k| if k == 0 { -500.0 } else { k as f64 }).collect();
+        let areas = ContourBuilder::new(self.size[0], self.size[1], true)
+            .contours(&heights, &levels)
+            .map_err(|error| input!("cannot draw the contours of `{label}`: {error}"))?;
+        let band = |(k, area): (usize, &contour::Contour)| {
+            let limits = [k, k + 1].map(|k| scale.low + scale.width() * k as f64 / BANDS as f64);
+            let colour = if self.diverging {
+                let reach = scale.low.abs().max(scale.high.abs());
+                colorous::RED_BLUE.eval_continuous(0.5 - (limits[0] + limits[1]) / (4.0 * reach))
+            } else {
+                colorous::VIRIDIS.eval_rational(k, BANDS)
+            };
+            // One polygon holds all rings: it returns to its first point after each.
+            let mut outline: Vec<Point> = Vec::new();
+            for polygon in area.geometry() {
+                for ring in polygon.interiors().iter().chain([polygon.exterior()]) {
+                    let points: Vec<Point> =
+                        ring.coords().map(|c| [c.x - 0.5, c.y - 0.5]).collect();
+                    outline.extend(simplified(&points, 0.06).into_iter().map(|p| self.point(p)));
+                    outline.extend(outline.first().copied());
+                }
+            }
+            Band { start: limits[0], colour, outline }
+        };
+        Ok(areas.iter().enumerate().map(band).collect())
+    }
+}
+
+/// Drops the points of a line that lie within `tolerance` of a chord that replaces them.
+fn simplified(points: &[Point], tolerance: f64) -> Vec<Point> {
+    let mut kept = vec![0];
+    for next in 2..points.len() {
+        let anchor = kept[kept.len() - 1];
+        let chord = difference(points[next], points[anchor]);
+        let strays = |&point: &Point| {
+            cross(chord, difference(point, points[anchor])).abs() >= tolerance * length(chord)
+        };
+        if points[anchor + 1..next].iter().any(strays) {
+            kept.push(next - 1);
+        }
+    }
+    kept.iter().filter_map(|&i| points.get(i)).chain(points.last()).copied().collect()
+}

@@ -1,0 +1,271 @@
+//! Lays out a figure and draws it with plotters.
+
+use plotters::coord::Shift;
+use plotters::coord::ranged1d::{BoldPoints, ValueFormatter};
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::axis::Scale;
+use super::contours::Band;
+use super::{Contours, Figure, Panel, Series, Style, letter};
+use crate::element::Point;
+use crate::error::{Error, Result, ensure, input};
+
+/// Plotters rounds to whole units, so a pixel is this many of them.
+const ZOOM: i32 = 4;
+
+// In pixels.
+const TITLE: i32 = 28;
+const LEFT: i32 = 62;
+const BELOW: i32 = 42;
+const BAR: i32 = 76;
+const LEGEND_ROW: i32 = 17;
+/// A generous width of a letter, since the viewer chooses the font.
+const LETTER: f64 = 6.6;
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart.
+const PALETTE: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(90, 90, 90),
+];
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Pixel = (i32, i32);
+
+impl<E: std::error::Error + Send + Sync> From<DrawingAreaErrorKind<E>> for Error {
+    fn from(error: DrawingAreaErrorKind<E>) -> Self {
+        input!("cannot draw the figure: {error}")
+    }
+}
+
+/// Where the parts of a panel go, in pixels.
+struct Layout {
+    scales: [Scale; 2],
+    plot: Pixel,
+    /// The corner of each legend entry, from the corner of the legend.
+    legend: Vec<Pixel>,
+}
+
+pub(super) fn figure(figure: &Figure) -> Result<String> {
+    ensure!(!figure.panels.is_empty(), "a figure needs a panel");
+    let columns = figure.columns.min(figure.panels.len());
+    let width = [600, 440, 330, 240][columns.min(4) - 1];
+    let layouts: Vec<Layout> =
+        figure.panels.iter().map(|panel| Layout::new(panel, width)).collect();
+    let heights: Vec<i32> = layouts
+        .chunks(columns)
+        .map(|row| row.iter().map(Layout::height).fold(0, i32::max))
+        .collect();
+    let size = (width * columns as i32, heights.iter().sum::<i32>());
+    let zoomed = ((ZOOM * size.0) as u32, (ZOOM * size.1) as u32);
+    let mut svg = String::new();
+    {
+        let root = SVGBackend::with_string(&mut svg, zoomed).into_drawing_area();
+        root.fill(&WHITE)?;
+        for (index, (panel, layout)) in figure.panels.iter().zip(&layouts).enumerate() {
+            let (row, column) = (index / columns, (index % columns) as i32);
+            let corner = (column * width, heights[..row].iter().sum());
+            let title = match figure.panels.len() {
+                1 => panel.title.clone(),
+                _ => format!("({}) {}", letter(index), panel.title),
+            };
+            draw_panel(&part(&root, corner, (width, heights[row])), panel, layout, &title)?;
+        }
+        root.present()?;
+    }
+    let dimensions = |width, height| format!("width=\"{width}\" height=\"{height}\"");
+    Ok(svg.replacen(&dimensions(ZOOM * size.0, ZOOM * size.1), &dimensions(size.0, size.1), 1))
+}
+
+impl Layout {
+    fn new(panel: &Panel, width: i32) -> Self {
+        let points = || panel.series.iter().flat_map(|series| series.pieces.iter().flatten());
+        let scales = [0, 1].map(|d| panel.axes[d].scale(points().map(|point| point[d])));
+        let room = f64::from(width - LEFT - if panel.contours.is_some() { BAR } else { 16 });
+        let aspect = match (panel.to_scale, &panel.contours) {
+            (true, _) => (scales[1].width() / scales[0].width()).clamp(0.1, 10.0),
+            (false, Some(_)) => 1.0,
+            (false, None) => (230.0 / room).clamp(0.55, 0.85),
+        };
+        let across = room.min(420.0 / aspect);
+        let mut next = (0, 0);
+        let place = |series: &Series| {
+            let length = 40 + (LETTER * series.name.chars().count() as f64) as i32;
+            if next.0 > 0 && next.0 + length > width - 30 {
+                next = (0, next.1 + LEGEND_ROW);
+            }
+            let corner = next;
+            next.0 += length;
+            corner
+        };
+        let legend =
+            panel.series.iter().filter(|series| !series.name.is_empty()).map(place).collect();
+        Self { scales, plot: (across as i32, (across * aspect) as i32), legend }
+    }
+
+    fn height(&self) -> i32 {
+        TITLE + self.plot.1 + BELOW + self.legend.last().map_or(4, |last| last.1 + LEGEND_ROW + 6)
+    }
+}
+
+fn zoom((x, y): Pixel) -> Pixel {
+    (ZOOM * x, ZOOM * y)
+}
+
+fn part<'a>(area: &Area<'a>, corner: Pixel, size: Pixel) -> Area<'a> {
+    area.clone().shrink(zoom(corner), zoom(size))
+}
+
+fn font(pixels: f64) -> TextStyle<'static> {
+    // The SVG backend divides sizes by 1.24.
+    ("sans-serif", 1.24 * pixels * f64::from(ZOOM)).into()
+}
+
+fn write(area: &Area<'_>, text: &str, at: Pixel, style: &TextStyle<'_>, align: HPos) -> Result<()> {
+    let text: String = text.chars().filter(|c| !c.is_control()).collect();
+    Ok(area.draw_text(&text, &style.pos(Pos::new(align, VPos::Center)), zoom(at))?)
+}
+
+fn draw_panel(area: &Area<'_>, panel: &Panel, layout: &Layout, title: &str) -> Result<()> {
+    let ([x, y], (width, height)) = (layout.scales, layout.plot);
+    let centre = (LEFT + width / 2, TITLE + height / 2);
+    write(area, title, (centre.0, TITLE / 2), &font(12.5), HPos::Center)?;
+    write(area, &panel.axes[0].label, (centre.0, TITLE + height + 31), &font(12.0), HPos::Center)?;
+    let upright = font(12.0).transform(FontTransform::Rotate270);
+    write(area, &panel.axes[1].label, (11, centre.1), &upright, HPos::Center)?;
+
+    let framed = part(area, (0, TITLE), (LEFT + width, height + BELOW));
+    let mut chart = ChartBuilder::on(&framed)
+        .x_label_area_size(ZOOM * BELOW)
+        .y_label_area_size(ZOOM * LEFT)
+        .build_cartesian_2d(x, y)?;
+    let grid = if panel.to_scale { TRANSPARENT } else { BLACK.mix(0.1) };
+    chart
+        .configure_mesh()
+        .x_labels((width / 45).clamp(3, 7) as usize)
+        .y_labels((height / 32).clamp(2, 7) as usize)
+        .bold_line_style(grid.stroke_width(3))
+        .axis_style(BLACK.stroke_width(3))
+        .set_all_tick_mark_size(ZOOM * 3)
+        .label_style(font(11.0))
+        .draw()?;
+    if let Some(contours) = &panel.contours {
+        let bands = contours.bands()?;
+        let outline = |band: &Band| band.outline.iter().map(|&[x, y]| (x, y)).collect::<Vec<_>>();
+        chart.draw_series(bands.iter().map(|band| Polygon::new(outline(band), fill(band))))?;
+        draw_colour_bar(area, contours, &bands, layout.plot)?;
+    }
+    let origin = area.get_base_pixel();
+    draw_series(area, panel, layout, |[x, y]| {
+        let (across, down) = chart.backend_coord(&(x, y));
+        (across - origin.0, down - origin.1)
+    })
+}
+
+/// Draws the series, leaving out the points beyond the axes, and their legend.
+fn draw_series(
+    area: &Area<'_>,
+    panel: &Panel,
+    layout: &Layout,
+    to_area: impl Fn(Point) -> Pixel,
+) -> Result<()> {
+    let scales = layout.scales;
+    let visible = |at: &Point| scales.iter().zip(at).all(|(s, at)| (s.low..=s.high).contains(at));
+    // The first colour, blue, is hard to see on contours.
+    let mut number = usize::from(panel.contours.is_some());
+    let mut legend = layout.legend.iter();
+    for Series { name, style, pieces } in &panel.series {
+        let finite = pieces.iter().flatten().flatten().all(|x| x.is_finite());
+        ensure!(finite, "the series `{name}` of `{}` is not finite everywhere", panel.title);
+        let pen = Pen { style: *style, number };
+        number += usize::from(matches!(style, Style::Line | Style::Marks | Style::MarkedLine));
+        for piece in pieces {
+            let positions: Vec<Point> =
+                piece.iter().map(|point| [0, 1].map(|d| scales[d].position(point[d]))).collect();
+            for run in positions.split(|at| !visible(at)) {
+                let mut line: Vec<Pixel> = run.iter().copied().map(&to_area).collect();
+                line.dedup();
+                pen.draw(area, &line, &line)?;
+            }
+        }
+        if !name.is_empty()
+            && let Some((across, down)) = legend.next()
+        {
+            let (x, y) = (30 + across, TITLE + layout.plot.1 + BELOW + LEGEND_ROW / 2 + down);
+            pen.draw(area, &[(x, y), (x + 22, y)].map(zoom), &[zoom((x + 11, y))])?;
+            write(area, name, (x + 27, y), &font(11.5), HPos::Left)?;
+        }
+    }
+    Ok(())
+}
+
+fn fill(Band { colour, .. }: &Band) -> ShapeStyle {
+    RGBColor(colour.r, colour.g, colour.b).filled()
+}
+
+fn draw_colour_bar(
+    area: &Area<'_>,
+    contours: &Contours,
+    bands: &[Band],
+    plot: Pixel,
+) -> Result<()> {
+    let (left, scale) = (LEFT + plot.0 + 8, contours.scale());
+    let strip = part(area, (left, TITLE), (10, plot.1));
+    let mut bar = ChartBuilder::on(&strip).build_cartesian_2d(0.0..1.0, scale)?;
+    bar.draw_series(
+        bands.iter().map(|band| Rectangle::new([(0.0, band.start), (1.0, scale.high)], fill(band))),
+    )?;
+    for tick in scale.key_points(BoldPoints((plot.1 / 26).clamp(3, 7) as usize)) {
+        let y = scale.map(&tick, (TITLE + plot.1, TITLE));
+        area.draw(&PathElement::new(
+            [(left + 10, y), (left + 13, y)].map(zoom),
+            BLACK.stroke_width(3),
+        ))?;
+        write(area, &scale.format_ext(&tick), (left + 15, y), &font(10.0), HPos::Left)?;
+    }
+    let upright = font(11.0).transform(FontTransform::Rotate270);
+    write(area, &contours.label, (left + BAR - 16, TITLE + plot.1 / 2), &upright, HPos::Center)
+}
+
+/// A style, and the number of its colour and mark.
+struct Pen {
+    style: Style,
+    number: usize,
+}
+
+impl Pen {
+    fn draw(&self, area: &Area<'_>, line: &[Pixel], marks: &[Pixel]) -> Result<()> {
+        let colour = PALETTE[self.number % PALETTE.len()];
+        match self.style {
+            _ if line.len() < 2 => {}
+            Style::Line | Style::MarkedLine => {
+                area.draw(&PathElement::new(line, colour.stroke_width(7)))?
+            }
+            Style::Faint => {
+                area.draw(&PathElement::new(line, RGBColor(70, 70, 70).stroke_width(2)))?
+            }
+            Style::Guide => {
+                let dashes = DashedPathElement::new(line.to_vec(), 20, 14, BLACK.stroke_width(5));
+                area.draw(&dashes)?;
+            }
+            Style::Marks | Style::Rings => {}
+        }
+        for &(x, y) in marks {
+            match (self.style, self.number % 3) {
+                (Style::Rings, _) => area.draw(&Circle::new((x, y), 20, BLACK.stroke_width(5)))?,
+                (Style::Line | Style::Guide | Style::Faint, _) => {}
+                (_, 0) => area.draw(&Circle::new((x, y), 12, colour.filled()))?,
+                (_, 1) => area
+                    .draw(&Rectangle::new([(x - 11, y - 11), (x + 11, y + 11)], colour.filled()))?,
+                _ => area.draw(&TriangleMarker::new((x, y), 16, colour.filled()))?,
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,178 @@
+//! Figures: panels of lines, DG profiles, meshes and filled contours, as SVG and as CSV.
+
+mod axis;
+mod contours;
+mod draw;
+#[cfg(test)]
+mod tests;
+
+use crate::element::Point;
+use crate::error::Result;
+use crate::field::Field;
+use crate::files::{csv_text, plain, round_to_digits};
+use crate::mesh::Mesh;
+use axis::Axis;
+pub use contours::Contours;
+
+/// Panels in rows.
+#[derive(Debug, Clone)]
+pub struct Figure {
+    columns: usize,
+    panels: Vec<Panel>,
+}
+
+/// One pair of axes, and what is drawn on them. Named series get a legend below the axes.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Panel {
+    title: String,
+    axes: [Axis; 2],
+    to_scale: bool,
+    contours: Option<Contours>,
+    series: Vec<Series>,
+}
+
+/// How a series is drawn.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Style {
+    /// A line in the next colour.
+    Line,
+    /// Marks in the next colour.
+    Marks,
+    /// A line with marks, in the next colour.
+    MarkedLine,
+    /// A dashed black line, for exact solutions and guides.
+    Guide,
+    /// Black rings, for published numbers.
+    Rings,
+    /// A thin grey line, for meshes and streamlines.
+    Faint,
+}
+
+#[derive(Debug, Clone)]
+struct Series {
+    name: String,
+    style: Style,
+    /// The line breaks between pieces.
+    pieces: Vec<Vec<Point>>,
+}
+
+impl Figure {
+    /// A figure with `columns` panels to a row.
+    pub fn new(columns: usize, panels: impl IntoIterator<Item = Panel>) -> Self {
+        Self { columns: columns.max(1), panels: panels.into_iter().collect() }
+    }
+
+    /// The picture. Fails if a series holds a number that is not finite.
+    pub fn svg(&self) -> Result<String> {
+        draw::figure(self)
+    }
+
+    /// The data, in the columns `panel,series,x,y,value`. Panels are lettered from `a`, and only
+    /// contours have values. Lines in the [`Style::Faint`] are left out.
+    pub fn csv(&self) -> Result<String> {
+        let number = |x: f64| plain(round_to_digits(x, 6));
+        let mut rows: Vec<[String; 5]> = Vec::new();
+        for (index, panel) in self.panels.iter().enumerate() {
+            let mut push = |name: &str, [x, y]: Point, value: Option<f64>| {
+                let value = value.map(number).unwrap_or_default();
+                rows.push([letter(index).into(), name.into(), number(x), number(y), value]);
+            };
+            for (point, value) in panel.contours.iter().flat_map(Contours::thinned) {
+                push("", point, Some(value));
+            }
+            for series in panel.series.iter().filter(|series| series.style != Style::Faint) {
+                series.pieces.iter().flatten().for_each(|&point| push(&series.name, point, None));
+            }
+        }
+        csv_text(&["panel", "series", "x", "y", "value"], rows)
+    }
+}
+
+fn letter(index: usize) -> char {
+    ('a'..='z').nth(index).unwrap_or('?')
+}
+
+impl Panel {
+    /// An empty panel with a title and the labels of its axes.
+    pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
+        let axes = [x_label, y_label].map(Axis::new);
+        Self { title: title.into(), axes, to_scale: false, contours: None, series: Vec::new() }
+    }
+
+    /// Makes the x axis logarithmic.
+    pub fn log_x(mut self) -> Self {
+        self.axes[0].logarithmic = true;
+        self
+    }
+
+    /// Makes the y axis logarithmic. Points that are not positive are left out.
+    pub fn log_y(mut self) -> Self {
+        self.axes[1].logarithmic = true;
+        self
+    }
+
+    /// Shows only this part of the x axis.
+    pub fn x_range(mut self, low: f64, high: f64) -> Self {
+        self.axes[0].fixed = Some([low, high]);
+        self
+    }
+
+    /// Shows only this part of the y axis.
+    pub fn y_range(mut self, low: f64, high: f64) -> Self {
+        self.axes[1].fixed = Some([low, high]);
+        self
+    }
+
+    /// Gives both axes the same scale.
+    pub fn to_scale(self) -> Self {
+        Self { to_scale: true, ..self }
+    }
+
+    /// Adds a series. One with an empty name has no legend.
+    pub fn series(
+        self,
+        name: impl Into<String>,
+        style: Style,
+        points: impl IntoIterator<Item = Point>,
+    ) -> Self {
+        self.pieces(name.into(), style, vec![points.into_iter().collect()])
+    }
+
+    /// Adds the graph of a function, as a [`Style::Guide`].
+    pub fn function(self, name: &str, [from, to]: [f64; 2], f: impl Fn(f64) -> f64) -> Self {
+        let xs = (0..=400).map(|i| from + (to - from) * f64::from(i) / 400.0);
+        self.series(name, Style::Guide, xs.map(|x| [x, f(x)]))
+    }
+
+    /// Adds a one-dimensional field, cell by cell, so that its jumps show as gaps.
+    pub fn profile(self, name: impl Into<String>, field: &Field) -> Self {
+        let space = field.space();
+        let steps = if space.order() <= 1 { 1 } else { 4 * space.order() };
+        let piece = |cell: usize| {
+            let points = (0..=steps).map(|i| [2.0 * i as f64 / steps as f64 - 1.0, 0.0]);
+            points.map(|r| [space.mesh().map(cell).point(r)[0], field.in_cell(cell, r)]).collect()
+        };
+        self.pieces(name.into(), Style::Line, space.cells().map(piece).collect())
+    }
+
+    /// Adds the edges of a mesh, to scale.
+    pub fn mesh(self, mesh: &Mesh) -> Self {
+        let closed = |corners: Vec<Point>| [&corners[..], &corners[..1]].concat();
+        self.pieces(String::new(), Style::Faint, mesh.polygons().map(closed).collect()).to_scale()
+    }
+
+    /// Fills the background with contours, and adds a colour bar.
+    pub fn contours(mut self, contours: Contours) -> Self {
+        for (axis, range) in self.axes.iter_mut().zip(contours.extent) {
+            axis.fixed.get_or_insert(range);
+        }
+        Self { contours: Some(contours), ..self }
+    }
+
+    fn pieces(mut self, name: String, style: Style, pieces: Vec<Vec<Point>>) -> Self {
+        self.series.push(Series { name, style, pieces });
+        self
+    }
+}

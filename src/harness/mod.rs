@@ -1,0 +1,20 @@
+//! Holds computed numbers against published ones, and writes the report.
+//!
+//! A [`Reproduction`] fills a [`Section`] with [`Claim`]s, figures and numbers for its prose. The
+//! tests and the report read the same section, so they cannot disagree.
+
+mod claim;
+mod format;
+mod progress;
+mod reference;
+mod report;
+mod section;
+#[cfg(test)]
+mod tests;
+
+pub use claim::{Claim, Expect, Verdict};
+pub use format::{Table, significant};
+pub use progress::Progress;
+pub use reference::{Number, Reference, Row};
+pub use report::write_report;
+pub use section::{Reproduction, Section};

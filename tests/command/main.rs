@@ -1,0 +1,27 @@
+//! Runs the `dgrepro` binary as a user does.
+
+mod harness;
+
+use std::path::Path;
+use std::process::Command;
+
+/// The exit status, and standard output followed by standard error.
+fn dgrepro(folder: &Path, arguments: &[&str]) -> (i32, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_dgrepro"));
+    let output = command.current_dir(folder).args(arguments).output().unwrap();
+    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    assert!(!text.contains("panicked"), "{text}");
+    (output.status.code().unwrap(), text)
+}
+
+#[track_caller]
+fn assert_outcome((status, text): (i32, String), expected: i32, phrases: &[&str]) {
+    assert_eq!(status, expected, "{text}");
+    for phrase in phrases {
+        assert!(text.contains(phrase), "`{phrase}` is not in:\n{text}");
+    }
+}
+
+fn read(path: impl AsRef<Path>) -> String {
+    std::fs::read_to_string(path).unwrap()
+}
