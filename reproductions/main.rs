@@ -6,12 +6,15 @@ mod cli;
 mod support;
 
 mod gaussian_advection;
+mod inversion;
 mod iteration_counts;
 mod peclet_profiles;
 mod sine_advection;
 mod solve_methods;
 mod stabilisation_table;
 mod step_advection;
+mod stokes_disk;
+mod tensorial_transport;
 mod transient_diffusion;
 
 /// In the order of the report.
@@ -23,7 +26,10 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     sine_advection::REPRODUCTION,
     step_advection::REPRODUCTION,
     peclet_profiles::REPRODUCTION,
+    stokes_disk::REPRODUCTION,
+    inversion::REPRODUCTION,
     gaussian_advection::REPRODUCTION,
+    tensorial_transport::REPRODUCTION,
 ];
 
 fn main() -> std::process::ExitCode {

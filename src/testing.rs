@@ -72,7 +72,7 @@ fn chequered(n: usize) -> Mesh {
     let cells = (0..n * n).flat_map(|k| {
         let a = k + k / n;
         let [b, c, d] = [a + 1, a + n + 2, a + n + 1];
-        if (k % n + k / n) % 2 == 0 {
+        if (k % n + k / n).is_multiple_of(2) {
             vec![vec![c, b, a, d]]
         } else {
             vec![vec![a, b, d], vec![b, d, c]]

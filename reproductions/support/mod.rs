@@ -1,14 +1,16 @@
 //! What several reproductions have in common.
 
+pub mod disk;
 pub mod in_place;
 pub mod linear;
 pub mod rod;
 #[cfg(test)]
 pub mod testing;
 
-use dgrepro::harness::{Expect, Number};
+use dgrepro::harness::{Expect, Number, Row};
 
 pub const THESIS: &str = "Jansen's thesis";
+pub const HELAL: &str = "Helal";
 pub const HEAT_ADVECTION: &str = "The heat-advection paper";
 
 /// Embeds files of reference-data/.
@@ -79,4 +81,19 @@ pub fn overshoot([low, high]: [f64; 2]) -> f64 {
 /// The order of convergence that the last two pairs of cell size and error show.
 pub fn final_order(errors: &[[f64; 2]]) -> f64 {
     errors.last_chunk().map_or(f64::NAN, |&[a, b]| dgrepro::convergence_order(a, b))
+}
+
+/// The columns of [`disk::measures`] in the reference files.
+pub const MEASURE_COLUMNS: [&str; 3] =
+    ["vrms_m_per_s", "vrms_surf_m_per_s", "mean_abs_u_surf_m_per_s"];
+
+/// The disk that a row of reference numbers is about.
+pub fn recorded_disk(row: Row<'_>) -> dgrepro::Result<disk::Disk> {
+    Ok(disk::Disk {
+        radius: row.value("radius_m")?,
+        height: row.value("yc_m")?,
+        density: row.value("drho_kg_per_m3")?,
+        viscosity: row.value("eta0_Pa_s")?,
+        contrast: row.value("viscosity_ratio")?,
+    })
 }

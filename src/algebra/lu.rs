@@ -1,69 +1,81 @@
-//! Sparse LU factorisation, with a check for singularity.
+//! Multifrontal LU factorisation, in the order of nested dissection.
+//!
+//! The cells are halved again and again. Going back up, the blocks of two halves are added into a
+//! dense front, the unknowns that no other cell touches are eliminated, and the Schur complement is
+//! passed on. faer's sparse LU must allow for any row exchange, which fills far more entries.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::LuError;
-use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
-use faer::{Conj, MatMut, Par};
+use super::dissection::bisect;
+use super::front::{Front, Pass, Remainder, singular};
+use super::{Block, Blocks, add_scaled, peak};
+use crate::error::Result;
 
-use super::{Sparse, add_scaled, peak};
-use crate::error::{Error, Result};
+/// Cells are not halved further once their blocks have this many rows in all.
+const LEAF: usize = 40;
 
-/// The factors of Aᵀ, because faer works on columns and [`Sparse`] stores rows.
 #[derive(Debug)]
-pub(crate) struct Lu {
-    symbolic: SymbolicLu<usize>,
-    numeric: NumericLu<usize, f64>,
-}
-
-fn singular() -> Error {
-    Error::Singular(
-        "the boundary conditions do not determine the solution in some part of the mesh".into(),
-    )
-}
+pub(crate) struct Lu(Vec<Front>);
 
 impl Lu {
-    pub fn new(matrix: &Sparse) -> Result<Self> {
-        let transposed = matrix.0.transpose();
-        let symbolic = factorize_symbolic_lu(transposed.symbolic(), Default::default())?;
-        let mut numeric = NumericLu::new();
-        let scratch = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
-        let mut buffer = MemBuffer::try_new(scratch).map_err(|_| Error::OutOfMemory)?;
-        let stack = MemStack::new(&mut buffer);
-        match symbolic.factorize_numeric_lu(
-            &mut numeric,
-            transposed,
-            Par::Seq,
-            stack,
-            Default::default(),
-        ) {
-            Ok(_) => Ok(Self { symbolic, numeric }),
-            Err(LuError::SymbolicSingular { .. }) => Err(singular()),
-            Err(LuError::Generic(error)) => Err(error.into()),
-        }
+    pub fn new(matrix: &Blocks) -> Result<Self> {
+        let (mut cells, mut fronts): (Vec<&Block>, _) =
+            (matrix.blocks.iter().collect(), Vec::new());
+        let rest = factorise(&mut cells, &matrix.rows_per_unknown(), &mut fronts)?;
+        if rest.is_empty() { Ok(Self(fronts)) } else { Err(singular()) }
     }
 
     /// A⁻¹ b.
     pub fn solve(&self, mut b: Vec<f64>) -> Vec<f64> {
-        let n = b.len();
-        let scratch = self.symbolic.solve_transpose_in_place_scratch::<f64>(1, Par::Seq);
-        LuRef::new_unchecked(&self.symbolic, &self.numeric).solve_transpose_in_place_with_conj(
-            Conj::No,
-            MatMut::from_column_major_slice_mut(&mut b, n, 1),
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-        );
+        self.solve_many(b.as_chunks_mut::<1>().0);
         b
     }
 
-    /// A⁻¹ b, refined once. LU does not notice a matrix that is singular up to round-off, but the
+    /// Solves for several right-hand sides in place, and reads the factors once.
+    pub fn solve_many<const R: usize>(&self, x: &mut [[f64; R]]) {
+        Pass::Forward.run(&self.0, x);
+        Pass::Backward.run(&self.0, x);
+    }
+
+    /// A⁻¹ b, refined. LU does not notice a matrix that is singular up to round-off, but the
     /// correction does: it is then as large as the solution.
-    pub fn solve_checked(&self, matrix: &Sparse, b: &[f64]) -> Result<Vec<f64>> {
+    pub fn solve_checked(&self, matrix: &Blocks, b: &[f64]) -> Result<Vec<f64>> {
         let mut x = self.solve(b.to_vec());
-        let correction = self.solve(matrix.residual(&x, b));
-        if !peak(&x).is_finite() || peak(&correction) > 1e-4 * peak(&x) {
-            return Err(singular());
+        for _ in 0..3 {
+            let correction = self.solve(matrix.residual(&x, b));
+            if !peak(&x).is_finite() || peak(&correction) > 1e-3 * peak(&x) {
+                return Err(singular());
+            }
+            add_scaled(&mut x, 1.0, &correction);
+            if peak(&correction) <= 1e-8 * peak(&x) {
+                break;
+            }
         }
-        add_scaled(&mut x, 1.0, &correction);
         Ok(x)
     }
+}
+
+/// Eliminates the unknowns that only these cells touch.
+pub(super) fn factorise(
+    cells: &mut [&Block],
+    totals: &[u32],
+    fronts: &mut Vec<Front>,
+) -> Result<Remainder> {
+    let few =
+        cells.len() <= LEAF && cells.iter().map(|cell| cell.unknowns.len()).sum::<usize>() <= LEAF;
+    if few || cells.len() == 1 {
+        return Remainder::merge(&[], cells, totals, fronts);
+    }
+    let middle = bisect(cells);
+    let (lower, upper) = cells.split_at_mut(middle);
+    let (first, second) = if middle < 64 {
+        (factorise(lower, totals, fronts), factorise(upper, totals, fronts))
+    } else {
+        let mut later = Vec::new();
+        let both = rayon::join(
+            || factorise(lower, totals, fronts),
+            || factorise(upper, totals, &mut later),
+        );
+        fronts.append(&mut later);
+        both
+    };
+    Remainder::merge(&[&first?, &second?], &[], totals, fronts)
 }

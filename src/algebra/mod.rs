@@ -1,12 +1,16 @@
-//! Vectors, sparse matrices and direct solves, on faer.
-//!
-//! faer always runs on one thread here, so that no result depends on the number of threads.
+//! Vectors, matrices that are sums of dense blocks, and their direct solution on faer's kernels.
 
+mod blocks;
+mod dissection;
+mod front;
 mod lu;
-mod sparse;
+mod nested;
+#[cfg(test)]
+mod tests;
 
+pub(crate) use blocks::{Block, Blocks};
 pub(crate) use lu::Lu;
-pub(crate) use sparse::{Rows, Sparse};
+pub(crate) use nested::solve_nested;
 
 pub(crate) fn inner(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -21,4 +25,10 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 /// max |xᵢ|, or infinity if any is NaN.
 pub(crate) fn peak(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |peak, x| if x.is_nan() { f64::INFINITY } else { x.abs().max(peak) })
+}
+
+/// The least and the greatest of some numbers.
+pub(crate) fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    let widen = |[low, high]: [f64; 2], value: f64| [low.min(value), high.max(value)];
+    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], widen)
 }

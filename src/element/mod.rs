@@ -10,7 +10,6 @@ mod shape;
 mod tests;
 
 use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
 
 use crate::error::{Result, ensure};
 use polynomials::{gauss, jacobi, jacobi_slope, lagrange, legendre, lobatto};
@@ -96,11 +95,6 @@ impl Element {
     /// The Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
     pub(crate) fn vandermonde(&self, points: &[Point]) -> Mat<f64> {
         Mat::from_fn(points.len(), self.size(), |q, i| self.function(self.modes[i], points[q])[0])
-    }
-
-    /// V⁻¹ at the nodes, which takes nodal values to coefficients.
-    pub(crate) fn interpolation(&self) -> Mat<f64> {
-        self.vandermonde(&self.nodes()).partial_piv_lu().inverse()
     }
 
     /// D_ij = ∫ φᵢ ∂φⱼ, which takes coefficients to those of ∂/∂r or ∂/∂s.

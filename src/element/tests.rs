@@ -1,5 +1,6 @@
 use approx::assert_abs_diff_eq;
 use faer::Col;
+use faer::linalg::solvers::Solve;
 use rstest::rstest;
 
 use super::*;
@@ -27,7 +28,7 @@ fn interpolation_and_derivatives_are_exact_on_polynomials(
     for element in elements(shape) {
         let (p, nodes) = (element.order as i32, element.nodes());
         let values = Col::from_fn(nodes.len(), |k| linear(nodes[k]).powi(p));
-        let coefficients = element.interpolation() * values;
+        let coefficients = element.vandermonde(&element.nodes()).partial_piv_lu().solve(values);
         for axis in [0, 1] {
             let derivative = element.vandermonde(&nodes) * element.derivative(axis) * &coefficients;
             for (k, &node) in nodes.iter().enumerate() {

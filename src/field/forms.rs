@@ -1,16 +1,18 @@
-//! Assembles bilinear and linear forms on a space, one cell's rows at a time.
+//! Bilinear and linear forms on a space, cell by cell.
+//!
+//! Matrices act on the values at [`Space::nodes`]. The trace on a face then depends only on that
+//! face's nodes, so a direct solver can eliminate all others within their cell.
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
 use super::{Space, VolumePoint};
-use crate::algebra::{Rows, Sparse, add_scaled};
+use crate::algebra::{Block, Blocks, add_scaled};
 use crate::element::{Point, Tabulation};
 use crate::error::Result;
 use crate::mesh::Face;
-use crate::mesh::geometry::{Metric, dot};
-
-/// Cells per parallel task.
-const CHUNK: usize = 512;
+use crate::mesh::geometry::{Metric, bounding_box, dot};
 
 /// The factors of φ, ∂φ/∂r and ∂φ/∂s in one side of an integrand.
 #[derive(Debug, Clone, Copy)]
@@ -46,124 +48,126 @@ impl Factors {
     }
 }
 
-/// The rows of one cell's test functions v, as a dense block for each cell that they touch.
-pub(crate) struct CellRows<'a> {
+/// The nodes of a cell, followed by the nodes across some of its faces.
+pub(crate) struct Patch<'a> {
     space: &'a Space,
     pub cell: usize,
-    /// The cell of each block's columns, and where the block starts in `values`.
-    blocks: Vec<(usize, usize)>,
-    values: Vec<f64>,
-    scratch: Vec<f64>,
+    pub unknowns: Vec<u32>,
+    /// Where the nodes across each face start. They run the way that the cell's own do.
+    outer: [Option<usize>; 4],
 }
 
-impl CellRows<'_> {
+impl<'a> Patch<'a> {
+    pub fn new(space: &'a Space, cell: usize, reaches_across: impl Fn(Face) -> bool) -> Self {
+        let mut unknowns: Vec<u32> = space.range(cell).map(|i| i as u32).collect();
+        let mut outer = [None; 4];
+        for face in space.mesh().faces(cell) {
+            if let Some(other) = space.mesh().neighbour(face).filter(|_| reaches_across(face)) {
+                outer[face.side()] = Some(unknowns.len());
+                unknowns.extend(space.face_nodes(other).rev().map(|i| i as u32));
+            }
+        }
+        Self { space, cell, unknowns, outer }
+    }
+
+    pub fn zeros(&self) -> Mat<f64> {
+        Mat::zeros(self.unknowns.len(), self.unknowns.len())
+    }
+
+    pub fn block(self, matrix: Mat<f64>) -> Block {
+        Block {
+            unknowns: self.unknowns,
+            matrix,
+            bounds: bounding_box(self.space.mesh().corners(self.cell)),
+        }
+    }
+
     /// Adds ∫ test(v) trial(T) over the cell.
-    pub fn volume(&mut self, term: impl Fn(VolumePoint) -> Result<[Factors; 2]>) -> Result<()> {
-        let (table, n) = (&self.space.reference(self.cell).volume, self.height());
-        let start = self.block(self.cell);
+    pub fn add_volume(
+        &self,
+        matrix: &mut Mat<f64>,
+        term: impl Fn(VolumePoint) -> Result<[Factors; 2]>,
+    ) -> Result<()> {
+        let nodal = &self.space.reference(self.cell).nodal;
+        self.add_volume_in([nodal, nodal], matrix, term)
+    }
+
+    /// As [`Patch::add_volume`], with v and T in any two bases.
+    pub fn add_volume_in(
+        &self,
+        [test_basis, trial_basis]: [&Tabulation; 2],
+        matrix: &mut Mat<f64>,
+        term: impl Fn(VolumePoint) -> Result<[Factors; 2]>,
+    ) -> Result<()> {
+        let (n, points) = test_basis.values.shape();
+        let mut sides = Mat::zeros(n, 2 * points);
         for (q, point) in self.space.volume_points(self.cell).enumerate() {
-            let [test_factors, trial_factors] = term(point)?;
-            self.scratch.clear();
-            self.scratch.resize(2 * n, 0.0);
-            let (test, trial) = self.scratch.split_at_mut(n);
-            test_factors.add_to(test, table, q);
-            trial_factors.add_to(trial, table, q);
-            let weight = table.weights[q] * point.metric.jacobian;
-            add_outer_product(&mut self.values[start..], weight, test, trial);
+            let [test, trial] = term(point)?;
+            let weighted = test.scaled(test_basis.weights[q] * point.metric.jacobian);
+            weighted.add_to(sides.col_as_slice_mut(q), test_basis, q);
+            trial.add_to(sides.col_as_slice_mut(points + q), trial_basis, q);
         }
+        let (test, trial) = sides.split_at_col(points);
+        matmul(matrix.get_mut(..n, ..n), Accum::Add, test, trial.transpose(), 1.0, Par::Seq);
         Ok(())
     }
 
-    /// Adds the mean of w v (T − T_outer) over a face. On the boundary T_outer is data, which
-    /// belongs to the load.
-    pub fn jump(&mut self, face: Face, w: impl Fn(Point) -> Result<f64>) -> Result<()> {
-        let (space, own) = (self.space, self.space.trace(face));
-        for (q, x) in space.face_points(face).enumerate() {
-            let weight = own.weights[q] * w(x)?;
-            if weight == 0.0 {
-                continue;
-            }
-            let start = self.block(self.cell);
-            add_outer_product(&mut self.values[start..], weight, own.at(q), own.at(q));
-            if let Some(other) = space.mesh().neighbour(face) {
-                let outer = space.trace(other).at(own.points.len() - 1 - q);
-                let start = self.block(other.cell());
-                add_outer_product(&mut self.values[start..], -weight, own.at(q), outer);
+    /// The nodes in T − T_outer at point `q` of a face, and their factors. On the boundary T_outer
+    /// is data, which belongs to the load.
+    pub fn jump(&self, face: Face, q: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let reference = self.space.reference(self.cell);
+        let values = reference.on_face.col_as_slice(q);
+        let own = reference.face_nodes[face.side()].iter().copied().zip(values.iter().copied());
+        let outer =
+            self.outer[face.side()].into_iter().flat_map(move |start| (start..).zip(values));
+        own.chain(outer.map(|(node, value)| (node, -value)))
+    }
+
+    /// Adds the mean of (w₀ v − w₁ v_outer) (T − T_outer) over a face.
+    pub fn add_jump(
+        &self,
+        matrix: &mut Mat<f64>,
+        face: Face,
+        w: impl Fn(usize, Point) -> Result<[f64; 2]>,
+    ) -> Result<()> {
+        let (weights, own_nodes) =
+            (&self.space.trace(face).weights, self.space.range(self.cell).len());
+        for (q, x) in self.space.face_points(face).enumerate() {
+            let w = w(q, x)?;
+            for (i, v) in self.jump(face, q) {
+                let factor = weights[q] * w[usize::from(i >= own_nodes)] * v;
+                if factor != 0.0 {
+                    self.jump(face, q).for_each(|(j, t)| matrix[(i, j)] += factor * t);
+                }
             }
         }
         Ok(())
-    }
-
-    fn height(&self) -> usize {
-        self.space.range(self.cell).len()
-    }
-
-    fn block(&mut self, cell: usize) -> usize {
-        if let Some(&(_, start)) = self.blocks.iter().find(|block| block.0 == cell) {
-            return start;
-        }
-        let start = self.values.len();
-        self.values.resize(start + self.height() * self.space.range(cell).len(), 0.0);
-        self.blocks.push((cell, start));
-        start
-    }
-
-    fn move_to(&mut self, rows: &mut Rows) {
-        self.blocks.sort_unstable();
-        for i in 0..self.height() {
-            rows.push(self.blocks.iter().flat_map(|&(cell, start)| {
-                let columns = self.space.range(cell);
-                let row = &self.values[start + i * columns.len()..];
-                columns.zip(row.iter().copied())
-            }));
-        }
-        self.blocks.clear();
-        self.values.clear();
-    }
-}
-
-/// block ← block + weight · test trialᵀ.
-fn add_outer_product(block: &mut [f64], weight: f64, test: &[f64], trial: &[f64]) {
-    for (row, &v) in block.chunks_exact_mut(trial.len()).zip(test).filter(|(_, v)| **v != 0.0) {
-        add_scaled(row, weight * v, trial);
     }
 }
 
 impl Space {
-    /// The matrix of a bilinear form, which `terms` gives cell by cell.
-    pub(crate) fn matrix(
+    /// What `f` gives for each cell, on all threads; or the error of the first cell that has one.
+    pub(crate) fn per_cell<T: Send>(
         &self,
-        terms: impl Fn(&mut CellRows<'_>) -> Result<()> + Sync,
-    ) -> Result<Sparse> {
-        let assemble = |cells: Vec<usize>| -> Result<Rows> {
-            let (blocks, values, scratch) = (Vec::new(), Vec::new(), Vec::new());
-            let mut local = CellRows { space: self, cell: 0, blocks, values, scratch };
-            let mut rows = Rows::default();
-            for cell in cells {
-                local.cell = cell;
-                terms(&mut local)?;
-                local.move_to(&mut rows);
-            }
-            Ok(rows)
-        };
-        let parts: Vec<Result<Rows>> =
-            self.cells().into_par_iter().chunks(CHUNK).map(assemble).collect();
-        let mut rows = Rows::default();
-        for part in parts {
-            rows.append(part?);
-        }
-        Ok(rows.finish(self.unknowns()))
+        f: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let results: Vec<Result<T>> =
+            self.cells().into_par_iter().with_min_len(256).map(&f).collect();
+        results.into_iter().collect()
     }
 
-    /// The matrix of ∫ c v T.
-    pub(crate) fn mass_matrix(
+    /// The matrix of a form without face terms.
+    pub(crate) fn volume_matrix(
         &self,
-        c: impl Fn(usize, Point) -> Result<f64> + Sync,
-    ) -> Result<Sparse> {
-        self.matrix(|rows| {
-            let cell = rows.cell;
-            rows.volume(|point| Ok([Factors::value(1.0), Factors::value(c(cell, point.x)?)]))
-        })
+        term: impl Fn(usize, VolumePoint) -> Result<[Factors; 2]> + Sync,
+    ) -> Result<Blocks> {
+        let block = |cell: usize| {
+            let patch = Patch::new(self, cell, |_| false);
+            let mut matrix = patch.zeros();
+            patch.add_volume(&mut matrix, |point| term(cell, point))?;
+            Ok(patch.block(matrix))
+        };
+        Ok(Blocks { size: self.unknowns(), blocks: self.per_cell(block)? })
     }
 
     /// The vector of ∫ test(v) over the cells.
@@ -173,7 +177,7 @@ impl Space {
     ) -> Result<Vec<f64>> {
         let mut load = vec![0.0; self.unknowns()];
         for cell in self.cells() {
-            let table = &self.reference(cell).volume;
+            let table = &self.reference(cell).nodal;
             for (q, point) in self.volume_points(cell).enumerate() {
                 let factors = test(cell, point)?.scaled(table.weights[q] * point.metric.jacobian);
                 factors.add_to(&mut load[self.range(cell)], table, q);
@@ -189,9 +193,10 @@ impl Space {
         w: impl Fn(Face, Point) -> Result<f64>,
     ) -> Result<()> {
         for face in self.mesh().boundary_faces() {
-            let (trace, own) = (self.trace(face), &mut load[self.range(face.cell())]);
             for (q, x) in self.face_points(face).enumerate() {
-                add_scaled(own, trace.weights[q] * w(face, x)?, trace.at(q));
+                let weight = self.trace(face).weights[q] * w(face, x)?;
+                let values = self.reference(face.cell()).on_face.col_as_slice(q);
+                self.face_nodes(face).zip(values).for_each(|(i, v)| load[i] += weight * v);
             }
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Zhang and Shu's limiter: T ← T̄ + θ (T − T̄), with the largest θ ≤ 1 that keeps T in bounds.
 
-use super::{Field, extremes};
-use crate::algebra::inner;
+use super::Field;
+use crate::algebra::{extremes, inner};
 use crate::error::{Result, ensure};
 
 /// θ for a cell with this mean and these extremes. A mean out of bounds gives θ = 0.

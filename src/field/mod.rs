@@ -7,15 +7,15 @@ mod space;
 #[cfg(test)]
 mod tests;
 
-use faer::{ColRef, Mat};
+use faer::Mat;
 use rayon::prelude::*;
 
-use crate::algebra::{add_scaled, inner};
-use crate::element::{Element, Point};
+use crate::algebra::{add_scaled, extremes, inner};
+use crate::element::Point;
 use crate::error::{Result, ensure};
 pub(crate) use coefficient::Allowed;
 pub use coefficient::Coefficient;
-pub(crate) use forms::{CellRows, Factors};
+pub(crate) use forms::{Factors, Patch};
 pub use space::{MAX_UNKNOWNS, Space};
 pub(crate) use space::{Reference, VolumePoint};
 
@@ -32,7 +32,8 @@ impl Field {
         Self { space: space.clone(), coefficients: vec![0.0; space.unknowns()] }
     }
 
-    /// The field with these coefficients: cell after cell, each in the order of [`Element::basis`].
+    /// The field with these coefficients: cell after cell, each in the order of
+    /// [`Element::basis`](crate::Element::basis).
     pub fn new(space: &Space, coefficients: Vec<f64>) -> Result<Self> {
         let (given, wanted) = (coefficients.len(), space.unknowns());
         ensure!(given == wanted, "the space has {wanted} unknowns, but {given} values were given");
@@ -65,7 +66,7 @@ impl Field {
     /// The field with these values at [`Space::nodes`].
     pub fn from_nodal_values(space: &Space, values: &[f64]) -> Result<Self> {
         let nodal = Self::new(space, values.to_vec())?;
-        Self::new(space, nodal.transformed(Element::interpolation))
+        Self::new(space, nodal.transformed(|reference| reference.interpolation.clone()))
     }
 
     /// The space of the field.
@@ -80,7 +81,7 @@ impl Field {
 
     /// The values at [`Space::nodes`].
     pub fn nodal_values(&self) -> Vec<f64> {
-        self.transformed(|element| element.vandermonde(&element.nodes()))
+        self.transformed(|reference| reference.vandermonde.clone())
     }
 
     /// The value at a point. Where cells meet, it is the mean of their values.
@@ -95,7 +96,7 @@ impl Field {
     /// of cells and faces, and Lobatto points between faces. At order 1 these are the true extremes.
     pub fn range(&self) -> [f64; 2] {
         let points = self.space.points();
-        extremes(self.transformed(|element| element.vandermonde(&element.check_points(points))))
+        extremes(self.transformed(|r| r.element.vandermonde(&r.element.check_points(points))))
     }
 
     /// ∫ T over the mesh.
@@ -158,21 +159,18 @@ impl Field {
     }
 
     /// Applies a matrix of its element to the coefficients of each cell.
-    pub(crate) fn transformed(&self, matrix: impl Fn(&Element) -> Mat<f64>) -> Vec<f64> {
-        let rows = |reference: &Reference| matrix(&reference.element).transpose().to_owned();
-        let matrices: Vec<Mat<f64>> = self.space.references().iter().map(rows).collect();
-        let apply = |cell: usize| {
-            let own = ColRef::from_slice(self.cell(cell));
-            matrices[self.space.kind(cell)].col_iter().map(move |row| row.transpose() * own)
-        };
-        self.space.cells().flat_map(apply).collect()
+    pub(crate) fn transformed(&self, matrix: impl Fn(&Reference) -> Mat<f64>) -> Vec<f64> {
+        let matrices: Vec<Mat<f64>> = self.space.references().iter().map(matrix).collect();
+        let mut values = Vec::with_capacity(self.coefficients.len());
+        for cell in self.space.cells() {
+            let (matrix, start) = (&matrices[self.space.kind(cell)], values.len());
+            values.resize(start + matrix.nrows(), 0.0);
+            for (j, &c) in self.cell(cell).iter().enumerate() {
+                add_scaled(&mut values[start..], c, matrix.col_as_slice(j));
+            }
+        }
+        values
     }
-}
-
-/// The least and the greatest of some numbers.
-pub(crate) fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    let widen = |[low, high]: [f64; 2], value: f64| [low.min(value), high.max(value)];
-    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], widen)
 }
 
 /// The order of convergence that two pairs of cell size and error show: log(e₁/e₂) / log(h₁/h₂).

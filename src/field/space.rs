@@ -3,7 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::algebra::Sparse;
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use crate::element::polynomials::{gauss, lagrange, lobatto};
 use crate::element::{Element, Point, Shape, Tabulation};
 use crate::error::{Result, ensure};
 use crate::mesh::geometry::{CellMap, Metric};
@@ -11,6 +14,9 @@ use crate::mesh::{Face, Mesh};
 
 /// The most unknowns that a space may have.
 pub const MAX_UNKNOWNS: usize = 200_000_000;
+
+/// The most entries in the diagonal blocks of an assembled matrix. Its factors have many times more.
+const MAX_ENTRIES: usize = 200_000_000;
 
 /// Polynomials of one order on each cell of a mesh, with no continuity between cells.
 ///
@@ -35,7 +41,14 @@ pub(crate) struct Reference {
     pub element: Element,
     pub volume: Tabulation,
     pub faces: Vec<Tabulation>,
-    face_nodes: Vec<Vec<usize>>,
+    /// Takes coefficients to nodal values, and back.
+    pub vandermonde: Mat<f64>,
+    pub interpolation: Mat<f64>,
+    /// As `volume`, for the Lagrange polynomials of the nodes.
+    pub nodal: Tabulation,
+    /// The nodes on each face, and their Lagrange polynomials at its quadrature points.
+    pub face_nodes: Vec<Vec<usize>>,
+    pub on_face: Mat<f64>,
     /// The coefficients of the constant 1.
     pub one: Vec<f64>,
 }
@@ -69,14 +82,7 @@ impl Space {
                 order + 1
             );
             sizes[shape as usize] = element.size();
-            let face = |face| element.tabulate(shape.face_rule(face, points));
-            references.push(Reference {
-                volume: element.tabulate(shape.rule(points)),
-                faces: (0..shape.faces()).map(face).collect(),
-                face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
-                one: element.one(),
-                element,
-            });
+            references.push(Reference::new(element, points));
         }
         let mut offsets = Vec::with_capacity(cells.len() + 1);
         offsets.push(0);
@@ -122,14 +128,16 @@ impl Space {
         self.reference(face.cell()).face_nodes[face.side()].iter().map(move |i| first + i)
     }
 
-    /// The matrix that takes the values at [`Space::nodes`] to coefficients.
-    pub(crate) fn interpolation(&self) -> Sparse {
-        let blocks: Vec<_> = self.references().iter().map(|r| r.element.interpolation()).collect();
-        let rows = self.cells().flat_map(|cell| {
-            let rows = blocks[self.kind(cell)].row_iter();
-            rows.map(move |row| self.range(cell).zip(row.iter().copied()))
-        });
-        Sparse::from_rows(self.unknowns(), rows)
+    /// Fails at once if a direct solve for so many `fields` could not fit in any usual machine.
+    pub(crate) fn check_direct_solve(&self, fields: usize) -> Result<()> {
+        let entries: usize =
+            self.cells().map(|cell| (fields * self.range(cell).len()).pow(2)).sum();
+        ensure!(
+            entries <= MAX_ENTRIES,
+            "a steady or implicit solve needs {entries} matrix entries within cells, which is above \
+             the limit of {MAX_ENTRIES}; use fewer cells or a lower order"
+        );
+        Ok(())
     }
 
     /// Fails unless `other` is this space or a clone of it.
@@ -183,15 +191,16 @@ impl Space {
         self.trace(face).points.iter().map(move |&point| map.point(point))
     }
 
+    /// The point of a face that the neighbour numbers `q`.
+    pub(crate) fn facing_point(&self, face: Face, q: usize) -> Point {
+        let points = &self.trace(face).points;
+        self.mesh().map(face.cell()).point(points[points.len() - 1 - q])
+    }
+
     /// The diagonal of a cell's mass matrix.
     pub(crate) fn mass(&self, cell: usize) -> impl Iterator<Item = f64> {
         let (map, element) = (self.mesh().map(cell), &self.reference(cell).element);
         (0..element.size()).map(move |i| map.metric(element.mass_point(i)).jacobian)
-    }
-
-    /// The diagonal of the inverse mass matrix of the whole space.
-    pub(crate) fn inverse_mass(&self) -> Vec<f64> {
-        self.cells().flat_map(|cell| self.mass(cell)).map(f64::recip).collect()
     }
 
     /// For each shape, the basis at a rule of degree 2p + 11, for data that are no polynomials.
@@ -204,6 +213,37 @@ impl Space {
 }
 
 impl Reference {
+    fn new(element: Element, points: usize) -> Self {
+        let (shape, order) = (element.shape, element.order);
+        let volume = element.tabulate(shape.rule(points));
+        let vandermonde = element.vandermonde(&element.nodes());
+        let interpolation = vandermonde.partial_piv_lu().inverse();
+        let to_nodal = |table: &Mat<f64>| interpolation.transpose() * table;
+        let nodal = Tabulation {
+            values: to_nodal(&volume.values),
+            slopes: volume.slopes.each_ref().map(to_nodal),
+            ..volume.clone()
+        };
+        let along_face =
+            if order == 0 || shape == Shape::Segment { vec![0.0] } else { lobatto(order + 1) };
+        let rule = gauss(points);
+        Self {
+            faces: (0..shape.faces())
+                .map(|face| element.tabulate(shape.face_rule(face, points)))
+                .collect(),
+            face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
+            on_face: Mat::from_fn(along_face.len(), points, |k, q| {
+                lagrange(&along_face, k, rule[q].0)[0]
+            }),
+            one: element.one(),
+            element,
+            volume,
+            vandermonde,
+            interpolation,
+            nodal,
+        }
+    }
+
     /// Whether each basis function is zero at all quadrature points but its own.
     pub fn is_collocated(&self) -> bool {
         self.element.shape == Shape::Quadrilateral

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use crate::field::extremes;
+use crate::algebra::extremes;
 use crate::files::round_to_digits;
 
 #[derive(Debug, Clone)]

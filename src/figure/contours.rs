@@ -4,9 +4,10 @@ use contour::ContourBuilder;
 use rayon::prelude::*;
 
 use super::axis::Scale;
+use crate::algebra::extremes;
 use crate::element::Point;
 use crate::error::{Result, ensure, input};
-use crate::field::{Field, extremes};
+use crate::field::Field;
 use crate::mesh::geometry::{cross, difference, length};
 
 /// Twenty equally spaced levels, both extremes included, bound this many bands.

@@ -12,6 +12,10 @@ pub fn significant(value: f64, digits: usize) -> String {
     if value.abs() < ROUND_OFF {
         return "< 1e-12".into();
     }
+    to_digits(value, digits)
+}
+
+fn to_digits(value: f64, digits: usize) -> String {
     let decimals = digits.max(1) - 1;
     let scientific = format!("{value:.decimals$e}");
     let exponent = scientific.split_once('e').and_then(|(_, power)| power.parse::<i64>().ok());
@@ -27,7 +31,13 @@ pub(super) fn rounded(value: f64, tolerance: f64) -> String {
         return plain(value);
     }
     let magnitude = |x: f64| (x.abs().log10() + 1e-9).floor();
-    significant(value, (magnitude(value) - magnitude(tolerance) + 2.0).clamp(2.0, 11.0) as usize)
+    let digits = (magnitude(value) - magnitude(tolerance) + 2.0).clamp(2.0, 11.0) as usize;
+    // A tolerance below round-off means that the quantity itself is that small.
+    if tolerance < ROUND_OFF && value != 0.0 {
+        to_digits(value, digits)
+    } else {
+        significant(value, digits)
+    }
 }
 
 /// Makes text safe in a cell of a Markdown table.

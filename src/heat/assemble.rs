@@ -1,85 +1,172 @@
-//! The matrices and load vectors of the DG heat operator.
+//! The matrices and load vectors of the DG heat operator, cell by cell.
+//!
+//! T and v are nodal; q and w are in the orthonormal basis. A cell's patch reaches across the faces
+//! where θ ≠ 0, and takes over the terms of a neighbour that does not reach back.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Col, Mat, Par};
 
 use super::terms::{Ldg, Terms};
-use crate::algebra::Sparse;
+use crate::algebra::{Block, Blocks, add_scaled};
 use crate::element::Point;
 use crate::error::Result;
-use crate::field::{CellRows, Factors};
+use crate::field::{Factors, Patch};
 use crate::mesh::Face;
 
 impl Terms<'_> {
     /// M: ∫ v c T.
-    pub fn mass(&self) -> Result<Sparse> {
-        self.heat.space.mass_matrix(|cell, x| self.capacity(cell, x))
+    pub fn mass(&self) -> Result<Blocks> {
+        let term = |cell, x| Ok([Factors::value(1.0), Factors::value(self.capacity(cell, x)?)]);
+        self.heat.space.volume_matrix(|cell, point| term(cell, point.x))
     }
 
-    /// A: ∫ v c u·∇T − ∮ v c max(0, −u·n) ⟦T⟧.
-    pub fn add_advection(&self, rows: &mut CellRows<'_>) -> Result<()> {
-        let cell = rows.cell;
-        rows.volume(|point| {
-            Ok([Factors::value(1.0), Factors::along(self.transport(cell, point.x)?, point.metric)])
-        })?;
-        let mut faces = self.heat.space.mesh().faces(cell);
-        faces.try_for_each(|face| rows.jump(face, |x| self.inflow(face, x)))
-    }
-
-    /// A + P, where P is −∮ v ℰ ⟦T⟧: the terms that do not pass through q.
-    pub(super) fn direct_terms(&self, ldg: &Ldg<'_>) -> Result<Sparse> {
-        let (advects, conducts) = (self.heat.advects(), self.heat.conducts());
-        self.heat.space.matrix(|rows| {
-            if advects {
-                self.add_advection(rows)?;
-            }
-            let mut faces = self.heat.space.mesh().faces(rows.cell).filter(|_| conducts);
-            faces.try_for_each(|face| rows.jump(face, |x| ldg.penalty(face, x)))
-        })
-    }
-
-    /// G: ∫ w ∂T + ∮ θ w n ⟦T⟧, along one axis.
-    pub(super) fn gradient(&self, ldg: &Ldg<'_>, axis: usize) -> Result<Sparse> {
-        let mesh = self.heat.space.mesh();
-        self.heat.space.matrix(|rows| {
-            rows.volume(|point| Ok([Factors::value(1.0), Factors::slope(axis, point.metric)]))?;
-            mesh.faces(rows.cell).try_for_each(|face| {
-                let weight = -ldg.theta(face) * mesh.normal(face)[axis];
-                rows.jump(face, |_| Ok(weight))
-            })
-        })
+    /// The axes along which heat is conducted.
+    pub fn axes(&self) -> std::ops::Range<usize> {
+        0..if self.heat.conductivity.is_zero() { 0 } else { self.heat.space.mesh().dimension() }
     }
 
     /// W = M₁⁻¹ M_k M₁⁻¹, which takes the weak gradient to the coefficients of q.
-    pub(super) fn conduction(&self) -> Result<Sparse> {
-        let inverse = Sparse::diagonal(&self.heat.space.inverse_mass());
-        let weighted = self.heat.space.mass_matrix(|cell, x| self.conductivity(cell, x))?;
-        inverse.times(&weighted)?.times(&inverse)
+    pub(super) fn conduction(&self, patch: &Patch<'_>) -> Result<Mat<f64>> {
+        let (space, cell) = (&self.heat.space, patch.cell);
+        let inverse: Vec<f64> = space.mass(cell).map(f64::recip).collect();
+        let mut w = Mat::zeros(inverse.len(), inverse.len());
+        patch.add_volume_in([&space.reference(cell).volume; 2], &mut w, |point| {
+            Ok([Factors::value(1.0), Factors::value(self.conductivity(cell, point.x)?)])
+        })?;
+        for (j, right) in inverse.iter().enumerate() {
+            w.col_as_slice_mut(j).iter_mut().zip(&inverse).for_each(|(w, left)| *w *= left * right);
+        }
+        Ok(w)
     }
 
     /// b: the share of the boundary temperatures in the weak gradient.
-    pub(super) fn gradient_load(&self, axis: usize) -> Result<Vec<f64>> {
+    pub(super) fn gradient_load(&self, cell: usize, axis: usize) -> Result<Col<f64>> {
         let space = &self.heat.space;
-        let mut load = vec![0.0; space.unknowns()];
-        space.add_boundary_load(&mut load, |face, x| {
-            let theta = f64::from(self.fixes_temperature(face));
-            Ok(theta * space.mesh().normal(face)[axis] * self.outside(face, x)?.temperature)
+        let mut load = vec![0.0; space.range(cell).len()];
+        for face in space.mesh().faces(cell).filter(|&face| self.fixes_temperature(face)) {
+            let (trace, normal) = (space.trace(face), space.mesh().normal(face)[axis]);
+            for (q, x) in space.face_points(face).enumerate() {
+                let weight = trace.weights[q] * normal * self.outside(face, x)?.temperature;
+                add_scaled(&mut load, weight, trace.at(q));
+            }
+        }
+        Ok(load.into_iter().collect())
+    }
+}
+
+impl<'a> Ldg<'a> {
+    pub(super) fn patch(&self, cell: usize) -> Patch<'a> {
+        Patch::new(&self.terms.heat.space, cell, |face| self.theta(face) != 0.0)
+    }
+
+    /// K = A + P + Gᵀ W G.
+    pub fn stiffness(&self) -> Result<Blocks> {
+        let block = |cell: usize| -> Result<Block> {
+            let patch = self.patch(cell);
+            let mut matrix = self.direct_terms(&patch)?;
+            if self.conducts(cell) {
+                let w = self.terms.conduction(&patch)?;
+                for axis in self.terms.axes() {
+                    let g = self.gradient(&patch, axis)?;
+                    matmul(&mut matrix, Accum::Add, g.transpose(), &w * &g, 1.0, Par::Seq);
+                }
+            }
+            Ok(patch.block(matrix))
+        };
+        let space = &self.terms.heat.space;
+        Ok(Blocks { size: space.unknowns(), blocks: space.per_cell(block)? })
+    }
+
+    /// A + P: ∫ v c u·∇T − ∮ v (c max(0, −u·n) + ℰ) ⟦T⟧, the terms that do not pass through q.
+    pub(super) fn direct_terms(&self, patch: &Patch<'_>) -> Result<Mat<f64>> {
+        let (terms, space, mut matrix) = (self.terms, &self.terms.heat.space, patch.zeros());
+        if terms.heat.advects() {
+            patch.add_volume(&mut matrix, |point| {
+                let transport = terms.transport(patch.cell, point.x)?;
+                Ok([Factors::value(1.0), Factors::along(transport, point.metric)])
+            })?;
+        }
+        for face in space.mesh().faces(patch.cell) {
+            let neighbour = space.mesh().neighbour(face);
+            if neighbour.is_some() && self.theta(face) == 0.0 {
+                continue;
+            }
+            let taken_over = neighbour.filter(|&other| self.theta(other) == 0.0);
+            patch.add_jump(&mut matrix, face, |q, x| {
+                let theirs = |other: Face| self.exchange(other, space.facing_point(other, q));
+                Ok([self.exchange(face, x)?, taken_over.map_or(Ok(0.0), theirs)?])
+            })?;
+        }
+        Ok(matrix)
+    }
+
+    /// G: ∫ w ∂T + ∮ θ w n ⟦T⟧, along one axis.
+    pub(super) fn gradient(&self, patch: &Patch<'_>, axis: usize) -> Result<Mat<f64>> {
+        let space = &self.terms.heat.space;
+        let reference = space.reference(patch.cell);
+        let mut matrix = Mat::zeros(reference.element.size(), patch.unknowns.len());
+        patch.add_volume_in([&reference.volume, &reference.nodal], &mut matrix, |point| {
+            Ok([Factors::value(1.0), Factors::slope(axis, point.metric)])
         })?;
-        Ok(load)
+        for face in space.mesh().faces(patch.cell) {
+            let (trace, factor) =
+                (space.trace(face), -self.theta(face) * space.mesh().normal(face)[axis]);
+            for (q, weight) in trace.weights.iter().enumerate().filter(|_| factor != 0.0) {
+                for (j, t) in patch.jump(face, q) {
+                    add_scaled(matrix.col_as_slice_mut(j), factor * weight * t, trace.at(q));
+                }
+            }
+        }
+        Ok(matrix)
     }
 
     /// f: ∫ v H, and the share of the boundary values in A + P and in q̂.
-    pub(super) fn direct_load(&self, ldg: &Ldg<'_>) -> Result<Vec<f64>> {
-        let space = &self.heat.space;
-        let mut load =
-            space.volume_load(|cell, point| Ok(Factors::value(self.source(cell, point.x)?)))?;
+    pub(super) fn direct_load(&self) -> Result<Vec<f64>> {
+        let (terms, space) = (self.terms, &self.terms.heat.space);
+        let mut load = if terms.heat.source.is_zero() {
+            vec![0.0; space.unknowns()]
+        } else {
+            space.volume_load(|cell, point| Ok(Factors::value(terms.source(cell, point.x)?)))?
+        };
         space.add_boundary_load(&mut load, |face, x| {
-            let outside = self.outside(face, x)?;
-            Ok(self.exchange(ldg, face, x)? * outside.temperature + outside.flux)
+            let outside = terms.outside(face, x)?;
+            Ok(self.exchange(face, x)? * outside.temperature + outside.flux)
         })?;
         Ok(load)
     }
 
+    /// f − Gᵀ W b.
+    pub fn load(&self) -> Result<Vec<f64>> {
+        let (terms, space, mut load) = (self.terms, &self.terms.heat.space, self.direct_load()?);
+        let is_tied =
+            |&cell: &usize| space.mesh().faces(cell).any(|face| terms.fixes_temperature(face));
+        for cell in space.cells().filter(|&cell| self.conducts(cell)).filter(is_tied) {
+            let patch = self.patch(cell);
+            let w = terms.conduction(&patch)?;
+            for axis in terms.axes() {
+                let share = self.gradient(&patch, axis)?.transpose()
+                    * (&w * terms.gradient_load(cell, axis)?);
+                patch
+                    .unknowns
+                    .iter()
+                    .zip(share.iter())
+                    .for_each(|(&i, share)| load[i as usize] -= share);
+            }
+        }
+        Ok(load)
+    }
+
+    /// The coefficients of q = W (G T + b) in a cell, along one axis.
+    pub(super) fn flux(&self, cell: usize, axis: usize, nodal: &[f64]) -> Result<Col<f64>> {
+        let patch = self.patch(cell);
+        let t: Col<f64> = patch.unknowns.iter().map(|&i| nodal[i as usize]).collect();
+        let weak = self.gradient(&patch, axis)? * t + self.terms.gradient_load(cell, axis)?;
+        Ok(self.terms.conduction(&patch)? * weak)
+    }
+
     /// The whole factor of ⟦T⟧ on a face.
-    pub(super) fn exchange(&self, ldg: &Ldg<'_>, face: Face, x: Point) -> Result<f64> {
-        let penalty = if self.heat.conducts() { ldg.penalty(face, x)? } else { 0.0 };
-        Ok(self.inflow(face, x)? + penalty)
+    pub(super) fn exchange(&self, face: Face, x: Point) -> Result<f64> {
+        let penalty = if self.terms.heat.conducts() { self.penalty(face, x)? } else { 0.0 };
+        Ok(self.terms.inflow(face, x)? + penalty)
     }
 }

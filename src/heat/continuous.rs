@@ -1,13 +1,13 @@
 //! Continuous Galerkin and SUPG, as baselines for DG.
 //!
-//! A continuous function is a DG field whose shared nodes agree. If P spreads one value per node
-//! to the DG coefficients, a cell-wise form K becomes Pᵀ K P.
+//! A continuous function is a DG field whose shared nodes agree. So its matrices are the cell-wise
+//! blocks of DG, with one number for the nodes that coincide.
 
 use super::Heat;
 use super::terms::Terms;
-use crate::algebra::{Lu, Sparse, add_scaled, peak};
+use crate::algebra::{Blocks, Lu, add_scaled, peak};
 use crate::error::{Error, Result, ensure};
-use crate::field::{Factors, Field, Space, VolumePoint};
+use crate::field::{Factors, Field, Patch, Space, VolumePoint};
 use crate::mesh::geometry::length;
 
 /// The continuous finite element form of a [`Heat`] problem whose data do not change with time.
@@ -19,9 +19,8 @@ pub struct Continuous {
     /// The node that each entry of [`Space::nodes`] belongs to.
     node_of: Vec<usize>,
     fixed: Vec<Option<f64>>,
-    /// The rows of fixed nodes are empty in these three.
-    mass: Sparse,
-    stiffness: Sparse,
+    mass: Blocks,
+    stiffness: Blocks,
     load: Vec<f64>,
 }
 
@@ -60,26 +59,36 @@ impl Continuous {
         let (space, terms) = (&heat.space, Terms { heat, time: 0.0 });
         ensure!(space.order() > 0, "continuous elements need order 1 or more");
         ensure!(!heat.unsteady().any(), "the continuous baselines take no time-dependent data");
-        let mass = space.matrix(|rows| {
-            let cell = rows.cell;
-            rows.volume(|p| Ok([test(cell, p)?, Factors::value(terms.capacity(cell, p.x)?)]))
+        space.check_direct_solve(1)?;
+        let (node_of, count) = number_nodes(space);
+        let joined = |mut matrix: Blocks| {
+            let unknowns = matrix.blocks.iter_mut().flat_map(|block| &mut block.unknowns);
+            unknowns.for_each(|i| *i = node_of[*i as usize] as u32);
+            Blocks { size: count, ..matrix }
+        };
+        let mass = space.volume_matrix(|cell, p| {
+            Ok([test(cell, p)?, Factors::value(terms.capacity(cell, p.x)?)])
         })?;
-        let stiffness = space.matrix(|rows| {
-            let cell = rows.cell;
-            rows.volume(|p| {
+        let blocks = space.per_cell(|cell| {
+            let patch = Patch::new(space, cell, |_| false);
+            let mut matrix = patch.zeros();
+            patch.add_volume(&mut matrix, |p| {
                 Ok([test(cell, p)?, Factors::along(terms.transport(cell, p.x)?, p.metric)])
             })?;
-            for axis in 0..space.mesh().dimension() {
-                rows.volume(|p| {
+            for axis in terms.axes() {
+                patch.add_volume(&mut matrix, |p| {
                     let slope = Factors::slope(axis, p.metric);
                     Ok([slope, slope.scaled(terms.conductivity(cell, p.x)?)])
                 })?;
             }
-            space
-                .mesh()
-                .faces(cell)
-                .try_for_each(|face| rows.jump(face, |x| terms.transfer(face, x)))
+            for face in
+                space.mesh().faces(cell).filter(|&face| space.mesh().neighbour(face).is_none())
+            {
+                patch.add_jump(&mut matrix, face, |_, x| Ok([terms.transfer(face, x)?, 0.0]))?;
+            }
+            Ok(patch.block(matrix))
         })?;
+        let (mass, stiffness) = (joined(mass), joined(Blocks { size: count, blocks }));
         let mut load =
             space.volume_load(|cell, p| Ok(test(cell, p)?.scaled(terms.source(cell, p.x)?)))?;
         space.add_boundary_load(&mut load, |face, x| {
@@ -87,25 +96,15 @@ impl Continuous {
             Ok(terms.transfer(face, x)? * outside.temperature + outside.flux)
         })?;
 
-        let (node_of, count) = number_nodes(space);
         let (positions, mut fixed) = (space.nodes(), vec![None; count]);
         for face in space.mesh().boundary_faces().filter(|&face| terms.fixes_temperature(face)) {
             for i in space.face_nodes(face) {
                 fixed[node_of[i]] = Some(terms.outside(face, positions[i])?.temperature);
             }
         }
-        let gather = Sparse::from_rows(count, node_of.iter().map(|&node| [(node, 1.0)]));
-        let spread = space.interpolation().times(&gather)?;
-        let free: Vec<f64> = fixed.iter().map(|value| f64::from(value.is_none())).collect();
-        let restrict = Sparse::diagonal(&free).times(&spread.transpose()?)?;
-        Ok(Self {
-            space: space.clone(),
-            node_of,
-            fixed,
-            mass: restrict.times(&mass.times(&spread)?)?,
-            stiffness: restrict.times(&stiffness.times(&spread)?)?,
-            load: restrict.apply(&load),
-        })
+        let mut joined_load = vec![0.0; count];
+        node_of.iter().zip(load).for_each(|(&node, share)| joined_load[node] += share);
+        Ok(Self { space: space.clone(), node_of, fixed, mass, stiffness, load: joined_load })
     }
 
     /// The number of nodes.
@@ -115,9 +114,11 @@ impl Continuous {
 
     /// The steady temperature, by sparse LU.
     pub fn steady(&self) -> Result<Field> {
-        let matrix = self.with_fixed_rows(&self.stiffness)?;
-        let load = self.with_fixed_values(self.load.clone());
-        self.field(&Lu::new(&matrix)?.solve_checked(&matrix, &load)?)
+        let matrix = self.without_fixed_nodes(self.stiffness.clone());
+        let mut values = self.with_fixed_values(vec![0.0; self.unknowns()]);
+        let change = Lu::new(&matrix)?.solve_checked(&matrix, &self.residual(&values))?;
+        add_scaled(&mut values, 1.0, &change);
+        self.field(&values)
     }
 
     /// Takes steps of the θ-method: 0 is forward Euler, ½ Crank–Nicolson and 1 backward Euler.
@@ -132,9 +133,11 @@ impl Continuous {
         }
         let mut values = self.with_fixed_values(sums.iter().map(|[sum, n]| sum / n).collect());
         // (M + θ Δt K) ΔT = Δt (f − K T)
-        let lu = Lu::new(&self.with_fixed_rows(&self.mass.plus(theta * step, &self.stiffness)?)?)?;
+        let lu = Lu::new(
+            &self.without_fixed_nodes(self.stiffness.scaled_plus(theta * step, &self.mass)),
+        )?;
         for _ in 0..steps {
-            let rate = lu.solve(self.stiffness.residual(&values, &self.load));
+            let rate = lu.solve(self.residual(&values));
             add_scaled(&mut values, step, &rate);
         }
         if !peak(&values).is_finite() {
@@ -143,9 +146,24 @@ impl Continuous {
         self.field(&values)
     }
 
-    fn with_fixed_rows(&self, matrix: &Sparse) -> Result<Sparse> {
-        let ones: Vec<f64> = self.fixed.iter().map(|value| f64::from(value.is_some())).collect();
-        matrix.plus(1.0, &Sparse::diagonal(&ones))
+    /// f − K T, and zero at the fixed nodes.
+    fn residual(&self, values: &[f64]) -> Vec<f64> {
+        let rows = self.stiffness.residual(values, &self.load).into_iter().zip(&self.fixed);
+        rows.map(|(residual, fixed)| if fixed.is_some() { 0.0 } else { residual }).collect()
+    }
+
+    /// Cuts the fixed nodes loose from the others, so that a change there is zero.
+    fn without_fixed_nodes(&self, mut matrix: Blocks) -> Blocks {
+        for block in &mut matrix.blocks {
+            for i in (0..block.unknowns.len())
+                .filter(|&i| self.fixed[block.unknowns[i] as usize].is_some())
+            {
+                block.matrix.row_mut(i).fill(0.0);
+                block.matrix.col_mut(i).fill(0.0);
+                block.matrix[(i, i)] = 1.0;
+            }
+        }
+        matrix
     }
 
     fn with_fixed_values(&self, values: Vec<f64>) -> Vec<f64> {

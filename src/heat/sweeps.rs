@@ -1,10 +1,10 @@
 //! Block Gauss–Seidel and Jacobi sweeps over the steady equations for T and q.
 
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatRef};
 
 use super::System;
-use crate::algebra::{Sparse, peak};
+use crate::algebra::peak;
 use crate::error::{Error, Result};
 use crate::field::{Field, Space};
 
@@ -32,8 +32,8 @@ pub struct Iterate {
 pub struct Sweeps {
     space: Space,
     method: Sweep,
-    /// Acts on T, q_x and q_y, one after another.
-    matrix: Sparse,
+    /// The columns and entries of each row. They act on nodal T, then q_x, then q_y.
+    rows: Vec<Vec<(usize, f64)>>,
     load: Vec<f64>,
     /// For each cell, its unknowns and the inverse of their block.
     blocks: Vec<(Vec<usize>, Mat<f64>)>,
@@ -43,33 +43,42 @@ pub struct Sweeps {
 impl System {
     /// Sweeps that start from zero.
     pub fn sweeps(&self, method: Sweep) -> Result<Sweeps> {
-        let space = self.heat.space.clone();
-        let (n, fields) = (space.unknowns(), 1 + self.gradients.len());
-        let identity = Sparse::diagonal(&vec![1.0; n]);
-        let mut load = self.direct_load.clone();
-        let mut couplings = Vec::new();
-        for (gradient, b) in self.gradients.iter().zip(&self.gradient_loads) {
-            couplings.push((gradient.transpose()?, self.conduction.times(gradient)?));
-            load.extend(self.conduction.apply(b));
-        }
+        let terms = self.terms();
+        let (space, ldg) = (terms.heat.space.clone(), terms.ldg()?);
+        let (n, fields) = (space.unknowns(), 1 + terms.axes().len());
+        let (mut rows, mut load) = (vec![Vec::new(); fields * n], ldg.direct_load()?);
+        load.resize(fields * n, 0.0);
+        let mut add = |down: &[usize], across: &[usize], part: MatRef<'_, f64>| {
+            for (&i, row) in down.iter().zip(part.row_iter()) {
+                rows[i].extend(
+                    across.iter().copied().zip(row.iter().copied()).filter(|entry| entry.1 != 0.0),
+                );
+            }
+        };
         // (A + P) T + Gᵀ q = f and q − W G T = W b.
-        let mut table = vec![vec![None; fields]; fields];
-        table[0][0] = Some((1.0, &self.direct));
-        for (d, (divergence, flux)) in (1..).zip(&couplings) {
-            table[0][d] = Some((1.0, divergence));
-            table[d][0] = Some((-1.0, flux));
-            table[d][d] = Some((1.0, &identity));
+        for cell in space.cells() {
+            let patch = ldg.patch(cell);
+            let t: Vec<usize> = patch.unknowns.iter().map(|&i| i as usize).collect();
+            add(&t, &t, ldg.direct_terms(&patch)?.as_ref());
+            for axis in terms.axes() {
+                let q: Vec<usize> = space.range(cell).map(|i| (1 + axis) * n + i).collect();
+                let (g, w) = (ldg.gradient(&patch, axis)?, terms.conduction(&patch)?);
+                add(&t, &q, g.transpose());
+                add(&q, &t, (-&w * &g).as_ref());
+                add(&q, &q, Mat::identity(q.len(), q.len()).as_ref());
+                let lifted = &w * terms.gradient_load(cell, axis)?;
+                q.iter().zip(lifted.iter()).for_each(|(&i, &value)| load[i] = value);
+            }
         }
-        let matrix = Sparse::from_blocks(n, &table);
         let invert = |cell: usize| {
             let unknowns: Vec<usize> = (0..fields)
                 .flat_map(|field| space.range(cell).map(move |i| field * n + i))
                 .collect();
             let mut block = Mat::<f64>::zeros(unknowns.len(), unknowns.len());
             for (i, &row) in unknowns.iter().enumerate() {
-                for (column, value) in matrix.row(row) {
+                for &(column, value) in &rows[row] {
                     if let Ok(j) = unknowns.binary_search(&column) {
-                        block[(i, j)] = value;
+                        block[(i, j)] += value;
                     }
                 }
             }
@@ -80,23 +89,22 @@ impl System {
             Ok((unknowns, inverse))
         };
         let blocks = space.cells().map(invert).collect::<Result<_>>()?;
-        Ok(Sweeps { space, method, matrix, load, blocks, state: vec![0.0; fields * n] })
+        Ok(Sweeps { space, method, rows, load, blocks, state: vec![0.0; fields * n] })
     }
 }
 
 impl Sweeps {
     /// Continues from another state.
     pub fn restart(&mut self, from: &Iterate) -> Result<()> {
-        let fields = [&from.temperature, &from.flux[0], &from.flux[1]];
-        for (own, field) in self.state.chunks_mut(self.space.unknowns()).zip(fields) {
-            self.space.expect(field.space())?;
-            own.copy_from_slice(field.coefficients());
-        }
+        let Iterate { temperature, flux: [qx, qy] } = from;
+        [temperature, qx, qy].iter().try_for_each(|field| self.space.expect(field.space()))?;
+        let values = [&temperature.nodal_values(), qx.coefficients(), qy.coefficients()].concat();
+        self.state.iter_mut().zip(values).for_each(|(own, value)| *own = value);
         Ok(())
     }
 
-    /// Sweeps until the largest change of T's coefficients is at most `tolerance` times the
-    /// largest coefficient. Returns the last iterate and the number of sweeps.
+    /// Sweeps until the largest change of T at a node is at most `tolerance` times the
+    /// largest value. Returns the last iterate and the number of sweeps.
     ///
     /// The error is larger than the change, by 1/(1 − ρ) for a convergence factor ρ.
     pub fn converge(mut self, tolerance: f64, limit: usize) -> Result<(Iterate, usize)> {
@@ -123,7 +131,8 @@ impl Sweeps {
         for (unknowns, inverse) in &self.blocks {
             let seen = before.as_ref().unwrap_or(&self.state);
             let residual = Col::from_fn(unknowns.len(), |i| {
-                self.load[unknowns[i]] - self.matrix.row_times(unknowns[i], seen)
+                let row = self.rows[unknowns[i]].iter();
+                self.load[unknowns[i]] - row.map(|&(j, value)| value * seen[j]).sum::<f64>()
             });
             for (&i, change) in unknowns.iter().zip((inverse * residual).iter()) {
                 self.state[i] += change;
@@ -136,12 +145,16 @@ impl Sweeps {
     }
 
     fn current(&self) -> Result<Iterate> {
-        let mut parts = self.state.chunks(self.space.unknowns());
+        let (nodal, fluxes) = self.state.split_at(self.space.unknowns());
+        let mut parts = fluxes.chunks(nodal.len());
         let mut next = || match parts.next() {
             Some(part) => Field::new(&self.space, part.to_vec()),
             None => Ok(Field::zero(&self.space)),
         };
-        Ok(Iterate { temperature: next()?, flux: [next()?, next()?] })
+        Ok(Iterate {
+            temperature: Field::from_nodal_values(&self.space, nodal)?,
+            flux: [next()?, next()?],
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::Heat;
 use super::terms::Terms;
-use crate::algebra::{Lu, Sparse, add_scaled, inner, peak};
+use crate::algebra::{Blocks, Lu, add_scaled, peak};
 use crate::error::{Error, Result, ensure};
 use crate::field::{Factors, Field};
 
@@ -19,20 +19,10 @@ const BALANCE: f64 = 1e-4;
 /// A is advection, P the penalty, G the weak gradient and W the conductivity.
 #[derive(Debug)]
 pub struct System {
-    pub(super) heat: Heat,
+    heat: Heat,
     time: f64,
-    /// A + P.
-    pub(super) direct: Sparse,
-    /// G along each axis; none without conduction.
-    pub(super) gradients: Vec<Sparse>,
-    /// W.
-    pub(super) conduction: Sparse,
     /// K = A + P + Gᵀ W G.
-    pub(crate) stiffness: Sparse,
-    /// b along each axis.
-    pub(super) gradient_loads: Vec<Vec<f64>>,
-    /// f.
-    pub(super) direct_load: Vec<f64>,
+    pub(crate) stiffness: Blocks,
     /// f − Gᵀ W b.
     pub(crate) load: Vec<f64>,
     mass: OnceLock<Result<Lu>>,
@@ -41,32 +31,11 @@ pub struct System {
 impl Heat {
     /// Assembles the problem, with its coefficients as they are at `time`.
     pub fn assemble(&self, time: f64) -> Result<System> {
+        self.space.check_direct_solve(1)?;
         let terms = Terms { heat: self, time };
         let ldg = terms.ldg()?;
-        let axes = if self.conductivity.is_zero() { 0 } else { self.space.mesh().dimension() };
-        let gradients: Vec<Sparse> =
-            (0..axes).map(|axis| terms.gradient(&ldg, axis)).collect::<Result<_>>()?;
-        let conduction = if axes == 0 { Sparse::diagonal(&[]) } else { terms.conduction()? };
-        let direct = terms.direct_terms(&ldg)?;
-        let mut stiffness = direct.clone();
-        for gradient in &gradients {
-            let flux = conduction.times(gradient)?;
-            stiffness = stiffness.plus(1.0, &gradient.transpose()?.times(&flux)?)?;
-        }
-        let mut system = System {
-            heat: self.clone(),
-            time,
-            direct,
-            gradients,
-            conduction,
-            stiffness,
-            gradient_loads: Vec::new(),
-            direct_load: Vec::new(),
-            load: Vec::new(),
-            mass: OnceLock::new(),
-        };
-        system.load_at(time)?;
-        Ok(system)
+        let (stiffness, load) = (ldg.stiffness()?, ldg.load()?);
+        Ok(System { heat: self.clone(), time, stiffness, load, mass: OnceLock::new() })
     }
 
     /// The steady temperature, by a direct solve. See [`System::solve`].
@@ -76,21 +45,6 @@ impl Heat {
 }
 
 impl System {
-    /// Takes the source and the boundary values from another time, and keeps the matrices.
-    pub(crate) fn load_at(&mut self, time: f64) -> Result<()> {
-        self.time = time;
-        let terms = Terms { heat: &self.heat, time };
-        self.direct_load = terms.direct_load(&terms.ldg()?)?;
-        self.gradient_loads = (0..self.gradients.len())
-            .map(|axis| terms.gradient_load(axis))
-            .collect::<Result<_>>()?;
-        self.load.clone_from(&self.direct_load);
-        for (gradient, b) in self.gradients.iter().zip(&self.gradient_loads) {
-            add_scaled(&mut self.load, -1.0, &gradient.apply_transpose(&self.conduction.apply(b)));
-        }
-        Ok(())
-    }
-
     pub(crate) fn terms(&self) -> Terms<'_> {
         Terms { heat: &self.heat, time: self.time }
     }
@@ -108,17 +62,17 @@ impl System {
             return self.solve_floating();
         }
         let solution = Lu::new(&self.stiffness)?.solve_checked(&self.stiffness, &self.load)?;
-        Field::new(&self.heat.space, solution)
+        Field::from_nodal_values(&self.heat.space, &solution)
     }
 
     /// Whether some boundary ties T to a given value. If none does, T + constant solves too.
-    pub fn fixes_level(&self) -> Result<bool> {
+    pub(crate) fn fixes_level(&self) -> Result<bool> {
         let (space, terms) = (&self.heat.space, self.terms());
         let ldg = terms.ldg()?;
         for face in space.mesh().boundary_faces() {
             let conducted = terms.fixes_temperature(face) && ldg.conducts(face.cell());
             for x in space.face_points(face) {
-                if conducted || terms.exchange(&ldg, face, x)? > 0.0 {
+                if conducted || ldg.exchange(face, x)? > 0.0 {
                     return Ok(true);
                 }
             }
@@ -126,30 +80,29 @@ impl System {
         Ok(false)
     }
 
-    /// Ties the first unknown to zero by a spring. If the sources balance, the spring stays slack.
+    /// Ties the first node to zero by a spring. If the sources balance, the spring stays slack.
     fn solve_floating(&self) -> Result<Field> {
-        let space = &self.heat.space;
-        let mut spring = vec![0.0; space.unknowns()];
-        spring[0] = self.stiffness.row(0).fold(f64::MIN_POSITIVE, |most, (_, k)| k.abs().max(most));
-        let tied = self.stiffness.plus(1.0, &Sparse::diagonal(&spring))?;
-        let one = Field::project(space, 1.0)?;
-        let heat_in = |load: &[f64]| -> Vec<f64> {
-            space.cells().map(|cell| inner(one.cell(cell), &load[space.range(cell)])).collect()
-        };
+        let (space, mut tied) = (&self.heat.space, self.stiffness.clone());
+        let touching = tied.blocks.iter().filter(|block| block.unknowns.contains(&0));
+        let spring =
+            touching.fold(f64::MIN_POSITIVE, |most, block| block.matrix.norm_max().max(most));
+        tied.blocks[0].matrix[(0, 0)] += spring;
         let lu = Lu::new(&tied)?;
-        let net = spring[0] * one.coefficients()[0] * lu.solve_checked(&tied, &self.load)?[0];
-        let gross: f64 = heat_in(&self.load).iter().map(|heat| heat.abs()).sum();
+        let tension = |load: &[f64]| Ok::<f64, Error>(spring * lu.solve_checked(&tied, load)?[0]);
+        let net = tension(&self.load)?;
+        let gross: f64 =
+            space.cells().map(|cell| self.load[space.range(cell)].iter().sum::<f64>().abs()).sum();
         ensure!(
             net.abs() <= BALANCE * gross + 1e-12 * peak(&self.load),
             "no boundary fixes the temperature, and the sources and fluxes add {net:.6e} more heat \
              than they remove, so there is no steady state; give some side a temperature or convection"
         );
         // What is left is quadrature error. Spread it evenly, so that it is no point source.
-        let mut load = self.load.clone();
-        let uniform = space.volume_load(|_, _| Ok(Factors::value(1.0)))?;
-        let tension = |load: &[f64]| lu.solve(load.to_vec())[0];
-        add_scaled(&mut load, -tension(&self.load) / tension(&uniform), &uniform);
-        let solution = Field::new(space, lu.solve_checked(&tied, &load)?)?;
+        let (mut load, uniform) =
+            (self.load.clone(), space.volume_load(|_, _| Ok(Factors::value(1.0)))?);
+        add_scaled(&mut load, -net / tension(&uniform)?, &uniform);
+        let solution = Field::from_nodal_values(space, &lu.solve_checked(&tied, &load)?)?;
+        let one = Field::interpolate(space, |_, _| 1.0)?;
         solution.plus(-solution.integral() / one.integral(), &one)
     }
 
@@ -157,21 +110,22 @@ impl System {
     pub fn rate(&self, temperature: &Field) -> Result<Field> {
         self.heat.space.expect(temperature.space())?;
         let mass = self.mass.get_or_init(|| Lu::new(&self.terms().mass()?));
-        let residual = self.stiffness.residual(temperature.coefficients(), &self.load);
-        Field::new(&self.heat.space, mass.as_ref().map_err(Error::clone)?.solve(residual))
+        let residual = self.stiffness.residual(&temperature.nodal_values(), &self.load);
+        Field::from_nodal_values(
+            &self.heat.space,
+            &mass.as_ref().map_err(Error::clone)?.solve(residual),
+        )
     }
 
     /// The components of q = k ∇T, with the jumps of T lifted into the gradient. Heat flows
     /// along −q.
     pub fn flux(&self, temperature: &Field) -> Result<[Field; 2]> {
-        self.heat.space.expect(temperature.space())?;
+        let (space, terms) = (&self.heat.space, self.terms());
+        space.expect(temperature.space())?;
+        let (ldg, nodal) = (terms.ldg()?, temperature.nodal_values());
         let component = |axis: usize| {
-            let Some(gradient) = self.gradients.get(axis) else {
-                return Ok(Field::zero(&self.heat.space));
-            };
-            let mut weak = gradient.apply(temperature.coefficients());
-            add_scaled(&mut weak, 1.0, &self.gradient_loads[axis]);
-            Field::new(&self.heat.space, self.conduction.apply(&weak))
+            let cells = space.per_cell(|cell| ldg.flux(cell, axis, &nodal))?;
+            Field::new(space, cells.iter().flat_map(|q| q.iter().copied()).collect())
         };
         Ok([component(0)?, component(1)?])
     }

@@ -32,7 +32,7 @@ pub(crate) struct Terms<'a> {
 
 /// The LDG weights of the faces at one time.
 pub(crate) struct Ldg<'a> {
-    terms: &'a Terms<'a>,
+    pub(super) terms: &'a Terms<'a>,
     /// The greatest conductivity in each cell.
     conductivity: Vec<f64>,
     diameter: f64,
@@ -129,7 +129,11 @@ impl Terms<'_> {
             let mut points = space.volume_points(cell);
             points.try_fold(0.0, |most, point| Ok(self.conductivity(cell, point.x)?.max(most)))
         };
-        let conductivity = space.cells().map(greatest).collect::<Result<_>>()?;
+        let conductivity = if self.heat.conductivity.is_zero() {
+            vec![0.0; space.cells().len()]
+        } else {
+            space.per_cell(greatest)?
+        };
         Ok(Ldg { terms: self, conductivity, diameter: space.mesh().diameter() })
     }
 }

@@ -91,7 +91,7 @@ impl Grid {
         Ok(mesh)
     }
 
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         for (name, [low, high]) in ["x", "y"].iter().zip(self.extent).take(self.dimension) {
             ensure!(
                 low < high && (high - low).is_finite(),

@@ -4,6 +4,7 @@ mod connect;
 pub(crate) mod geometry;
 mod grid;
 mod locate;
+mod rectangles;
 #[cfg(test)]
 mod tests;
 
@@ -14,6 +15,7 @@ use crate::element::{Point, Shape};
 use crate::error::{Error, Result, ensure, input};
 use geometry::{CellMap, bounding_box, difference, length};
 pub use grid::{Diagonal, Grid};
+pub(crate) use rectangles::Rectangles;
 
 /// The most cells that a mesh may have.
 pub const MAX_CELLS: usize = 20_000_000;

@@ -84,7 +84,7 @@ impl Transient {
     ) -> Result<Self> {
         heat.space.expect(initial.space())?;
         let engine = match scheme {
-            Scheme::Implicit => Engine::Implicit(Box::new(Implicit::new(heat, initial.clone())?)),
+            Scheme::Implicit => Engine::Implicit(Box::new(Implicit::new(heat, initial)?)),
             _ => Engine::Explicit(Box::new(Operator::new(heat, initial, 0.0, bounds)?)),
         };
         Ok(Self {
@@ -144,7 +144,7 @@ impl Transient {
         }
         match &self.engine {
             Engine::Explicit(operator) => operator.temperature().map_err(|_| self.blow_up(end)),
-            Engine::Implicit(implicit) => Ok(implicit.temperature.clone()),
+            Engine::Implicit(implicit) => implicit.temperature(),
         }
     }
 

@@ -75,7 +75,11 @@ fn the_files_do_not_depend_on_the_number_of_threads() {
 #[case::no_threads(&["list", "--threads", "0"], 2, "--threads")]
 #[case::no_reference_folder(&["run", "sine-advection", "--reference-data", "gone"], 2, "cannot read gone")]
 #[case::output_in_a_file(&["report", "--out", "file/report"], 2, "cannot write file/report")]
-fn arguments(#[case] arguments: &[&str], #[case] status: i32, #[case] phrase: &str) {
+fn the_command_line_is_checked(
+    #[case] arguments: &[&str],
+    #[case] status: i32,
+    #[case] phrase: &str,
+) {
     let folder = tempdir().unwrap();
     fs::write(folder.path().join("file"), "").unwrap();
     assert_outcome(dgrepro(folder.path(), arguments), status, &[phrase]);

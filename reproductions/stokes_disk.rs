@@ -1,0 +1,235 @@
+//! The two forward models of the thesis's §4.1: Stokes flow and gravity of a buoyant disk.
+
+use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Row, Section, Table, significant};
+use dgrepro::{Flow, Result};
+use rayon::prelude::*;
+
+use crate::support::disk::{Disk, PENALTY, SIDE, Sampling, TRUTH, measures, stations};
+use crate::support::{
+    MEASURE_COLUMNS, THESIS, cases, data, final_order, order_near, peak, recorded_disk,
+};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "stokes-disk",
+    paper: THESIS,
+    source: "§4.1.1–4.1.2, Table 5",
+    prose: include_str!("stokes_disk.md"),
+    data: data![
+        "stokes-fieldstone.csv",
+        "stokes-scipy.csv",
+        "stokes-series.csv",
+        "stokes-ngsolve.csv"
+    ],
+    compute,
+};
+
+const MEASURES: [&str; 3] = ["vrms", "surface vrms", "surface mean speed"];
+
+/// The finest mesh of the thesis.
+const FINE: usize = 256;
+
+fn compute(section: &mut Section) -> Result<()> {
+    same_discretisation(section)?;
+    let series = section.reference("stokes-series.csv", &["radius_m"])?;
+    let ngsolve = section.reference("stokes-ngsolve.csv", &["radius_m"])?;
+    let judges = [("Fourier series", series.rows(&[], 4)?), ("NGSolve", ngsolve.rows(&[], 5)?)];
+    let mut panels = Vec::new();
+    for (judge, rows) in &judges {
+        let solve =
+            |&row: &Row<'_>| recorded_disk(row)?.stokes(FINE, Sampling::Smooth, 0.0)?.solve();
+        for (&row, flow) in rows.iter().zip(rows.par_iter().map(solve).collect::<Result<Vec<_>>>()?)
+        {
+            against_continuum(section, judge, row, &flow)?;
+        }
+        panels.push(convergence(section, rows[0])?);
+    }
+    section.figure("convergence", Figure::new(2, panels));
+    let panels = [picture(&TRUTH.stokes(150, Sampling::Smooth, 0.0)?.solve()?)?, gravity(section)?];
+    section.figure("flow", Figure::new(2, panels));
+    Ok(())
+}
+
+fn same_discretisation(section: &mut Section) -> Result<()> {
+    let expect = |number| {
+        Expect::relative(number, 1e-7, "the same equations; the penalty amplifies round-off")
+    };
+    let fieldstone = section.reference("stokes-fieldstone.csv", &["quantity"])?;
+    for (name, value) in MEASURES
+        .into_iter()
+        .zip(measures(&TRUTH.as_published(150, Sampling::GaussPoints)?.solve()?))
+    {
+        let claim =
+            Claim::new(format!("the thesis's data: {name}"), "fieldstone, stone 114", value);
+        section.claim(claim.reference(expect(fieldstone.row(&[&name])?.number("value")?)));
+    }
+    let scipy = section.reference("stokes-scipy.csv", &["sampling"])?;
+    for (label, sampling, count) in
+        [("quad", Sampling::GaussPoints, 4), ("centre", Sampling::Centres, 5)]
+    {
+        for row in scipy.rows(&[&label], count)? {
+            let (n, contrast, host) =
+                (row.value("mesh_n")?, row.value("viscosity_ratio")?, row.value("rho0_kg_per_m3")?);
+            let flow = Disk { contrast, ..TRUTH }
+                .stokes(n as usize, sampling, host)?
+                .penalty(PENALTY)
+                .solve()?;
+            for ((name, column), value) in
+                MEASURES.into_iter().zip(MEASURE_COLUMNS).zip(measures(&flow))
+            {
+                let name = format!("SciPy n={n} {label} contrast={contrast} host={host}: {name}");
+                section
+                    .claim(Claim::new(name, "SciPy", value).reference(expect(row.number(column)?)));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn against_continuum(section: &mut Section, judge: &str, row: Row<'_>, flow: &Flow) -> Result<()> {
+    let disk = recorded_disk(row)?;
+    let resolution = SIDE / FINE as f64 / disk.radius;
+    let (share, reason) = match disk.contrast {
+        1.0 => (resolution.powi(2), "second order: (h/R)² of the centre's speed"),
+        _ => {
+            (resolution / 4.0, "first order, at the jump in viscosity: h/4R of the centre's speed")
+        }
+    };
+    let [u, v] = flow.at(150e3, 400e3)?;
+    let points = [
+        ("v_centre_m_per_s", flow.at(0.0, disk.height)?[1]),
+        ("u_x250km_top_m_per_s", flow.at(250e3, SIDE)?[0]),
+        ("u_x150km_y400km_m_per_s", u),
+        ("v_x150km_y400km_m_per_s", v),
+    ];
+    for (column, value) in MEASURE_COLUMNS.into_iter().zip(measures(flow)).chain(points) {
+        let scale = row.value(if column.contains("rms") || column.contains("mean") {
+            column
+        } else {
+            points[0].0
+        })?;
+        let reason = if scale == row.value(column)? {
+            &reason.replace(" of the centre's speed", "")
+        } else {
+            reason
+        };
+        let name = format!(
+            "R={} contrast={}: {}",
+            disk.radius / 1e3,
+            disk.contrast,
+            column.trim_end_matches("_m_per_s")
+        );
+        section.claim(Claim::new(name, judge, value).reference(Expect::within(
+            row.number(column)?,
+            share * scale.abs(),
+            reason,
+        )));
+    }
+    Ok(())
+}
+
+fn convergence(section: &mut Section, row: Row<'_>) -> Result<Panel> {
+    let (disk, exact) = (recorded_disk(row)?, row.value(MEASURE_COLUMNS[0])?);
+    let kind = if disk.contrast == 1.0 { "equal viscosities" } else { "stiff disk" };
+    let mut panel = Panel::new(format!("vrms, {kind}"), "h (km)", "relative error").log_x().log_y();
+    let mut table =
+        Table::new(["Cells", "Error of vrms as published", "With a smooth edge, incompressible"]);
+    let errors = |n: usize| -> Result<[f64; 2]> {
+        let [published, smooth] =
+            [disk.as_published(n, Sampling::Centres)?, disk.stokes(n, Sampling::Smooth, 0.0)?];
+        Ok([published.solve()?.vrms(), smooth.solve()?.vrms()].map(|vrms| vrms / exact - 1.0))
+    };
+    let meshes = [32, 64, 128, FINE];
+    let errors: Vec<[f64; 2]> = meshes.into_par_iter().map(errors).collect::<Result<_>>()?;
+    for (n, errors) in meshes.iter().zip(&errors) {
+        table.row(
+            format!("{n} × {n}"),
+            errors.map(|error| format!("{}%", significant(100.0 * error, 2))),
+        );
+    }
+    let path = |k: usize| {
+        meshes.iter().zip(&errors).map(move |(&n, errors)| [SIDE / 1e3 / n as f64, errors[k].abs()])
+    };
+    panel = panel.series("as published", Style::MarkedLine, path(0)).series(
+        "smooth edge",
+        Style::MarkedLine,
+        path(1),
+    );
+    let order = final_order(&path(1).step_by(3).collect::<Vec<_>>());
+    let claim = Claim::new(format!("order of vrms, {kind}"), "convergence", order);
+    if disk.contrast == 1.0 {
+        section.claim(claim.reference(order_near(2)));
+    } else {
+        section.claim(claim.reference(Expect::at_least(
+            1.0,
+            "a mesh that ignores a jump in viscosity gives first order",
+        )));
+        section.fill("stiff errors", table);
+    }
+    Ok(panel)
+}
+
+fn picture(flow: &Flow) -> Result<Panel> {
+    const CM_PER_YEAR: f64 = 100.0 * 365.25 * 86_400.0;
+    let at = |x: f64, y: f64| flow.at(1e3 * x, 1e3 * y).map(|u| u.map(|u| u * CM_PER_YEAR));
+    let speed = Contours::sample("speed (cm/yr)", [[0.0, 500.0]; 2], [101; 2], |x, y| {
+        at(x, y).ok().map(|[u, v]| u.hypot(v))
+    });
+    let rim = (0..=60)
+        .map(|k| (f64::from(k) * 3.0).to_radians().sin_cos())
+        .map(|(sin, cos)| [50.0 * sin, 250.0 + 50.0 * cos]);
+    let mut panel =
+        Panel::new("The flow, clockwise", "x (km)", "height (km)").contours(speed).to_scale();
+    // Streamlines by the midpoint rule, in steps of 2 km, once round from mid-height.
+    for start in [6.0, 20.0, 40.0, 65.0, 100.0, 140.0_f64] {
+        let (mut line, [mut x, mut y]) = (vec![[start, 250.0]], [start, 250.0]);
+        for step in 0..2000 {
+            let ahead =
+                |[u, v]: [f64; 2], km: f64| [x + km * u / u.hypot(v), y + km * v / u.hypot(v)];
+            let middle = ahead(at(x, y)?, 1.0);
+            [x, y] = ahead(at(middle[0], middle[1])?, 2.0);
+            line.push([x, y]);
+            if step > 10 && (x - start).hypot(y - 250.0) < 1.5 {
+                break;
+            }
+        }
+        panel = panel.series("", Style::Faint, line);
+    }
+    Ok(panel.series("the disk", Style::Line, rim))
+}
+
+fn gravity(section: &mut Section) -> Result<Panel> {
+    let (stations, computed) = (stations(150), TRUTH.gravity(150, Sampling::Smooth)?);
+    let exact = TRUTH.exact_gravity(&stations);
+    let error = peak(computed.iter().zip(&exact).map(|(a, b)| a / b - 1.0));
+    let claim = Claim::new("gravity: largest relative difference", "equation 29", error);
+    section.claim(claim.stated(
+        "δg = 2πG R² Δρ z/(x² + z²)",
+        Expect::at_most(1e-3, "the quadrature of the disk's edge"),
+    ));
+    let k = computed.iter().take_while(|&&g| g / computed[0] > 0.5).count().clamp(1, 150);
+    let beyond = (computed[0] / 2.0 - computed[k - 1]) / (computed[k] - computed[k - 1]);
+    let half_width = stations[k - 1][0] + beyond * SIDE / 150.0;
+    let depth = Expect::relative(SIDE - TRUTH.height, 1e-3, "the quadrature of the disk's edge");
+    section.claim(
+        Claim::new("gravity: half-width", "§4.1.1", half_width)
+            .stated("the half-width gives the depth", depth),
+    );
+    section.fill("gravity error", significant(error, 1));
+    let profile =
+        |values: Vec<f64>| stations.iter().zip(values).map(|(at, g)| [at[0] / 1e3, 1e5 * g]);
+    Ok(Panel::new("Gravity at the surface", "x (km)", "δg (mGal)")
+        .series("quadrature", Style::Marks, profile(computed).step_by(10))
+        .series("equation 29", Style::Guide, profile(exact)))
+}
+
+cases! {
+    thesis_data: "the thesis's data",
+    scipy: "SciPy ",
+    radius_30_km: "R=30 ",
+    radius_50_km: "R=50 ",
+    radius_60_km: "R=60 ",
+    radius_80_km: "R=80 ",
+    orders: "order ",
+    gravity: "gravity",
+}

@@ -1,0 +1,298 @@
+//! Helal's nine cases of steady stress transport.
+
+mod beyond;
+mod streamlines;
+
+use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reference, Reproduction, Section, Table, significant};
+use dgrepro::{Diagonal, Field, Grid, Mesh, Result, Space, Stress, StressSolution, StressSystem};
+
+use crate::support::{HELAL, cases, data, extremes, peak};
+use streamlines::{Equation, gradient, stresses, velocity};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "tensorial-transport",
+    paper: HELAL,
+    source: "§5–6, figures 1–10",
+    prose: include_str!("tensorial_transport.md"),
+    data: data![
+        "tensorial-freefem.csv",
+        "tensorial-exact-norms.csv",
+        "tensorial-exact-probes.csv",
+        "tensorial-equation-14.csv"
+    ],
+    compute,
+};
+
+const CELLS: usize = 100;
+const LAMBDAS: [f64; 3] = [0.1, 0.5, 0.9];
+const COMPONENTS: [&str; 3] = ["s11", "s12", "s22"];
+
+fn mesh(cells: usize) -> Result<Mesh> {
+    Grid::rectangle([0.0, 1.0], [0.0, 1.0], [cells; 2]).triangles(Diagonal::Up).build()
+}
+
+/// The velocity has degree 7, so the quadrature gets one point more than the default.
+fn system(cells: usize, order: usize) -> Result<StressSystem> {
+    let space = Space::with_quadrature(mesh(cells)?, order, order + 2)?;
+    let u = [0, 1].map(|i| (move |x, y| velocity(x, y)[i]).into());
+    let g = [0, 1].map(|i| [0, 1].map(|j| (move |x, y| gradient(x, y)[i][j]).into()));
+    Stress::new(&space, u, g).assemble()
+}
+
+fn values_at([s11, s12, s22]: &[Field; 3], [x, y]: [f64; 2]) -> Result<[f64; 3]> {
+    Ok([s11.at(x, y)?, s12.at(x, y)?, s22.at(x, y)?])
+}
+
+/// The exact stress for λ = 1 on a Fibonacci lattice, whose points fall anywhere in the cells.
+struct Samples {
+    we: f64,
+    points: Vec<[f64; 2]>,
+    values: Vec<[f64; 3]>,
+}
+
+impl Samples {
+    fn exact(we: f64) -> Self {
+        let points: Vec<_> = (0..4181)
+            .map(|k| [k, k * 2584 % 4181].map(|i| (f64::from(i) + 0.5) / 4181.0))
+            .collect();
+        Self { we, values: stresses(&points, we, Equation::Correct), points }
+    }
+
+    /// The relative L2 distance of other values at the same points. σ₁₂ counts twice.
+    fn distance(&self, other: &[[f64; 3]]) -> f64 {
+        let square = |[s11, s12, s22]: [f64; 3]| s11 * s11 + 2.0 * s12 * s12 + s22 * s22;
+        let gaps =
+            self.values.iter().zip(other).map(|(a, b)| square([0, 1, 2].map(|c| a[c] - b[c])));
+        (gaps.sum::<f64>() / self.values.iter().copied().map(square).sum::<f64>()).sqrt()
+    }
+
+    fn relative_error(&self, sigma: &[Field; 3]) -> Result<f64> {
+        Ok(self.distance(
+            &self
+                .points
+                .iter()
+                .map(|&point| values_at(sigma, point))
+                .collect::<Result<Vec<_>>>()?,
+        ))
+    }
+}
+
+fn contours(case: &str, sigma: &[Field; 3]) -> [Panel; 3] {
+    [(0, "σ11"), (1, "σ12"), (2, "σ22")].map(|(c, name)| {
+        let bands = Contours::of("", &sigma[c], 101).range(sigma[c].range()).diverging();
+        Panel::new(format!("{name}, {case}"), "x", "y").contours(bands).to_scale()
+    })
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let freefem = section.reference("tensorial-freefem.csv", &["we", "lambda", "quantity"])?;
+    let norms = section.reference("tensorial-exact-norms.csv", &["we"])?;
+    let misprint = section.reference("tensorial-equation-14.csv", &["we"])?;
+    let mut system = system(CELLS, 1)?;
+    let mut panels = LAMBDAS.map(|_| Vec::new());
+    let mut table = Table::new([
+        "We",
+        "Iterations",
+        "Relative error",
+        "max σ₁₁/λ",
+        "Least eigenvalue",
+        "Cost of equation 14",
+    ]);
+    for we in [1.0, 5.0, 10.0] {
+        let unit = system.fixed_point(we, 1.0)?;
+        let mut amplitudes = Vec::new();
+        for (lambda, panels) in LAMBDAS.into_iter().zip(&mut panels) {
+            let solution = system.fixed_point(we, lambda)?;
+            against_freefem(section, &freefem, [we, lambda], &solution)?;
+            panels.extend(contours(&format!("We = {we}"), &solution.components));
+            let gaps = solution
+                .components
+                .iter()
+                .zip(&unit.components)
+                .map(|(s, unit)| Ok(s.plus(-lambda, unit)?.norm() / s.norm()));
+            let claim = Claim::new(
+                format!("We={we} lambda={lambda} distance from linearity"),
+                "§5",
+                peak(gaps.collect::<Result<Vec<_>>>()?),
+            );
+            section.claim(claim.stated(
+                "λ does not change the pattern",
+                Expect::at_most(1e-10, "the iteration's tolerance"),
+            ));
+            amplitudes.push(solution.components.map(|s| s.range()));
+        }
+        let growth = amplitudes
+            .windows(2)
+            .flat_map(|pair| (0..6).map(|k| pair[1][k / 2][k % 2] / pair[0][k / 2][k % 2]));
+        let claim = Claim::new(
+            format!("We={we} least growth of an extreme with lambda"),
+            "§5, §6",
+            extremes(growth)[0],
+        );
+        section
+            .claim(claim.stated("maxima rise and minima fall", Expect::at_least(1.0, "a ratio")));
+
+        let sigma = &unit.components;
+        for (column, field) in COMPONENTS.into_iter().zip(sigma) {
+            let exact = Expect::relative(
+                norms.row(&[&we])?.number(column)?,
+                1e-5,
+                "norms converge faster than values",
+            );
+            section.claim(
+                Claim::new(format!("We={we} norm of {column}"), "exact solution", field.norm())
+                    .reference(exact),
+            );
+        }
+        let exact = Samples::exact(we);
+        let error = exact.relative_error(sigma)?;
+        let claim = Claim::new(format!("We={we} relative error"), "§5, §6", error)
+            .reference(Expect::at_most(5e-4, "a hundredth of one of the paper's contour bands"));
+        section.claim(match we {
+            1.0 => claim,
+            _ => claim
+                .stated(
+                    "numerical instabilities appear",
+                    Expect::at_least(0.005, "a tenth of a contour band"),
+                )
+                .differs_because("The DG field follows the smooth exact solution."),
+        });
+        let least = least_eigenvalue(we, sigma);
+        let claim = Claim::new(
+            format!("We={we} least eigenvalue of the conformation"),
+            "positivity",
+            least,
+        );
+        section.claim(claim.reference(Expect::between(
+            0.0,
+            1.0,
+            "positive definite, and compressed somewhere",
+        )));
+        let cost = exact.distance(&stresses(&exact.points, we, Equation::Misprinted));
+        let expected = Expect::relative(
+            misprint.row(&[&we])?.number("relative_change")?,
+            1e-3,
+            "SciPy's is a DG solution",
+        );
+        section.claim(
+            Claim::new(format!("We={we} cost of equation 14"), "SciPy", cost).reference(expected),
+        );
+        section.fill("largest cost", format!("{:.0}% at We = {we}", 100.0 * cost));
+        let numbers =
+            [significant(error, 2), significant(sigma[0].range()[1], 3), significant(least, 2)];
+        table.row(
+            we,
+            [unit.iterations.to_string()]
+                .into_iter()
+                .chain(numbers)
+                .chain([format!("{:.0}%", 100.0 * cost)]),
+        );
+    }
+    section.fill("cases", table);
+    for (name, panels) in ["low", "middle", "large"].into_iter().zip(panels) {
+        section.figure(&format!("lambda-{name}"), Figure::new(3, panels));
+    }
+    let why = "Our copy has lost the figures, so what the author saw cannot be compared.";
+    section.claim(Claim::unchecked("the pictures themselves", "figures 2–10", why));
+    setup(section)?;
+    beyond::fixed_point_limit(section, &mut system)?;
+    beyond::high_weissenberg(section, &system)
+}
+
+fn against_freefem(
+    section: &mut Section,
+    freefem: &Reference,
+    [we, lambda]: [f64; 2],
+    solution: &StressSolution,
+) -> Result<()> {
+    let (sigma, case) = (&solution.components, format!("We={we} lambda={lambda}"));
+    let row = |quantity: &str| freefem.row(&[&we, &lambda, &quantity]);
+    let mut claim = |name: String, value: f64, expect: Expect| {
+        section.claim(Claim::new(format!("{case} {name}"), "FreeFem++", value).reference(expect));
+    };
+    let count =
+        Expect::within(row("iterations")?.number("s11")?, 1.0, "round-off near the threshold");
+    claim("iterations".into(), solution.iterations as f64, count);
+    let reason = "the same scheme; only the quadrature differs";
+    for (column, field) in COMPONENTS.into_iter().zip(sigma) {
+        claim(
+            format!("l2 {column}"),
+            field.norm(),
+            Expect::relative(row("l2")?.number(column)?, 1e-7, reason),
+        );
+        let [min, max] = field.range();
+        for (quantity, value, tolerance) in
+            [("integral", field.integral(), 1e-9), ("min", min, 1e-6), ("max", max, 1e-6)]
+        {
+            let expect = Expect::within(row(quantity)?.number(column)?, tolerance * lambda, reason);
+            claim(format!("{quantity} {column}"), value, expect);
+        }
+        for probe in freefem.rows(&[&we, &lambda, &"probe"], 12)? {
+            let (x, y) = (probe.value("x")?, probe.value("y")?);
+            let expect = Expect::within(probe.number(column)?, 1e-6 * lambda, reason);
+            claim(format!("{column}({x}, {y})"), field.at(x, y)?, expect);
+        }
+    }
+    Ok(())
+}
+
+/// Of I + We σ over all vertices, for λ = 1.
+fn least_eigenvalue(we: f64, sigma: &[Field; 3]) -> f64 {
+    let [s11, s12, s22] = sigma.each_ref().map(Field::nodal_values);
+    let least =
+        |i: usize| 1.0 + we * ((s11[i] + s22[i]) / 2.0 - ((s11[i] - s22[i]) / 2.0).hypot(s12[i]));
+    extremes((0..s11.len()).map(least))[0]
+}
+
+/// Figure 1, and the flow.
+fn setup(section: &mut Section) -> Result<()> {
+    let space = Space::new(mesh(CELLS)?, 1)?;
+    for (name, count, printed) in
+        [("elements", space.mesh().cell_count(), 20_000.0), ("nodes", space.unknowns(), 60_000.0)]
+    {
+        section.claim(
+            Claim::new(format!("mesh {name}"), "§5, figure 1", count as f64)
+                .published(Expect::exactly(printed)),
+        );
+    }
+    let mut grid = Panel::new("The mesh", "x", "y").to_scale();
+    for t in (0..=CELLS).map(|i| i as f64 / CELLS as f64) {
+        for line in [
+            [[t, 0.0], [t, 1.0]],
+            [[0.0, t], [1.0, t]],
+            [[t, 0.0], [1.0, 1.0 - t]],
+            [[0.0, t], [1.0 - t, 1.0]],
+        ] {
+            grid = grid.series("", Style::Faint, line);
+        }
+    }
+    let stream = |x: f64, y: f64| Some(((x * x - x) * (y * y - y)).powi(2) / 2.0);
+    let flow = Contours::sample("stream function", [[0.0, 1.0]; 2], [81; 2], stream);
+    section.figure(
+        "mesh",
+        Figure::new(
+            2,
+            [grid, Panel::new("The flow, anticlockwise", "x", "y").contours(flow).to_scale()],
+        ),
+    );
+    Ok(())
+}
+
+cases! {
+    we1_lambda_0_1: "We=1 lambda=0.1 ",
+    we1_lambda_0_5: "We=1 lambda=0.5 ",
+    we1_lambda_0_9: "We=1 lambda=0.9 ",
+    we5_lambda_0_1: "We=5 lambda=0.1 ",
+    we5_lambda_0_5: "We=5 lambda=0.5 ",
+    we5_lambda_0_9: "We=5 lambda=0.9 ",
+    we10_lambda_0_1: "We=10 lambda=0.1 ",
+    we10_lambda_0_5: "We=10 lambda=0.5 ",
+    we10_lambda_0_9: "We=10 lambda=0.9 ",
+    exact_solution: "streamlines ",
+    fixed_point_limit: "fixed point: ",
+    coupled_we20: "coupled We=20 ",
+    coupled_we50: "coupled We=50 ",
+    coupled_we100: "coupled We=100 ",
+    orders: "order ",
+}

@@ -1,0 +1,54 @@
+//! A sparse matrix, kept as the sum of one dense block for each cell.
+
+use faer::Mat;
+
+/// One cell's share of a matrix.
+#[derive(Debug, Clone)]
+pub(crate) struct Block {
+    /// The unknown of each row and column. One may appear twice.
+    pub unknowns: Vec<u32>,
+    pub matrix: Mat<f64>,
+    /// The lower left and upper right corners of the cell, which guide the elimination order.
+    pub bounds: [[f64; 2]; 2],
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Blocks {
+    pub size: usize,
+    pub blocks: Vec<Block>,
+}
+
+impl Blocks {
+    /// How many rows of the blocks belong to each unknown.
+    pub(super) fn rows_per_unknown(&self) -> Vec<u32> {
+        let mut totals = vec![0; self.size];
+        self.blocks.iter().flat_map(|block| &block.unknowns).for_each(|&i| totals[i as usize] += 1);
+        totals
+    }
+
+    /// b − A x.
+    pub fn residual(&self, x: &[f64], b: &[f64]) -> Vec<f64> {
+        let (mut residual, mut sum) = (b.to_vec(), Vec::new());
+        for Block { unknowns, matrix, .. } in &self.blocks {
+            sum.clear();
+            sum.resize(unknowns.len(), 0.0);
+            for (j, &unknown) in unknowns.iter().enumerate() {
+                super::add_scaled(&mut sum, x[unknown as usize], matrix.col_as_slice(j));
+            }
+            unknowns.iter().zip(&sum).for_each(|(&i, sum)| residual[i as usize] -= sum);
+        }
+        residual
+    }
+
+    /// factor A + B, where each block of B has the first unknowns of the same block of A.
+    pub fn scaled_plus(&self, factor: f64, other: &Self) -> Self {
+        let sum = |(a, b): (&Block, &Block)| {
+            let mut block = a.clone();
+            block.matrix *= factor;
+            let mut corner = block.matrix.submatrix_mut(0, 0, b.matrix.nrows(), b.matrix.ncols());
+            corner += &b.matrix;
+            block
+        };
+        Self { size: self.size, blocks: self.blocks.iter().zip(&other.blocks).map(sum).collect() }
+    }
+}

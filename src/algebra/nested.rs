@@ -1,0 +1,71 @@
+//! Solves a family of systems in which a growing set of cells takes other blocks.
+//!
+//! The cells inside the set are eliminated outwards, and those outside it inwards, one ring after
+//! another. Each system then costs one dense solve on the rim where the two meet.
+
+use super::front::{Front, Pass, Remainder, singular};
+use super::lu::factorise;
+use super::{Block, Blocks};
+use crate::error::Result;
+
+/// Systems that go through the factors of the outer cells together.
+const BATCH: usize = 8;
+
+/// Solves system k = 0, 1, … for two loads, and hands each pair of solutions to `finish`.
+///
+/// System k is `matrix` with the blocks of `rings[..=k]` in place of those of their cells. The first
+/// load is `common`. The second is the sum of `ring_load` over those rings, and has no entry outside them.
+pub(crate) fn solve_nested<T>(
+    matrix: &Blocks,
+    rings: &[Vec<(usize, Block)>],
+    common: &[f64],
+    ring_load: impl Fn(usize, &mut [f64]),
+    finish: impl Fn([Vec<f64>; 2]) -> Result<T>,
+) -> Result<Vec<T>> {
+    let (totals, mut is_outer) = (matrix.rows_per_unknown(), vec![true; matrix.blocks.len()]);
+    rings.iter().flatten().for_each(|&(cell, _)| is_outer[cell] = false);
+    let mut outer: Vec<&Block> =
+        matrix.blocks.iter().zip(is_outer).filter(|b| b.1).map(|b| b.0).collect();
+    let mut far: Vec<Front> = Vec::new();
+    let mut outside = factorise(&mut outer, &totals, &mut far)?;
+    let mut start: Vec<[f64; 1]> = common.iter().map(|&b| [b]).collect();
+    Pass::Forward.run(&far, &mut start);
+
+    // From the last system to the first: what lies outside its rim, and how many fronts that takes.
+    let (mut inwards, mut outsides) = (Vec::new(), Vec::new());
+    for ring in rings.iter().rev() {
+        let cells: Vec<&Block> = ring.iter().map(|&(cell, _)| &matrix.blocks[cell]).collect();
+        let count = inwards.len();
+        let next = Remainder::merge(&[&outside], &cells, &totals, &mut inwards)?;
+        outsides.push((std::mem::replace(&mut outside, next), count));
+    }
+
+    let (mut outwards, mut inside, mut load) =
+        (Vec::new(), Remainder::empty(), vec![0.0; matrix.size]);
+    let (mut results, mut batch) = (Vec::new(), vec![[0.0; 2 * BATCH]; matrix.size]);
+    for (k, (ring, (outside, count))) in rings.iter().zip(outsides.iter().rev()).enumerate() {
+        let cells: Vec<&Block> = ring.iter().map(|(_, block)| block).collect();
+        inside = Remainder::merge(&[&inside], &cells, &totals, &mut outwards)?;
+        let mut rim = Vec::new();
+        if !Remainder::merge(&[&inside, outside], &[], &totals, &mut rim)?.is_empty() {
+            return Err(singular());
+        }
+        ring_load(k, &mut load);
+        let mut x: Vec<[f64; 2]> = start.iter().zip(&load).map(|(&[a], &b)| [a, b]).collect();
+        let near = [&inwards[..*count], &outwards, &rim];
+        near.iter().for_each(|fronts| Pass::Forward.run(fronts, &mut x));
+        near.iter().rev().for_each(|fronts| Pass::Backward.run(fronts, &mut x));
+
+        let slot = k % BATCH;
+        batch.iter_mut().zip(&x).for_each(|(row, x)| row[2 * slot..][..2].copy_from_slice(x));
+        if slot + 1 == BATCH || k + 1 == rings.len() {
+            Pass::Backward.run(&far, &mut batch);
+            for slot in 0..=slot {
+                results.push(finish(
+                    [0, 1].map(|r| batch.iter().map(|row| row[2 * slot + r]).collect()),
+                )?);
+            }
+        }
+    }
+    Ok(results)
+}

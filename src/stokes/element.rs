@@ -1,0 +1,63 @@
+//! The matrices of one rectangle. Unknown 2a + d is component d of the velocity at corner a.
+
+use std::array::from_fn;
+
+use crate::algebra::inner;
+use crate::mesh::Rectangles;
+
+pub(super) type Matrix = [[f64; 8]; 8];
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Material {
+    /// At the Gauss points.
+    pub viscosity: [f64; 4],
+    pub penalty: f64,
+}
+
+pub(super) struct StokesElement {
+    /// Each Gauss point's share of ∫ 2 ε(v) : ε(u).
+    viscous: [Matrix; 4],
+    /// ∇·u at the centre, times the root of the area. More points would lock the flow.
+    divergence: [f64; 8],
+    /// Each Gauss point's share of the integral of each corner's function.
+    shares: [[f64; 4]; 4],
+}
+
+impl StokesElement {
+    pub fn new(grid: &Rectangles) -> Self {
+        let area: f64 = grid.spacing().iter().product();
+        let at_points = Rectangles::GAUSS_POINTS.map(|point| grid.shape_functions(point));
+        let viscous = at_points.map(|functions| {
+            let entry = |i: usize, j: usize| {
+                let (v, u) = (functions[i / 2].1, functions[j / 2].1);
+                f64::from(i % 2 == j % 2) * inner(&v, &u) + v[j % 2] * u[i % 2]
+            };
+            from_fn(|i| from_fn(|j| area / 4.0 * entry(i, j)))
+        });
+        let centre = grid.shape_functions([0.5; 2]);
+        Self {
+            viscous,
+            divergence: from_fn(|i| area.sqrt() * centre[i / 2].1[i % 2]),
+            shares: from_fn(|a| at_points.map(|functions| area / 4.0 * functions[a].0)),
+        }
+    }
+
+    pub fn matrix(&self, material: &Material) -> Matrix {
+        let mut matrix = self.divergence.map(|v| self.divergence.map(|u| material.penalty * v * u));
+        for (viscosity, part) in material.viscosity.iter().zip(&self.viscous) {
+            crate::algebra::add_scaled(matrix.as_flattened_mut(), *viscosity, part.as_flattened());
+        }
+        matrix
+    }
+
+    /// −∫ v·ŷ ρ g, from ρ g at the Gauss points.
+    pub fn load(&self, weight: [f64; 4]) -> [f64; 8] {
+        from_fn(|i| if i % 2 == 1 { -inner(&self.shares[i / 2], &weight) } else { 0.0 })
+    }
+
+    /// ∫ p ∇·v for p = −penalty ∇·u.
+    pub fn pressure_force(&self, material: &Material, velocity: [f64; 8]) -> [f64; 8] {
+        let pressure = -material.penalty * inner(&self.divergence, &velocity);
+        self.divergence.map(|v| pressure * v)
+    }
+}

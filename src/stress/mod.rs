@@ -1,0 +1,204 @@
+//! Steady transport of a symmetric stress tensor in a given flow.
+
+mod fixed_point;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use crate::algebra::{Block, Blocks, Lu};
+use crate::error::{Error, Result, ensure};
+use crate::field::{Allowed, Coefficient, Field, Space};
+use crate::heat::terms::Terms;
+use crate::heat::{Boundary, Heat};
+
+/// The problem σ + We (u·∇)σ = λ (G + Gᵀ) + We (G σ + σ Gᵀ), with Gᵢⱼ = ∂uᵢ/∂xⱼ: the extra stress
+/// of an Oldroyd-B fluid. Where fluid enters with no stress given, it enters free of stress.
+///
+/// ```
+/// use dgrepro::{Grid, Space, Stress};
+///
+/// // Simple shear, u = (y, 0), has σ₁₁ = 2 λ We and σ₁₂ = λ.
+/// let mesh = Grid::rectangle([0.0, 1.0], [0.0, 1.0], [4, 4]).periodic_x().build()?;
+/// let velocity = [(|_, y| y).into(), 0.0.into()];
+/// let gradient = [[0.0, 1.0], [0.0, 0.0]].map(|row| row.map(Into::into));
+/// let stress = Stress::new(&Space::new(mesh, 1)?, velocity, gradient);
+/// let [s11, s12, _] = stress.assemble()?.solve(3.0, 0.5)?.components;
+/// assert!((s11.at(0.3, 0.6)? - 3.0).abs() < 1e-9 && (s12.at(0.3, 0.6)? - 0.5).abs() < 1e-9);
+/// # Ok::<(), dgrepro::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Stress {
+    /// Each component is advected as a temperature is.
+    advection: [Heat; 3],
+    gradient: [[Coefficient; 2]; 2],
+}
+
+/// A [`Stress`] problem as matrices, ready for any Weissenberg number We and any λ.
+#[derive(Debug)]
+pub struct StressSystem {
+    space: Space,
+    /// A: the upwind operator.
+    advection: Blocks,
+    /// The share of the inflow values in A σ, by node and component.
+    inflow: Vec<[f64; 3]>,
+    /// For each cell and each pair of its nodes, by rows.
+    moments: Vec<Moment>,
+    /// The factors of M + We A, and that We.
+    transport: Option<(Lu, f64)>,
+}
+
+/// The result of a [`StressSystem`] solver.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct StressSolution {
+    /// σ₁₁, σ₁₂ and σ₂₂.
+    pub components: [Field; 3],
+    /// The number of fixed-point iterations, or 1 for a direct solve.
+    pub iterations: usize,
+}
+
+type Gradient = [[f64; 2]; 2];
+
+/// ∫ v T and ∫ v G T, for two nodes of a cell.
+type Moment = (f64, Gradient);
+
+/// G σ + σ Gᵀ.
+#[inline(always)]
+fn stretch([[g11, g12], [g21, g22]]: Gradient, [s11, s12, s22]: [f64; 3]) -> [f64; 3] {
+    [
+        2.0 * (g11 * s11 + g12 * s12),
+        g21 * s11 + (g11 + g22) * s12 + g12 * s22,
+        2.0 * (g21 * s12 + g22 * s22),
+    ]
+}
+
+impl Stress {
+    /// The problem for a velocity and its gradient, whose row i is ∇uᵢ.
+    pub fn new(space: &Space, [ux, uy]: [Coefficient; 2], gradient: [[Coefficient; 2]; 2]) -> Self {
+        let advection = Heat::new(space).velocity(ux, uy);
+        Self { advection: std::array::from_fn(|_| advection.clone()), gradient }
+    }
+
+    /// Gives σ₁₁, σ₁₂ and σ₂₂ where the flow enters through a named boundary.
+    pub fn inflow(mut self, name: &str, stress: [impl Into<Coefficient>; 3]) -> Result<Self> {
+        for (heat, value) in self.advection.iter_mut().zip(stress) {
+            *heat = heat.clone().boundary(name, Boundary::temperature(value))?;
+        }
+        Ok(self)
+    }
+
+    /// Assembles the matrices, which do not depend on We or λ.
+    pub fn assemble(&self) -> Result<StressSystem> {
+        let space = self.advection[0].space();
+        ensure!(space.mesh().dimension() == 2, "stress transport needs a two-dimensional mesh");
+        space.check_direct_solve(3)?;
+        let terms = self.advection.each_ref().map(|heat| Terms { heat, time: 0.0 });
+        let loads: Vec<Vec<f64>> =
+            terms.iter().map(|terms| terms.ldg()?.load()).collect::<Result<_>>()?;
+        Ok(StressSystem {
+            space: space.clone(),
+            advection: terms[0].ldg()?.stiffness()?,
+            inflow: (0..space.unknowns()).map(|i| [0, 1, 2].map(|c| loads[c][i])).collect(),
+            moments: space.per_cell(|cell| self.moments(space, cell))?.concat(),
+            transport: None,
+        })
+    }
+
+    fn moments(&self, space: &Space, cell: usize) -> Result<Vec<Moment>> {
+        let (basis, n) = (&space.reference(cell).nodal, space.range(cell).len());
+        let mut moments = vec![(0.0, [[0.0; 2]; 2]); n * n];
+        for (q, point) in space.volume_points(cell).enumerate() {
+            let mut g = [0.0; 4];
+            for (g, entry) in g.iter_mut().zip(self.gradient.as_flattened()) {
+                *g = entry.sample("the velocity gradient", Allowed::Finite, cell, point.x, 0.0)?;
+            }
+            for (row, v) in moments.chunks_mut(n).zip(basis.at(q)) {
+                for ((mass, gradient), t) in row.iter_mut().zip(basis.at(q)) {
+                    let weight = basis.weights[q] * point.metric.jacobian * v * t;
+                    *mass += weight;
+                    gradient
+                        .as_flattened_mut()
+                        .iter_mut()
+                        .zip(g)
+                        .for_each(|(sum, g)| *sum += weight * g);
+                }
+            }
+        }
+        Ok(moments)
+    }
+}
+
+impl StressSystem {
+    /// Tries the fixed point for a while, and then solves the coupled system.
+    pub fn solve(&mut self, weissenberg: f64, lambda: f64) -> Result<StressSolution> {
+        match self.iterate(weissenberg, lambda, 60) {
+            Err(Error::NoConvergence(_)) => self.coupled(weissenberg, lambda),
+            other => other,
+        }
+    }
+
+    /// Solves for the three components together, by sparse LU. This works at any We.
+    pub fn coupled(&self, weissenberg: f64, lambda: f64) -> Result<StressSolution> {
+        check(weissenberg, lambda)?;
+        let block = |(scalar, (nodes, moments)): (&Block, (Range<usize>, &[Moment]))| {
+            let (n, size) = (nodes.len(), 3 * scalar.unknowns.len());
+            let entry = |row: usize, column: usize| {
+                let ((i, c), (j, d)) = ((row / 3, row % 3), (column / 3, column % 3));
+                let (mass, g) =
+                    if i < n && j < n { moments[i * n + j] } else { Default::default() };
+                let transport = f64::from(c == d) * (mass + weissenberg * scalar.matrix[(i, j)]);
+                transport - weissenberg * stretch(g, [0, 1, 2].map(|e| f64::from(e == d)))[c]
+            };
+            let unknowns =
+                scalar.unknowns.iter().flat_map(|i| [0, 1, 2].map(|c| 3 * i + c)).collect();
+            Block { unknowns, matrix: Mat::from_fn(size, size, entry), bounds: scalar.bounds }
+        };
+        let blocks = self.advection.blocks.iter().zip(self.cells()).map(block).collect();
+        let matrix = Blocks { size: 3 * self.space.unknowns(), blocks };
+        let load = self.load(weissenberg, lambda);
+        let solution = Lu::new(&matrix)?.solve_checked(&matrix, load.as_flattened())?;
+        self.solution(solution.as_chunks::<3>().0, 1)
+    }
+
+    /// The nodes and the moments of each cell.
+    fn cells(&self) -> impl Iterator<Item = (Range<usize>, &[Moment])> {
+        self.space.cells().scan(&self.moments[..], |rest, cell| {
+            let nodes = self.space.range(cell);
+            Some((nodes.clone(), rest.split_off(..nodes.len().pow(2))?))
+        })
+    }
+
+    /// ∫ v λ (G + Gᵀ), and the inflow.
+    fn load(&self, weissenberg: f64, lambda: f64) -> Vec<[f64; 3]> {
+        let rows = self.cells().flat_map(|(nodes, moments)| moments.chunks(nodes.len()));
+        let of_node = |(row, inflow): (&[Moment], &[f64; 3])| {
+            let sources = row.iter().map(|&(_, g)| stretch(g, [lambda, 0.0, lambda]));
+            sources.fold(inflow.map(|s| weissenberg * s), |sum, s| [0, 1, 2].map(|c| sum[c] + s[c]))
+        };
+        rows.zip(&self.inflow).map(of_node).collect()
+    }
+
+    fn solution<const R: usize>(
+        &self,
+        nodal: &[[f64; R]],
+        iterations: usize,
+    ) -> Result<StressSolution> {
+        let field = |c: usize| {
+            Field::from_nodal_values(&self.space, &nodal.iter().map(|s| s[c]).collect::<Vec<_>>())
+        };
+        Ok(StressSolution { components: [field(0)?, field(1)?, field(2)?], iterations })
+    }
+}
+
+fn check(weissenberg: f64, lambda: f64) -> Result<()> {
+    ensure!(
+        weissenberg >= 0.0 && weissenberg.is_finite(),
+        "the Weissenberg number is {weissenberg}; it must be finite and not negative"
+    );
+    ensure!(lambda.is_finite(), "λ is {lambda}; it must be finite");
+    Ok(())
+}
