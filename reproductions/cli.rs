@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use dgrepro::case::Case;
 use dgrepro::harness::{Claim, Progress, Reproduction, Section, Verdict, write_report};
 use dgrepro::{Error, Result};
 use rayon::prelude::*;
 
-use crate::REPRODUCTIONS;
+use crate::{REPRODUCTIONS, shipped};
 
 /// Reproduces three papers on discontinuous Galerkin methods.
 #[derive(Parser)]
@@ -50,6 +51,33 @@ enum Command {
     },
     /// List the reproductions
     List,
+    /// Solve the problem in a case file, and check it
+    Solve(Solve),
+    /// List the cases that come with dgrepro, or copy some out as starting points
+    Cases {
+        /// The cases to copy; none lists them
+        #[arg(value_name = "NAME")]
+        names: Vec<String>,
+        /// The folder to copy them to
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        out: PathBuf,
+    },
+}
+
+#[derive(Args)]
+struct Solve {
+    /// The case file
+    #[arg(value_name = "CASE.toml")]
+    case: PathBuf,
+    /// Set a key of the case to a TOML value, as in mesh.order=4
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The folder to write in [default: one named after the case]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Write the tables only, without the VTU files and the picture
+    #[arg(long)]
+    no_fields: bool,
 }
 
 #[derive(Args)]
@@ -90,6 +118,8 @@ fn execute(cli: Cli) -> Result<bool> {
             }
             Ok(held)
         }
+        Command::Solve(arguments) => solve(arguments),
+        Command::Cases { names, out } => copy_cases(&names, &out).map(|()| true),
         Command::List => {
             for r in REPRODUCTIONS {
                 print(format_args!("{:<21}{} ({}: {})", r.name, r.title(), r.paper, r.source));
@@ -97,6 +127,58 @@ fn execute(cli: Cli) -> Result<bool> {
             Ok(true)
         }
     }
+}
+
+fn solve(Solve { case: path, set, out, no_fields }: Solve) -> Result<bool> {
+    let out = out.unwrap_or_else(|| path.file_stem().unwrap_or_default().into());
+    let clock = Progress::waiting(&format!("solving {}", path.display()));
+    let case = Case::load(&path, &set.iter().map(String::as_str).collect::<Vec<_>>())?;
+    let warn = |warning: &str| Progress::say(&format!("warning: {warning}"));
+    let outcome =
+        if no_fields { case.tabulate_into(&out, warn)? } else { case.solve_into(&out, warn)? };
+    drop(clock);
+    print(case.title());
+    for (name, value) in outcome.quantities() {
+        let whole = value.fract() == 0.0 && value.abs() < 1e15;
+        print(if whole {
+            format!("  {name:<24} {value}")
+        } else {
+            format!("  {name:<24} {value:.6e}")
+        });
+    }
+    outcome.claims().iter().for_each(print);
+    print(format_args!("wrote {}", out.display()));
+    Ok(outcome.claims().iter().all(|claim| claim.verdict() != Verdict::Failed))
+}
+
+/// Lists the shipped cases, or copies the named ones. It overwrites no changed file.
+fn copy_cases(names: &[String], out: &Path) -> Result<()> {
+    for name in shipped::names().filter(|_| names.is_empty()) {
+        print(format_args!("{name:<21}{}", shipped::case(name, &[])?.title()));
+    }
+    let files =
+        names.iter().map(|name| shipped::files_of(name)).collect::<Result<Vec<_>>>()?.concat();
+    let is_changed = |(name, text): &&(&str, &str)| {
+        std::fs::read(out.join(name)).is_ok_and(|old| old != text.as_bytes())
+    };
+    if let Some((name, _)) = files.iter().find(is_changed) {
+        return Err(Error::Input(format!(
+            "{} exists and differs; move it, or use --out",
+            out.join(name).display()
+        )));
+    }
+    for (name, text) in files {
+        let path = out.join(name);
+        std::fs::create_dir_all(out)
+            .and_then(|()| std::fs::write(&path, text))
+            .map_err(cannot_write(&path))?;
+        print(format_args!("wrote {}", path.display()));
+    }
+    Ok(())
+}
+
+fn cannot_write(path: &Path) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::Input(format!("cannot write {}: {error}", path.display()))
 }
 
 /// The named reproductions, each once, in the order of the report.
@@ -111,8 +193,7 @@ fn choose(names: &[String]) -> Result<Vec<Reproduction>> {
 fn run(chosen: &[Reproduction], data: &Data, out: Option<&Path>) -> Result<Vec<Section>> {
     // A folder that cannot be made is better known before the work than after it.
     if let Some(out) = out {
-        std::fs::create_dir_all(out)
-            .map_err(|error| Error::Input(format!("cannot write {}: {error}", out.display())))?;
+        std::fs::create_dir_all(out).map_err(cannot_write(out))?;
     }
     let progress = Progress::new("reproductions", chosen.len());
     let run_one = |reproduction: &Reproduction| {

@@ -2,15 +2,15 @@
 
 use std::f64::consts::TAU;
 
+use dgrepro::case::Case;
 use dgrepro::figure::{Contours, Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reference, Reproduction, Section, Table, significant};
-use dgrepro::{
-    Diagonal, Element, Field, Grid, Heat, LOW_STORAGE_RK4, Result, Scheme, Shape, Space, Transient,
-};
+use dgrepro::{Element, Field, LOW_STORAGE_RK4, Result, Shape};
 use faer::{Mat, c64};
 
+use crate::shipped::case;
 use crate::support::linear::{affine_parts, eigenvalues};
-use crate::support::{HEAT_ADVECTION, cases, data, final_order, peak, round_off};
+use crate::support::{HEAT_ADVECTION, cases, data, final_order, peak, round_off, temperature};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "gaussian-advection",
@@ -22,7 +22,7 @@ pub const REPRODUCTION: Reproduction = Reproduction {
 };
 
 const VELOCITIES: [[f64; 2]; 2] = [[1.0, 0.0], [-1.0, -1.0]];
-const DIAGONALS: [(&str, Diagonal); 2] = [("down", Diagonal::Down), ("up", Diagonal::Up)];
+const DIAGONALS: [&str; 2] = ["down", "up"];
 
 /// One run. The time step shrinks with the cells.
 #[derive(Clone, Copy)]
@@ -30,13 +30,8 @@ struct Setup {
     cells: usize,
     order: usize,
     u: [f64; 2],
-    diagonal: (&'static str, Diagonal),
+    diagonal: &'static str,
     end: f64,
-}
-
-fn pulse(x: f64, y: f64) -> f64 {
-    let wrapped = |x: f64| (x + 1.5).rem_euclid(3.0) - 1.5;
-    300.0 * (-8.0 * (wrapped(x).powi(2) + wrapped(y).powi(2))).exp()
 }
 
 impl Setup {
@@ -45,33 +40,28 @@ impl Setup {
     }
 
     fn name(self) -> String {
-        let Self { cells, order, u: [ux, uy], diagonal: (diagonal, _), .. } = self;
+        let Self { cells, order, u: [ux, uy], diagonal, .. } = self;
         format!("u=({ux},{uy}) {diagonal} n={cells} p={order}")
     }
 
-    fn heat(self) -> Result<Heat> {
-        let grid =
-            Grid::rectangle([-1.5, 1.5], [-1.5, 1.5], [self.cells; 2]).triangles(self.diagonal.1);
-        let space = Space::new(grid.periodic_x().periodic_y().build()?, self.order)?;
-        Ok(Heat::new(&space).velocity(self.u[0], self.u[1]))
-    }
-
-    /// The initial and the final field.
-    fn run(self) -> Result<[Field; 2]> {
-        let heat = self.heat()?;
-        let initial = Field::project(heat.space(), pulse)?;
-        let run = Transient::new(&heat, &initial, Scheme::LowStorageRk4)?;
-        Ok([initial, run.with_step(0.06 / self.cells as f64)?.advance_to(self.end)?])
-    }
-
-    fn exact(self, x: f64, y: f64) -> f64 {
-        pulse(x - self.u[0] * self.end, y - self.u[1] * self.end)
+    fn case(self) -> Result<Case> {
+        let Self { cells, order, u: [ux, uy], diagonal, end } = self;
+        let changes = [
+            format!("mesh.cells=[{cells}, {cells}]"),
+            format!("mesh.order={order}"),
+            format!("mesh.diagonal={diagonal}"),
+            format!("constants.ux={ux}"),
+            format!("constants.uy={uy}"),
+            format!("time.end={end}"),
+            format!("time.step=0.06/{cells}"),
+        ];
+        case("gaussian-advection", &changes.each_ref().map(String::as_str))
     }
 
     /// Claims the L2 error, and returns it.
     fn checked_error(self, section: &mut Section, errors: &Reference) -> Result<f64> {
-        let error = self.run()?[1].l2_error(|x, y| self.exact(x, y))?;
-        let Self { cells, order, u: [ux, uy], diagonal: (diagonal, _), end } = self;
+        let error = self.case()?.solve(|_| ())?.quantity("l2_error")?;
+        let Self { cells, order, u: [ux, uy], diagonal, end } = self;
         let row = errors.row(&[&cells, &order, &ux, &uy, &diagonal, &end])?;
         let reason = "the same scheme; only the quadrature of the pulse differs";
         let source = if order == 8 { "NGSolve" } else { "NumPy" };
@@ -97,7 +87,7 @@ fn compute(section: &mut Section) -> Result<()> {
         for diagonal in DIAGONALS {
             let setup = Setup { diagonal, ..paper };
             let (error, limit) = (setup.checked_error(section, &errors)?, stable_step(setup)?);
-            let expected = steps.row(&[&ux, &uy, &diagonal.0])?.number("step")?;
+            let expected = steps.row(&[&ux, &uy, &diagonal])?.number("step")?;
             let claim = Claim::new(format!("{}: stable step", setup.name()), "NumPy", limit);
             section.claim(claim.reference(Expect::within(
                 expected,
@@ -106,7 +96,7 @@ fn compute(section: &mut Section) -> Result<()> {
             )));
             table.row(
                 format!("({ux}, {uy})"),
-                [diagonal.0.into(), significant(error, 4), significant(limit, 4)],
+                [diagonal.into(), significant(error, 4), significant(limit, 4)],
             );
             finest.push(error);
         }
@@ -165,9 +155,10 @@ fn fields(section: &mut Section) -> Result<()> {
     let (mut final_panels, mut early_panels, mut worst) = (Vec::new(), Vec::new(), Vec::new());
     for u @ [ux, uy] in VELOCITIES {
         let paper = Setup::published(u);
-        let [initial, end] = paper.run()?;
+        let period = paper.case()?;
+        let (initial, end) = (period.initial()?, temperature(&period)?);
         let nodes = end.space().nodes().into_iter().zip(end.nodal_values());
-        let error = peak(nodes.map(|([x, y], t)| t - paper.exact(x, y)));
+        let error = peak(nodes.map(|([x, y], t)| t - 300.0 * (-8.0 * (x * x + y * y)).exp()));
         section.claim(
             Claim::new(format!("{}: largest nodal error", paper.name()), "§3, figure 6", error)
                 .stated("very good agreement", Expect::at_most(0.3, "a thousandth of the peak")),
@@ -184,7 +175,7 @@ fn fields(section: &mut Section) -> Result<()> {
         final_panels.push(picture(format!("u = ({ux}, {uy}), t = 3 s"), &end));
         early_panels.push(picture(
             format!("u = ({ux}, {uy}), t = 1 s"),
-            &Setup { end: 1.0, ..paper }.run()?[1],
+            &temperature(&Setup { end: 1.0, ..paper }.case()?)?,
         ));
     }
     section.fill("worst", significant(peak(worst), 2));
@@ -247,7 +238,7 @@ fn runge_kutta(section: &mut Section) -> Result<()> {
 
 /// The operator commutes with shifts by a square, so each wave number has a 90 × 90 block.
 fn stable_step(setup: Setup) -> Result<f64> {
-    let (heat, n) = (setup.heat()?, setup.cells);
+    let (heat, n) = (setup.case()?.heat()?, setup.cells);
     let (system, unknowns) = (heat.assemble(0.0)?, heat.space().unknowns());
     let size = unknowns / (n * n);
     let (response, _) = affine_parts(size, |first_square| {

@@ -27,18 +27,20 @@ fn compute(section: &mut Section) -> Result<()> {
     let (data, models) = (velocity_data()?, PAIRS.iter().map(|pair| pair.size.pow(2)).sum());
     let progress = Progress::new("inversion: models", models);
     let mut found = Table::new(["Pair", "Table", "Entry", "Printed", "Computed"]);
-    let mut judged = Table::new([
-        "Pair",
-        "Crossing",
-        "Heights in the gravity valley (km)",
-        "Gravity off by",
-        "Surface vrms off by",
-    ]);
+    let mut judged = Table::new(["Pair", "Crossing", "Gravity off by", "Surface vrms off by"]);
     for pair in PAIRS {
         let maps = pair.maps(data, |models| progress.advance(models))?;
         let valley = |k: usize| maps[k].valley(10.0_f64.powf(pair.thresholds[k]), 4);
         let valleys = [valley(0)?, valley(1)?];
         let crossings = valleys[0].crossings(&valleys[1]);
+        if pair.name == "height-radius" {
+            let claim = Claim::new(
+                "height-radius nodes in the vrms valley",
+                "SciPy",
+                valleys[1].nodes().len() as f64,
+            );
+            section.claim(claim.reference(Expect::exactly(2670.0)));
+        }
         let single = pair.name == "radius-density";
         let count = Claim::new(
             format!("{} number of crossings", pair.name),
@@ -69,8 +71,7 @@ fn compute(section: &mut Section) -> Result<()> {
             );
             if table == 6 && !single {
                 let shares = judge_crossing(section, &misfits, pair, &entry, point, data)?;
-                let [low, high] = valleys[0].support().map(|height| height / 1e3);
-                let cells = [format!("at {:.0} km", point[0] / 1e3), format!("{low:.0}–{high:.0}")];
+                let cells = [format!("at a height of {:.0} km", point[0] / 1e3)];
                 judged.row(
                     pair.name,
                     cells.into_iter().chain(shares.map(|share| format!("{:.1}%", 100.0 * share))),

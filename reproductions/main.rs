@@ -3,17 +3,24 @@
 //! The reproductions belong to the binary, so they see only what any user of the library sees.
 
 mod cli;
+mod shipped;
 mod support;
 
+mod bending_beam;
 mod gaussian_advection;
+mod heated_channel;
 mod inversion;
 mod iteration_counts;
+mod outside_benchmarks;
 mod peclet_profiles;
 mod sine_advection;
+mod skew_advection;
 mod solve_methods;
 mod stabilisation_table;
+mod steady_diffusion;
 mod step_advection;
 mod stokes_disk;
+mod subducting_slab;
 mod tensorial_transport;
 mod transient_diffusion;
 
@@ -26,10 +33,16 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     sine_advection::REPRODUCTION,
     step_advection::REPRODUCTION,
     peclet_profiles::REPRODUCTION,
+    steady_diffusion::REPRODUCTION,
+    bending_beam::REPRODUCTION,
+    skew_advection::REPRODUCTION,
+    heated_channel::REPRODUCTION,
     stokes_disk::REPRODUCTION,
     inversion::REPRODUCTION,
     gaussian_advection::REPRODUCTION,
     tensorial_transport::REPRODUCTION,
+    subducting_slab::REPRODUCTION,
+    outside_benchmarks::REPRODUCTION,
 ];
 
 fn main() -> std::process::ExitCode {

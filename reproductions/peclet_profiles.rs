@@ -2,8 +2,9 @@
 
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
-use dgrepro::{Boundary, Continuous, Field, Grid, Heat, Result, Space};
+use dgrepro::{Continuous, Field, Heat, Result};
 
+use crate::shipped::case;
 use crate::support::{THESIS, cases, data, final_order, order_near, peak, round_off, same_scheme};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -19,13 +20,8 @@ const ELEMENTS: usize = 10;
 
 /// T′ − k T″ = 1 on [0, 1], with T = 0 at both ends.
 fn problem(k: f64, elements: usize, order: usize) -> Result<Heat> {
-    let space = Space::new(Grid::interval([0.0, 1.0], elements).build()?, order)?;
-    Heat::new(&space)
-        .velocity(1.0, 0.0)
-        .conductivity(k)
-        .source(1.0)
-        .boundary("left", Boundary::temperature(0.0))?
-        .boundary("right", Boundary::temperature(0.0))
+    let (k, cells) = (format!("constants.k={k}"), format!("mesh.cells={elements}"));
+    case("peclet-profile", &[&k, &cells, &format!("mesh.order={order}")])?.heat()
 }
 
 fn exact(k: f64, x: f64) -> f64 {

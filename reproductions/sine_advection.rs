@@ -4,8 +4,9 @@ use std::f64::consts::PI;
 
 use dgrepro::figure::{Figure, Panel};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, significant};
-use dgrepro::{Boundary, Field, Grid, Heat, Result, Scheme, Space, Transient};
+use dgrepro::{Field, Heat, Result, Scheme, Transient};
 
+use crate::shipped::case;
 use crate::support::in_place::euler_in_place;
 use crate::support::{THESIS, cases, data, extremes, overshoot, round_off, same_scheme};
 
@@ -27,10 +28,9 @@ fn wave(x: f64) -> f64 {
 }
 
 fn problem(order: usize) -> Result<(Heat, Field)> {
-    let space = Space::new(Grid::interval([0.0, 1.0], 100).build()?, order)?;
-    let heat =
-        Heat::new(&space).velocity(SPEED, 0.0).boundary("left", Boundary::temperature(0.0))?;
-    Ok((heat, Field::interpolate(&space, |x, _| wave(x))?))
+    let heat = case("sine-advection", &[&format!("mesh.order={order}")])?.heat()?;
+    let initial = Field::interpolate(heat.space(), |x, _| wave(x))?;
+    Ok((heat, initial))
 }
 
 fn compute(section: &mut Section) -> Result<()> {

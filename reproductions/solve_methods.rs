@@ -2,8 +2,9 @@
 
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
-use dgrepro::{Field, Result, Space, Sweep, System};
+use dgrepro::{Field, Result, Sweep};
 
+use crate::support::eliminated::{Eliminated, element_ends};
 use crate::support::linear::{affine_parts, spectral_radius};
 use crate::support::rod::{Sides, after, history, rod, table_claim};
 use crate::support::{THESIS, cases, data};
@@ -23,59 +24,25 @@ const FLUX: [f64; 2] = [4.0, 0.0];
 const METHODS: [(&str, [usize; 3]); 3] =
     [("successive", [1, 10, 21]), ("assembled", [1, 10, 20]), ("q-eliminated", [1, 11, 21])];
 
-/// The iteration "q eliminated": all q from the old T, then all T from that q and the old T.
-struct Eliminated {
-    space: Space,
-    system: System,
-    penalty: f64,
-}
-
-impl Eliminated {
-    fn new(elements: usize, penalty: f64) -> Result<Self> {
-        let heat = rod(elements)?.ldg_flux(penalty, 0.0)?;
-        Ok(Self { space: heat.space().clone(), system: heat.assemble(0.0)?, penalty })
-    }
-
-    /// Equation 34 solved for T is T + M Ṫ/ℰ, where M Ṫ is the residual of the core's operator.
-    fn sweep(&self, t: &[f64]) -> Result<Vec<f64>> {
-        let rate = self.system.rate(&Field::from_nodal_values(&self.space, t)?)?.nodal_values();
-        let h = 2.0 / t.len() as f64;
-        let updated = |i: usize| t[i] + h * (2.0 * rate[i] + rate[i ^ 1]) / (6.0 * self.penalty);
-        let inner: Vec<f64> = (1..t.len() - 1).map(updated).collect();
-        Ok([&[0.0], &inner[..], &[1.0]].concat())
-    }
-
-    /// A sweep on a continuous T, given at the inner nodes. It keeps T continuous, so taking the
-    /// mean of the two sides removes nothing but round-off.
-    fn sweep_continuous(&self, inner: &[f64]) -> Result<Vec<f64>> {
-        let new = self.sweep(&element_ends(inner))?;
-        Ok(new[1..new.len() - 1].chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect())
-    }
-
-    /// What the thesis prints after each sweep: q of the old T, and the mean of old and new T.
-    fn history(self) -> impl Iterator<Item = Result<Sides>> {
-        let mut inner = vec![0.0; self.space.mesh().cell_count() - 1];
-        std::iter::repeat_with(move || {
-            let old = element_ends(&inner);
-            let q =
-                self.system.flux(&Field::from_nodal_values(&self.space, &old)?)?[0].nodal_values();
-            inner = self.sweep_continuous(&inner)?;
-            let t: Vec<f64> =
-                old.iter().zip(element_ends(&inner)).map(|(a, b)| (a + b) / 2.0).collect();
-            Ok(Sides::new(&t, &q, [q[0], q[q.len() - 1]]))
-        })
-    }
-}
-
-fn element_ends(inner: &[f64]) -> Vec<f64> {
-    [0.0].into_iter().chain(inner.iter().flat_map(|&t| [t, t])).chain([1.0]).collect()
+/// What the thesis prints after each sweep: q of the old T, and the mean of old and new T.
+fn eliminated_history(method: Eliminated) -> impl Iterator<Item = Result<Sides>> {
+    let mut inner = vec![0.0; method.space.mesh().cell_count() - 1];
+    std::iter::repeat_with(move || {
+        let old = element_ends(&inner);
+        let q =
+            method.system.flux(&Field::from_nodal_values(&method.space, &old)?)?[0].nodal_values();
+        inner = method.sweep_continuous(&inner)?;
+        let t: Vec<f64> =
+            old.iter().zip(element_ends(&inner)).map(|(a, b)| (a + b) / 2.0).collect();
+        Ok(Sides::new(&t, &q, [q[0], q[q.len() - 1]]))
+    })
 }
 
 fn states(method: &str) -> Result<Box<dyn Iterator<Item = Result<Sides>>>> {
     Ok(match method {
         "successive" => Box::new(history(3, FLUX, Sweep::GaussSeidel)?),
         "assembled" => Box::new(history(3, FLUX, Sweep::Jacobi)?),
-        _ => Box::new(Eliminated::new(3, FLUX[0])?.history()),
+        _ => Box::new(eliminated_history(Eliminated::new(&rod(3)?, FLUX[0])?)),
     })
 }
 
@@ -119,7 +86,7 @@ fn penalty_bound(section: &mut Section) -> Result<()> {
         let cosine = (std::f64::consts::PI / n as f64).cos();
         let mut radii = Vec::new();
         for scaled in [0.9, 1.0] {
-            let method = Eliminated::new(n, scaled * n as f64)?;
+            let method = Eliminated::new(&rod(n)?, scaled * n as f64)?;
             let radius = spectral_radius(&affine_parts(n - 1, |t| method.sweep_continuous(t))?.0)?;
             let exact =
                 Expect::within((1.0 + cosine) / scaled - 1.0, 1e-10, "round-off in eigenvalues");
@@ -133,7 +100,7 @@ fn penalty_bound(section: &mut Section) -> Result<()> {
             });
             radii.push(radius);
         }
-        let method = Eliminated::new(n, n as f64)?;
+        let method = Eliminated::new(&rod(n)?, n as f64)?;
         radii.push(spectral_radius(&affine_parts(2 * n, |t| method.sweep(t))?.0)?);
         table.row(n, radii.into_iter().map(|radius| significant(radius, 4)));
     }

@@ -2,8 +2,9 @@
 
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
-use dgrepro::{Boundary, Continuous, Field, Grid, Heat, Result, Scheme, Space, Transient};
+use dgrepro::{Continuous, Field, Result, Scheme, Transient};
 
+use crate::shipped::case;
 use crate::support::in_place::euler_in_place;
 use crate::support::{THESIS, cases, data, overshoot, peak, round_off, same_scheme};
 
@@ -22,9 +23,8 @@ const STEPS: usize = 250;
 const END: f64 = 0.5;
 
 fn compute(section: &mut Section) -> Result<()> {
-    let space = Space::new(Grid::interval([0.0, 1.0], 50).build()?, 1)?;
-    let heat = Heat::new(&space).velocity(1.0, 0.0).boundary("left", Boundary::temperature(1.0))?;
-    let initial = Field::interpolate(&space, |x, _| f64::from(x < 0.25))?;
+    let heat = case("step-advection", &[])?.heat()?;
+    let initial = Field::interpolate(heat.space(), |x, _| f64::from(x < 0.25))?;
     let explicit =
         |scheme| Transient::new(&heat, &initial, scheme)?.with_step(STEP)?.advance_to(END);
     let continuous = |theta| Continuous::galerkin(&heat)?.evolve(&initial, theta, STEP, STEPS);

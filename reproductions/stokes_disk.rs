@@ -156,14 +156,12 @@ fn convergence(section: &mut Section, row: Row<'_>) -> Result<Panel> {
         path(1),
     );
     let order = final_order(&path(1).step_by(3).collect::<Vec<_>>());
-    let claim = Claim::new(format!("order of vrms, {kind}"), "convergence", order);
-    if disk.contrast == 1.0 {
-        section.claim(claim.reference(order_near(2)));
-    } else {
-        section.claim(claim.reference(Expect::at_least(
-            1.0,
-            "a mesh that ignores a jump in viscosity gives first order",
-        )));
+    // A mesh that does not follow a jump in viscosity loses an order.
+    let expected = order_near(if disk.contrast == 1.0 { 2 } else { 1 });
+    section.claim(
+        Claim::new(format!("order of vrms, {kind}"), "convergence", order).reference(expected),
+    );
+    if disk.contrast > 1.0 {
         section.fill("stiff errors", table);
     }
     Ok(panel)

@@ -5,10 +5,11 @@ mod streamlines;
 
 use dgrepro::figure::{Contours, Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reference, Reproduction, Section, Table, significant};
-use dgrepro::{Diagonal, Field, Grid, Mesh, Result, Space, Stress, StressSolution, StressSystem};
+use dgrepro::{Field, Result, StressSolution, StressSystem};
 
+use crate::shipped::case;
 use crate::support::{HELAL, cases, data, extremes, peak};
-use streamlines::{Equation, gradient, stresses, velocity};
+use streamlines::{Equation, stresses};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "tensorial-transport",
@@ -28,16 +29,13 @@ const CELLS: usize = 100;
 const LAMBDAS: [f64; 3] = [0.1, 0.5, 0.9];
 const COMPONENTS: [&str; 3] = ["s11", "s12", "s22"];
 
-fn mesh(cells: usize) -> Result<Mesh> {
-    Grid::rectangle([0.0, 1.0], [0.0, 1.0], [cells; 2]).triangles(Diagonal::Up).build()
-}
-
-/// The velocity has degree 7, so the quadrature gets one point more than the default.
 fn system(cells: usize, order: usize) -> Result<StressSystem> {
-    let space = Space::with_quadrature(mesh(cells)?, order, order + 2)?;
-    let u = [0, 1].map(|i| (move |x, y| velocity(x, y)[i]).into());
-    let g = [0, 1].map(|i| [0, 1].map(|j| (move |x, y| gradient(x, y)[i][j]).into()));
-    Stress::new(&space, u, g).assemble()
+    let changes = [
+        format!("mesh.cells=[{cells}, {cells}]"),
+        format!("mesh.order={order}"),
+        format!("mesh.quadrature={}", order + 2),
+    ];
+    case("tensorial-transport", &changes.each_ref().map(String::as_str))?.stress()?.assemble()
 }
 
 fn values_at([s11, s12, s22]: &[Field; 3], [x, y]: [f64; 2]) -> Result<[f64; 3]> {
@@ -247,7 +245,7 @@ fn least_eigenvalue(we: f64, sigma: &[Field; 3]) -> f64 {
 
 /// Figure 1, and the flow.
 fn setup(section: &mut Section) -> Result<()> {
-    let space = Space::new(mesh(CELLS)?, 1)?;
+    let space = case("tensorial-transport", &[])?.stress()?.space().clone();
     for (name, count, printed) in
         [("elements", space.mesh().cell_count(), 20_000.0), ("nodes", space.unknowns(), 60_000.0)]
     {

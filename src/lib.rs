@@ -1,6 +1,7 @@
 //! A discontinuous Galerkin solver core, and the harness that checks published results with it.
 
 mod algebra;
+pub mod case;
 mod element;
 mod error;
 mod field;
@@ -22,7 +23,7 @@ pub use element::{Element, MAX_ORDER, Point, Shape};
 pub use error::{Error, Result};
 pub use field::{Coefficient, Field, MAX_UNKNOWNS, Space, convergence_order};
 pub use gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly};
-pub use heat::{Boundary, Continuous, Heat, Iterate, Sweep, Sweeps, System};
+pub use heat::{Boundary, Continuous, Heat, HeatFlow, Iterate, Sweep, Sweeps, System};
 pub use mesh::{Diagonal, Grid, MAX_CELLS, Mesh};
 pub use stokes::{Flow, Phase, Stokes};
 pub use stress::{Stress, StressSolution, StressSystem};

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use proptest::prelude::{Strategy, any};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::{Diagonal, Field, Grid, Mesh, Space};
@@ -90,4 +91,31 @@ fn chequered(n: usize) -> Mesh {
 pub fn random_field(space: &Space, seed: u64) -> Field {
     let mut random = fastrand::Rng::with_seed(seed);
     Field::new(space, (0..space.unknowns()).map(|_| random.f64() - 0.5).collect()).unwrap()
+}
+
+/// The bytes with a few changed, dropped or doubled, and perhaps cut off.
+pub fn mutated(original: &[u8]) -> impl Strategy<Value = Vec<u8>> + use<> {
+    let original = original.to_vec();
+    any::<u64>().prop_map(move |seed| {
+        let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), original.clone());
+        for _ in 0..random.usize(1..4) {
+            let at = random.usize(..=bytes.len());
+            let span = at..(at + random.usize(1..9)).min(bytes.len());
+            let replacement = match random.u8(..9) {
+                0 => Vec::new(),
+                1 => bytes[span.clone()].repeat(2),
+                2 | 3 => span.clone().map(|_| random.u8(..)).collect(),
+                4..=6 => {
+                    span.clone().map(|_| b"0123456789-.e (),;\n\"$"[random.usize(..21)]).collect()
+                }
+                7 => b" 18446744073709551615 nan "[..random.usize(2..27)].to_vec(),
+                _ => {
+                    bytes.truncate(at);
+                    continue;
+                }
+            };
+            bytes.splice(span, replacement);
+        }
+        bytes
+    })
 }

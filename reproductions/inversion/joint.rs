@@ -158,7 +158,7 @@ pub fn invert(section: &mut Section) -> Result<()> {
 
     let point = |fit: &Estimate<4>| [found(fit).radius / 1e3, -found(fit).density];
     let panel = Panel::new("What noise of 0.1% does", "radius (km)", "Δρ (kg/m³)")
-        .function("constant R²Δρ", [45.0, 55.0], |radius| {
+        .function("constant R²Δρ", [48.0, 52.0], |radius| {
             TRUTH.density * (50.0 / radius).powi(2)
         })
         .series("noisy data", Style::Marks, fits.iter().map(point))

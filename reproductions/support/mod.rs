@@ -1,17 +1,24 @@
 //! What several reproductions have in common.
 
 pub mod disk;
+pub mod eliminated;
 pub mod in_place;
 pub mod linear;
 pub mod rod;
 #[cfg(test)]
 pub mod testing;
 
+use dgrepro::case::Case;
 use dgrepro::harness::{Expect, Number, Row};
+use dgrepro::{Field, Result, convergence_order};
 
 pub const THESIS: &str = "Jansen's thesis";
+pub const BEYOND: &str = "Beyond the papers";
 pub const HELAL: &str = "Helal";
 pub const HEAT_ADVECTION: &str = "The heat-advection paper";
+
+/// The two values of `mesh.shape`.
+pub const SHAPES: [&str; 2] = ["quad", "triangle"];
 
 /// Embeds files of reference-data/.
 macro_rules! data {
@@ -80,7 +87,7 @@ pub fn overshoot([low, high]: [f64; 2]) -> f64 {
 
 /// The order of convergence that the last two pairs of cell size and error show.
 pub fn final_order(errors: &[[f64; 2]]) -> f64 {
-    errors.last_chunk().map_or(f64::NAN, |&[a, b]| dgrepro::convergence_order(a, b))
+    errors.last_chunk().map_or(f64::NAN, |&[a, b]| convergence_order(a, b))
 }
 
 /// The columns of [`disk::measures`] in the reference files.
@@ -88,7 +95,7 @@ pub const MEASURE_COLUMNS: [&str; 3] =
     ["vrms_m_per_s", "vrms_surf_m_per_s", "mean_abs_u_surf_m_per_s"];
 
 /// The disk that a row of reference numbers is about.
-pub fn recorded_disk(row: Row<'_>) -> dgrepro::Result<disk::Disk> {
+pub fn recorded_disk(row: Row<'_>) -> Result<disk::Disk> {
     Ok(disk::Disk {
         radius: row.value("radius_m")?,
         height: row.value("yc_m")?,
@@ -96,4 +103,9 @@ pub fn recorded_disk(row: Row<'_>) -> dgrepro::Result<disk::Disk> {
         viscosity: row.value("eta0_Pa_s")?,
         contrast: row.value("viscosity_ratio")?,
     })
+}
+
+/// The final temperature of a case.
+pub fn temperature(case: &Case) -> Result<Field> {
+    case.solve(|_| ())?.field("T").cloned()
 }

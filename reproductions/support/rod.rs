@@ -1,17 +1,14 @@
 //! The rod of the thesis's §3.1 and §3.2, and the way in which the thesis prints its values.
 
 use dgrepro::harness::{Claim, Expect, Row};
-use dgrepro::{Boundary, Error, Grid, Heat, Result, Space, Sweep};
+use dgrepro::{Error, Heat, Result, Sweep};
 
 use super::{peak, same_scheme};
+use crate::shipped::case;
 
 /// Unit conductivity on [0, 1], with T(0) = 0 and T(1) = 1, on linear elements.
 pub fn rod(elements: usize) -> Result<Heat> {
-    let space = Space::new(Grid::interval([0.0, 1.0], elements).build()?, 1)?;
-    Heat::new(&space)
-        .conductivity(1.0)
-        .boundary("left", Boundary::temperature(0.0))?
-        .boundary("right", Boundary::temperature(1.0))
+    case("rod", &[&format!("mesh.cells={elements}")])?.heat()
 }
 
 /// T and q on the left and the right side of each node. The first and the last lie outside.

@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-pub fn velocity(x: f64, y: f64) -> [f64; 2] {
+fn velocity(x: f64, y: f64) -> [f64; 2] {
     let (a, b) = (x * x - x, y * y - y);
     [a * a * b * (2.0 * y - 1.0), -a * b * b * (2.0 * x - 1.0)]
 }
 
-pub fn gradient(x: f64, y: f64) -> [[f64; 2]; 2] {
+fn gradient(x: f64, y: f64) -> [[f64; 2]; 2] {
     let (a, b) = (x * x - x, y * y - y);
     let g11 = 2.0 * a * b * (2.0 * x - 1.0) * (2.0 * y - 1.0);
     [[g11, a * a * (6.0 * b + 1.0)], [-b * b * (6.0 * a + 1.0), -g11]]

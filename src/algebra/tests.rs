@@ -29,7 +29,7 @@ fn distance_from_dense(matrix: &Blocks) -> f64 {
         }
     }
     let b: Vec<f64> = (0..matrix.size).map(|i| (i as f64).sin()).collect();
-    let expected = dense.full_piv_lu().solve(Col::from_fn(b.len(), |i| b[i]));
+    let expected = dense.partial_piv_lu().solve(Col::from_fn(b.len(), |i| b[i]));
     let x = Lu::new(matrix).unwrap().solve(b);
     (Col::from_fn(x.len(), |i| x[i]) - &expected).norm_max() / expected.norm_max()
 }

@@ -17,7 +17,7 @@ pub(crate) use coefficient::Allowed;
 pub use coefficient::Coefficient;
 pub(crate) use forms::{Factors, Patch};
 pub use space::{MAX_UNKNOWNS, Space};
-pub(crate) use space::{Reference, VolumePoint};
+pub(crate) use space::{Reference, VolumePoint, check_size};
 
 /// A function in a [`Space`]. Its coefficients are always finite.
 #[derive(Debug, Clone)]

@@ -16,7 +16,17 @@ use crate::mesh::{Face, Mesh};
 pub const MAX_UNKNOWNS: usize = 200_000_000;
 
 /// The most entries in the diagonal blocks of an assembled matrix. Its factors have many times more.
-const MAX_ENTRIES: usize = 200_000_000;
+const MAX_ENTRIES: usize = 100_000_000;
+
+pub(crate) fn check_size(unknowns: usize, entries: usize) -> Result<()> {
+    ensure!(unknowns <= MAX_UNKNOWNS, "there are more than the limit of {MAX_UNKNOWNS} unknowns");
+    ensure!(
+        entries <= MAX_ENTRIES,
+        "a steady or implicit solve needs {entries} matrix entries within cells, which is above the \
+         limit of {MAX_ENTRIES}; use fewer cells or a lower order"
+    );
+    Ok(())
+}
 
 /// Polynomials of one order on each cell of a mesh, with no continuity between cells.
 ///
@@ -88,10 +98,7 @@ impl Space {
         offsets.push(0);
         for cell in cells {
             let end = offsets[cell] as usize + sizes[mesh.shape(cell) as usize];
-            ensure!(
-                end <= MAX_UNKNOWNS,
-                "there are more than the limit of {MAX_UNKNOWNS} unknowns"
-            );
+            check_size(end, 0)?;
             offsets.push(end as u32);
         }
         Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets })))
@@ -130,14 +137,10 @@ impl Space {
 
     /// Fails at once if a direct solve for so many `fields` could not fit in any usual machine.
     pub(crate) fn check_direct_solve(&self, fields: usize) -> Result<()> {
-        let entries: usize =
-            self.cells().map(|cell| (fields * self.range(cell).len()).pow(2)).sum();
-        ensure!(
-            entries <= MAX_ENTRIES,
-            "a steady or implicit solve needs {entries} matrix entries within cells, which is above \
-             the limit of {MAX_ENTRIES}; use fewer cells or a lower order"
-        );
-        Ok(())
+        check_size(
+            self.unknowns(),
+            self.cells().map(|cell| (fields * self.range(cell).len()).pow(2)).sum(),
+        )
     }
 
     /// Fails unless `other` is this space or a clone of it.

@@ -35,6 +35,9 @@ const PALETTE: [RGBColor; 7] = [
     RGBColor(90, 90, 90),
 ];
 
+/// Blue and green are hard to see on contours.
+const ON_CONTOURS: [RGBColor; 3] = [PALETTE[1], RGBColor(255, 170, 220), RGBColor(0, 0, 0)];
+
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Pixel = (i32, i32);
 
@@ -177,13 +180,13 @@ fn draw_series(
 ) -> Result<()> {
     let scales = layout.scales;
     let visible = |at: &Point| scales.iter().zip(at).all(|(s, at)| (s.low..=s.high).contains(at));
-    // The first colour, blue, is hard to see on contours.
-    let mut number = usize::from(panel.contours.is_some());
+    let palette = if panel.contours.is_some() { &ON_CONTOURS[..] } else { &PALETTE };
+    let mut number = 0;
     let mut legend = layout.legend.iter();
     for Series { name, style, pieces } in &panel.series {
         let finite = pieces.iter().flatten().flatten().all(|x| x.is_finite());
         ensure!(finite, "the series `{name}` of `{}` is not finite everywhere", panel.title);
-        let pen = Pen { style: *style, number };
+        let pen = Pen { style: *style, colour: palette[number % palette.len()], number };
         number += usize::from(matches!(style, Style::Line | Style::Marks | Style::MarkedLine));
         for piece in pieces {
             let positions: Vec<Point> =
@@ -233,15 +236,16 @@ fn draw_colour_bar(
     write(area, &contours.label, (left + BAR - 16, TITLE + plot.1 / 2), &upright, HPos::Center)
 }
 
-/// A style, and the number of its colour and mark.
+/// A style, a colour, and the number of a mark.
 struct Pen {
+    colour: RGBColor,
     style: Style,
     number: usize,
 }
 
 impl Pen {
     fn draw(&self, area: &Area<'_>, line: &[Pixel], marks: &[Pixel]) -> Result<()> {
-        let colour = PALETTE[self.number % PALETTE.len()];
+        let colour = self.colour;
         match self.style {
             _ if line.len() < 2 => {}
             Style::Line | Style::MarkedLine => {

@@ -161,6 +161,16 @@ mod tests {
         assert_eq!(values(&bytes).unwrap(), [0.5, -2.0, 3.0, 1000.0]);
     }
 
+    proptest::proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn damaged_text_gives_a_table_or_an_input_error(bytes in crate::testing::mutated(b"Title\nx;y;\"a;b\"\r\n0,5;-2;c\n\n3;1e3\n")) {
+            let read = |csv: Csv| csv.records.iter().try_for_each(|record| csv.number(record, csv.column("y")?).map(drop));
+            proptest::prop_assert!(matches!(Csv::parse(&bytes, &["x", "y"]).and_then(read), Ok(()) | Err(Error::Input(_))));
+        }
+    }
+
     #[rstest]
     #[case::no_header("1,2\n", "no header row names the columns x, y")]
     #[case::text("x,y\n\n1,two\n", "line 3, column `y`: `two` is not a number")]

@@ -105,7 +105,7 @@ impl Heat {
     /// T̂ = ½ (T⁻ + T⁺) + 𝒞 (T⁻ − T⁺), q̂ = ½ (q⁻ + q⁺) − 𝒞 (q⁻ − q⁺) − ℰ (T⁻ − T⁺),
     ///
     /// where q = k ∇T and − is the left or lower side. By default 𝒞 = ½, unless that would take T̂
-    /// from a much poorer conductor, and ℰ ≈ k p²/h.
+    /// from a much poorer conductor, and ℰ ≈ k p/h.
     pub fn ldg_flux(self, penalty: f64, bias: f64) -> Result<Self> {
         ensure!(
             penalty >= 0.0 && penalty.is_finite() && bias.is_finite(),

@@ -162,7 +162,8 @@ impl Ldg<'_> {
     }
 
     /// ℰ, times the length of the face. LDG is stable for any ℰ > 0; the default only has to
-    /// scale well. At order 0 it must stay bounded as h → 0, or the scheme is inconsistent.
+    /// scale well. A larger one, such as p²/h, makes thin cells less accurate and lets an outflow
+    /// layer ring upstream. At order 0 it must stay bounded as h → 0, or the scheme is inconsistent.
     pub fn penalty(&self, face: Face, x: Point) -> Result<f64> {
         let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
         let (size, p) = (length(mesh.normal(face)), heat.space.order() as f64);
@@ -173,10 +174,10 @@ impl Ldg<'_> {
                 return self.terms.transfer(face, x);
             }
             (_, Some([penalty, _])) => penalty,
-            (None, None) => k(face) * (p + 1.0).powi(2) / depth(face),
+            (None, None) => k(face) * (p + 1.0) / depth(face),
             (Some(other), None) => {
                 let harmonic_mean = 2.0 / (k(face).recip() + k(other).recip());
-                harmonic_mean * (p * p / depth(face).min(depth(other)) + self.diameter.recip())
+                harmonic_mean * (p / depth(face).min(depth(other)) + self.diameter.recip())
             }
         };
         Ok(size * penalty)

@@ -224,3 +224,21 @@ fn sweeps_that_do_not_finish_say_so() {
     let result = system.sweeps(Sweep::Jacobi).unwrap().converge(1e-12, 3);
     assert!(matches!(result, Err(Error::NoConvergence(_))));
 }
+
+#[rstest]
+fn the_heat_flows_balance_the_source(
+    #[values(Cells::Segments, Cells::Mixed)] cells: Cells,
+    #[values(0, 1, 3)] order: usize,
+) {
+    let heat = Heat::new(&space(cells, 5, order))
+        .capacity(2.0)
+        .velocity(0.7, -0.4)
+        .conductivity(0.3)
+        .source(1.5);
+    let heat =
+        heat.boundary("wall", Boundary::temperature(|x: f64, y: f64| (3.0 * x + y).sin())).unwrap();
+    let heat = heat.boundary("right", Boundary::convection(4.0, 2.0)).unwrap();
+    let flows = heat.heat_flows(&heat.steady().unwrap(), 0.0).unwrap();
+    let wall = flows.iter().find(|flow| flow.0 == "wall").unwrap().1;
+    assert_abs_diff_eq!(wall.conducted + wall.advected, -1.5, epsilon = 1e-11);
+}

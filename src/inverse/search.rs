@@ -3,7 +3,6 @@
 use faer::linalg::solvers::SolveLstsq;
 use faer::{Col, Mat};
 
-use crate::algebra::extremes;
 use crate::element::Point;
 use crate::error::{Result, ensure};
 
@@ -100,11 +99,6 @@ impl Valley {
     /// The nodes that it was fitted to.
     pub fn nodes(&self) -> &[Point] {
         &self.nodes
-    }
-
-    /// The range of the first parameter among those nodes. Beyond it the polynomial extrapolates.
-    pub fn support(&self) -> [f64; 2] {
-        extremes(self.nodes.iter().map(|node| node[0]))
     }
 
     /// Where two valleys cross within the grid, in ascending order. Crossings less than a

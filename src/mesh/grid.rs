@@ -91,7 +91,8 @@ impl Grid {
         Ok(mesh)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// The number of cells, if the recipe is sound.
+    pub(crate) fn check(&self) -> Result<usize> {
         for (name, [low, high]) in ["x", "y"].iter().zip(self.extent).take(self.dimension) {
             ensure!(
                 low < high && (high - low).is_finite(),
@@ -106,6 +107,6 @@ impl Grid {
         let count = self.cells[0].saturating_mul(self.cells[1]).saturating_mul(per_rectangle);
         ensure!(count > 0, "a grid needs at least one cell in each direction");
         ensure!(count <= MAX_CELLS, "{count} cells are more than the limit of {MAX_CELLS}");
-        Ok(())
+        Ok(count)
     }
 }

@@ -91,9 +91,18 @@ impl Stress {
         Ok(self)
     }
 
+    /// The space of each component.
+    pub fn space(&self) -> &Space {
+        self.advection().space()
+    }
+
+    pub(crate) fn advection(&self) -> &Heat {
+        &self.advection[0]
+    }
+
     /// Assembles the matrices, which do not depend on We or λ.
     pub fn assemble(&self) -> Result<StressSystem> {
-        let space = self.advection[0].space();
+        let space = self.space();
         ensure!(space.mesh().dimension() == 2, "stress transport needs a two-dimensional mesh");
         space.check_direct_solve(3)?;
         let terms = self.advection.each_ref().map(|heat| Terms { heat, time: 0.0 });

@@ -13,7 +13,7 @@ use crate::heat::Heat;
 use crate::matrix_free::Operator;
 use implicit::Implicit;
 pub use scheme::{LOW_STORAGE_RK4, Scheme};
-use stability::Rates;
+use stability::{Rates, noise};
 
 /// The most steps that one call of [`Transient::advance_to`] may take.
 pub const MAX_STEPS: u64 = 1_000_000_000;
@@ -119,10 +119,20 @@ impl Transient {
 
     /// As [`Transient::advance_to`], and tells `progress` the time after each step.
     pub fn advance_reporting(&mut self, end: f64, progress: impl Fn(f64) + Sync) -> Result<Field> {
+        self.advance_towards(end, end, progress)
+    }
+
+    /// Advances to `end`, with the default step of a run that goes on to `horizon`.
+    pub(crate) fn advance_towards(
+        &mut self,
+        end: f64,
+        horizon: f64,
+        progress: impl Fn(f64) + Sync,
+    ) -> Result<Field> {
         let (start, span) = (self.time, end - self.time);
         ensure!(span >= 0.0 && span.is_finite(), "cannot advance from t = {start} to t = {end}");
         if span > 0.0 {
-            let longest = self.step.map_or_else(|| self.default_step(end), Ok)?;
+            let longest = self.step.map_or_else(|| self.default_step(horizon), Ok)?;
             // A step that divides the span up to round-off must not cost an extra one.
             let count = (span / longest * (1.0 - 1e-12)).ceil().max(1.0);
             ensure!(
@@ -146,6 +156,34 @@ impl Transient {
             Engine::Explicit(operator) => operator.temperature().map_err(|_| self.blow_up(end)),
             Engine::Implicit(implicit) => implicit.temperature(),
         }
+    }
+
+    /// Tries a step that is above the stable one on noise, and fails if the noise would grow a
+    /// hundredfold by `end`. Returns the stable step if a trial was needed.
+    pub(crate) fn check_step(&mut self, end: f64) -> Result<Option<f64>> {
+        let stable = self.stable_step(end)?;
+        let Some(longest) = self.step.filter(|&step| step.min(end) > stable) else {
+            return Ok(None);
+        };
+        let count = (end / longest * (1.0 - 1e-12)).ceil();
+        let (half, step) = ((count / 2.0).clamp(15.0, 200.0) as u32, end / count);
+        let mut trial =
+            Operator::new(&self.heat.homogeneous(), &noise(&self.heat.space)?, 0.0, None)?;
+        let mut norms = [trial.temperature()?.norm(); 3];
+        for (part, norm) in (0..).zip(&mut norms[1..]) {
+            (part * half..(part + 1) * half).try_for_each(|n| {
+                self.scheme.step(&mut trial, (f64::from(n) * step).min(end - step), step)
+            })?;
+            *norm = trial.temperature().map_or(f64::INFINITY, |field| field.norm());
+        }
+        let [first, middle, last] = norms;
+        let to_come = (last / middle).max(1.0).powf((count / f64::from(half) - 2.0).max(0.0));
+        ensure!(
+            last <= first || last * to_come <= 100.0 * first,
+            "{longest} is unstable; {}",
+            advice(stable)
+        );
+        Ok(Some(stable))
     }
 
     /// The number of steps taken so far.
@@ -173,8 +211,7 @@ impl Transient {
 
     fn blow_up(&mut self, end: f64) -> Error {
         let advice = match self.stable_step(end) {
-            Ok(0.0) => "forward Euler has no stable step here; use SSP-RK3".into(),
-            Ok(step) => format!("a stable step is {step:.3e}"),
+            Ok(stable) => advice(stable),
             Err(error) => return error,
         };
         Error::BlowUp(format!("by t = {:.6e}, after {} steps; {advice}", self.time, self.steps))
@@ -203,5 +240,12 @@ impl Transient {
         };
         self.rates = (!self.heat.unsteady().operator()).then_some(rates);
         Ok(rates)
+    }
+}
+
+fn advice(stable: f64) -> String {
+    match stable {
+        0.0 => "forward Euler has no stable step here; use SSP-RK3".into(),
+        _ => format!("a stable step is {stable:.3e}"),
     }
 }

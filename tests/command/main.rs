@@ -1,6 +1,8 @@
 //! Runs the `dgrepro` binary as a user does.
 
 mod harness;
+mod input;
+mod solve;
 
 use std::path::Path;
 use std::process::Command;

@@ -1,0 +1,129 @@
+//! The thesis's §3.7.1: a step that crosses the mesh at an angle.
+
+use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
+use dgrepro::{Continuous, Result};
+
+use crate::shipped::case;
+use crate::support::{SHAPES, THESIS, cases, data, overshoot, round_off, temperature};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "skew-advection",
+    paper: THESIS,
+    source: "§3.7.1, figures 13–14",
+    prose: include_str!("skew_advection.md"),
+    data: data!["skew-advection.csv"],
+    compute,
+};
+
+/// The edge of the step, in the limit of no diffusion.
+fn edge(x: f64) -> f64 {
+    0.2 + x / 3.0_f64.sqrt()
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let ngsolve = section.reference("skew-advection.csv", &["shape"])?;
+    let mut table = Table::new(["Cells", "Method", "min T", "max T", "L1 error"]);
+    let (mut panels, mut overshoots) = (Vec::new(), Vec::new());
+    for shape in SHAPES {
+        let cells = format!("mesh.shape={shape}");
+        let heat = case("skew-advection", &[&cells])?.heat()?;
+        let limited = [&cells, "heat.conductivity=0", "time={end=6, limiter='bounds'}"];
+        let marched = case("skew-advection", &limited)?.solve(|_| ())?;
+        let fields = [
+            ("DG", heat.steady()?),
+            ("DG, limited", marched.field("T")?.clone()),
+            ("Galerkin", Continuous::galerkin(&heat)?.steady()?),
+            ("SUPG", Continuous::supg(&heat)?.steady()?),
+        ];
+        for (method, field) in &fields {
+            let ([low, high], error) =
+                (field.range(), field.l1_error(|x, y| f64::from(y > edge(x)))?);
+            table.row(
+                shape,
+                [
+                    (*method).into(),
+                    format!("{:.3}", low + 1e-14),
+                    format!("{high:.3}"),
+                    significant(error, 3),
+                ],
+            );
+            let panel = Panel::new(format!("{method}, {shape}s"), "x", "y")
+                .contours(Contours::of("T", field, 121).range([-0.27, 1.25]));
+            panels
+                .push(panel.series("", Style::Guide, [0.0, 1.0].map(|x| [x, edge(x)])).to_scale());
+        }
+        let (dg, limited) = (&fields[0].1, &fields[1].1);
+        let expect = |column| {
+            Ok::<_, dgrepro::Error>(Expect::within(
+                ngsolve.row(&[&shape])?.number(column)?,
+                0.005,
+                "NGSolve's diffusion flux differs",
+            ))
+        };
+        let negative = Expect::at_most(-0.01, "visible in a plot");
+        section.claim(
+            Claim::new(format!("{shape}: min"), "§3.7.1", dg.range()[0])
+                .stated("T is negative", negative)
+                .reference(expect("min")?),
+        );
+        section.claim(
+            Claim::new(format!("{shape}: max"), "NGSolve", dg.range()[1]).reference(expect("max")?),
+        );
+        let area = Expect::within(1.0 - edge(0.5), 1e-3, "a tenth of a cell's area");
+        section.claim(
+            Claim::new(format!("{shape}: heat"), "exact limit", dg.integral()).reference(area),
+        );
+        let net: f64 = marched
+            .quantities()
+            .filter(|row| row.0.starts_with("heat_flow_"))
+            .map(|row| row.1)
+            .sum();
+        let claim = Claim::new(
+            format!("{shape}: net heat flow with the limiter"),
+            "steady state",
+            net.abs(),
+        );
+        section.claim(
+            claim
+                .reference(Expect::at_most(1e-8, "what is left of the start after five crossings")),
+        );
+        section.claim(
+            Claim::new(
+                format!("{shape}: overshoot with the limiter"),
+                "maximum principle",
+                overshoot(limited.range()),
+            )
+            .reference(round_off()),
+        );
+        let aligned = temperature(&case(
+            "skew-advection",
+            &[&cells, "constants.angle=0", "heat.conductivity=0"],
+        )?)?;
+        let claim = Claim::new(
+            format!("{shape}: overshoot of an aligned step"),
+            "§3.7.1",
+            overshoot(aligned.range()),
+        );
+        section.claim(claim.stated("the angle is the cause", round_off()));
+        overshoots.push(overshoot(dg.range()));
+    }
+    let claim = Claim::new(
+        "overshoot on squares over that on triangles",
+        "§3.7.1",
+        overshoots[0] / overshoots[1],
+    );
+    section
+        .claim(claim.stated("squares are a little more stable", Expect::at_most(1.0, "a ratio")));
+    section.fill("ranges", table);
+    let order = [0, 4, 1, 5, 2, 6, 3, 7].map(|k| panels[k].clone());
+    section.figure("dg", Figure::new(2, order[..4].to_vec()));
+    section.figure("continuous", Figure::new(2, order[4..].to_vec()));
+    Ok(())
+}
+
+cases! {
+    squares: "quad",
+    triangles: "triangle",
+    squares_are_milder: "overshoot on ",
+}

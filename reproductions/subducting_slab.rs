@@ -1,0 +1,94 @@
+//! The goal that the thesis dropped: case 1a of van Keken's subduction benchmark.
+
+use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table};
+use dgrepro::{Field, Result};
+
+use crate::shipped::case;
+use crate::support::{BEYOND, cases, data};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "subducting-slab",
+    paper: BEYOND,
+    source: "van Keken et al. 2008, case 1a",
+    prose: include_str!("subducting_slab.md"),
+    data: data!["subducting-slab.csv"],
+    compute,
+};
+
+const MEASURES: [&str; 3] = ["corner", "slab", "wedge"];
+
+/// The benchmark's three measures, on its grid of 6 km. The case has y = −depth.
+fn measures(field: &Field) -> Result<[f64; 3]> {
+    let rms = |points: Vec<[u32; 2]>| -> Result<f64> {
+        let square =
+            |&[i, j]: &[u32; 2]| Ok(field.at(f64::from(6 * i), -f64::from(6 * j))?.powi(2));
+        Ok((points.iter().map(square).sum::<Result<f64>>()? / points.len() as f64).sqrt())
+    };
+    let wedge = (9..=20).flat_map(|i| (9..=i).map(move |j| [i, j]));
+    Ok([field.at(60.0, -60.0)?, rms((0..=35).map(|i| [i, i]).collect())?, rms(wedge.collect())?])
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let codes = section.reference("subducting-slab.csv", &["code"])?;
+    let mut table =
+        Table::new(["In °C", "T at (60, 60) km", "rms along the slab", "rms in the wedge"]);
+    for order in 1..=4 {
+        let outcome = case("subducting-slab", &[&format!("mesh.order={order}")])?.solve(|_| ())?;
+        let (field, dofs) = (outcome.field("T")?, outcome.quantity("dofs")?);
+        let values = measures(field)?;
+        table.row(
+            format!("DG of order {order}, {dofs} unknowns"),
+            values.map(|t| format!("{t:.2}")),
+        );
+        for code in ["PGC", "WHOI", "scikit-fem"].into_iter().filter(|_| order >= 3) {
+            for (measure, value) in MEASURES.into_iter().zip(values) {
+                let expect = Expect::within(
+                    codes.row(&[&code])?.number(measure)?,
+                    0.5,
+                    "about 0.1%; the codes themselves differ by 0.2 °C",
+                );
+                let claim = Claim::new(format!("{code} {measure} p={order}"), code, value);
+                section.claim(if code == "scikit-fem" {
+                    claim.reference(expect)
+                } else {
+                    claim.published(expect)
+                });
+            }
+        }
+        if order == 3 {
+            section.fill("cells", field.space().mesh().cell_count());
+            section.figure("temperature", figure(field));
+        }
+    }
+    for code in ["PGC", "WHOI", "scikit-fem"] {
+        let recorded =
+            MEASURES.map(|measure| Ok(format!("{:.2}", codes.row(&[&code])?.value(measure)?)));
+        table.row(code, recorded.into_iter().collect::<Result<Vec<_>>>()?);
+    }
+    section.fill("measures", table);
+    Ok(())
+}
+
+fn figure(field: &Field) -> Figure {
+    let panel = |title: &str, extent| {
+        let bands = Contours::sample("T (°C)", extent, [221; 2], |x, y| field.at(x, y).ok())
+            .range([0.0, 1300.0]);
+        Panel::new(title, "x (km)", "−depth (km)").contours(bands).to_scale()
+    };
+    let borders = [[[0.0, 0.0], [600.0, -600.0]], [[50.0, -50.0], [660.0, -50.0]]];
+    let whole = borders
+        .into_iter()
+        .fold(panel("The whole domain", [[0.0, 660.0], [-600.0, 0.0]]), |p, line| {
+            p.series("", Style::Guide, line)
+        });
+    let tip =
+        panel("The tip of the wedge", [[20.0, 130.0], [-120.0, -20.0]]).mesh(field.space().mesh());
+    Figure::new(2, [whole, tip])
+}
+
+cases! {
+    pgc: "PGC ",
+    whoi: "WHOI ",
+    scikit_fem: "scikit-fem ",
+}

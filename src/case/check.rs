@@ -1,0 +1,184 @@
+//! The `[check]` table: probes and an exact solution, which become claims.
+
+use super::formula::Formula;
+use super::settings::{Setting, read};
+use super::{Outcome, Source};
+use crate::algebra::peak;
+use crate::element::Point;
+use crate::error::{Result, ensure, input};
+use crate::files::Csv;
+use crate::harness::{Claim, Expect};
+
+/// With no tolerance given, this share of the field's largest magnitude is allowed.
+const DEFAULT_TOLERANCE: f64 = 1e-6;
+
+#[derive(Debug, Default)]
+pub(super) struct Checks {
+    probes: Vec<Probe>,
+    /// One for each component, or none.
+    exact: Vec<Formula>,
+    max_l2_error: Option<f64>,
+}
+
+#[derive(Debug)]
+struct Probe {
+    /// Where the case gives it.
+    place: String,
+    at: Point,
+    /// For each component.
+    expected: Vec<Option<f64>>,
+    tolerance: Option<f64>,
+}
+
+/// What the checks need to know of the problem.
+pub(super) struct Target<'a> {
+    pub dimension: usize,
+    pub components: &'a [&'a str],
+    pub contains: &'a dyn Fn(Point) -> bool,
+}
+
+impl Checks {
+    pub fn new(table: &Setting<'_>, source: &Source<'_>, target: &Target<'_>) -> Result<Self> {
+        let [probes, exact, max_l2_error] = table.keys(["probes", "exact", "max_l2_error"])?;
+        let probes = match probes {
+            Some(file) if file.value.is_str() => {
+                let name = file.text()?;
+                let listed =
+                    probes_of_file(&source.read(&file)?, target).map_err(|error| error.at(name))?;
+                listed
+                    .into_iter()
+                    .map(|probe| Probe { place: format!("{name}: {}", probe.place), ..probe })
+                    .collect()
+            }
+            listed => listed
+                .iter()
+                .flat_map(Setting::items)
+                .map(|item| probe(&item, target))
+                .collect::<Result<Vec<_>>>()?,
+        };
+        for Probe { place, at: at @ [x, y], expected, tolerance } in &probes {
+            ensure!((target.contains)(*at), "{place}: the point ({x}, {y}) is outside the mesh");
+            ensure!(
+                tolerance.is_none_or(|tolerance| tolerance >= 0.0),
+                "{place}: the tolerance is negative"
+            );
+            ensure!(
+                tolerance.is_none() || expected.iter().any(Option::is_some),
+                "{place}: a tolerance needs an expected value"
+            );
+        }
+        if max_l2_error.is_some() {
+            table.require("exact", exact.clone())?;
+        }
+        let exact = read(&exact, |exact| exact.list(target.components.len(), Setting::formula))?;
+        Ok(Self {
+            probes,
+            exact: exact.unwrap_or_default(),
+            max_l2_error: read(&max_l2_error, Setting::positive)?,
+        })
+    }
+
+    /// Adds the probes' values, the L2 error and the claims.
+    pub fn apply(&self, outcome: &mut Outcome) -> Result<()> {
+        let scales: Vec<f64> =
+            outcome.fields.iter().map(|(_, field)| peak(&field.nodal_values())).collect();
+        for Probe { place, at: at @ [x, y], expected, tolerance } in &self.probes {
+            let values: Vec<f64> =
+                outcome.fields.iter().map(|(_, field)| field.at(*x, *y)).collect::<Result<_>>()?;
+            for (c, expected) in
+                expected.iter().enumerate().filter_map(|(c, expected)| Some((c, (*expected)?)))
+            {
+                let expect = match *tolerance {
+                    Some(tolerance) => Expect::within(expected, tolerance, "given in the case"),
+                    None => Expect::within(
+                        expected,
+                        DEFAULT_TOLERANCE * scales[c],
+                        "none is given: a millionth of the field's size",
+                    ),
+                };
+                let name = format!("{}({x}, {y})", outcome.fields[c].0);
+                outcome.claims.push(Claim::new(name, place, values[c]).reference(expect));
+            }
+            outcome.probes.push((*at, values));
+        }
+        if self.exact.is_empty() {
+            return Ok(());
+        }
+        let mut error: f64 = 0.0;
+        for ((name, field), exact) in outcome.fields.iter().zip(&self.exact) {
+            let distance = field.l2_error(|x, y| exact.value(&[x, y, outcome.time]));
+            let distance = distance
+                .map_err(|_| input!("check.exact: it is NaN or infinite somewhere in the mesh"))?;
+            // The tensor has σ₁₂ twice.
+            error = error.hypot(if *name == "s12" { distance * 2.0_f64.sqrt() } else { distance });
+        }
+        outcome.add([("l2_error", error)]);
+        let claim = |bound| {
+            Claim::new("l2_error", "check.max_l2_error", error)
+                .reference(Expect::at_most(bound, "given in the case"))
+        };
+        outcome.claims.extend(self.max_l2_error.map(claim));
+        Ok(())
+    }
+}
+
+fn probe(item: &Setting<'_>, target: &Target<'_>) -> Result<Probe> {
+    let [at, expected, tolerance] = item.keys(["at", "expected", "tolerance"])?;
+    let at = item.require("at", at)?.list(target.dimension, Setting::number)?;
+    let expected = read(&expected, |values| {
+        values.list(target.components.len(), |value| value.number().map(Some))
+    })?;
+    Ok(Probe {
+        place: item.key.clone(),
+        at: [at[0], at.get(1).copied().unwrap_or(0.0)],
+        expected: expected.unwrap_or_default(),
+        tolerance: read(&tolerance, Setting::number)?,
+    })
+}
+
+fn probes_of_file(bytes: &[u8], target: &Target<'_>) -> Result<Vec<Probe>> {
+    let csv = Csv::parse(bytes, &["x", "y"][..target.dimension])?;
+    let expected: Vec<String> = match target.components {
+        [_] => vec!["expected".into()],
+        components => components.iter().map(|name| format!("expected_{name}")).collect(),
+    };
+    let known: Vec<&str> = expected.iter().map(String::as_str).chain(["tolerance"]).collect();
+    // Other columns are the user's notes, but a misspelt one would switch a check off unseen.
+    for column in csv.columns.iter().filter(|column| !known.contains(&column.as_str())) {
+        let is_close = |name: &&str| {
+            name.starts_with(column.as_str()) && column.len() > 2
+                || column.starts_with(name)
+                || strsim::damerau_levenshtein(name, column) <= 2
+        };
+        if known.iter().any(is_close) {
+            return Err(crate::Error::unknown("column", column, known));
+        }
+    }
+    ensure!(!csv.records.is_empty(), "it has a header but no probes");
+    let probe = |record| {
+        let optional = |name: &str| -> Result<Option<f64>> {
+            let number = csv
+                .column(name)
+                .map_or(Ok(None), |column| csv.number(record, column))?
+                .map(|number| number.0);
+            ensure!(
+                number.is_none_or(f64::is_finite),
+                "line {}, column `{name}` is not a finite number",
+                record.line
+            );
+            Ok(number)
+        };
+        let coordinate = |name: &str| {
+            optional(name)?.ok_or_else(|| input!("line {}, column `{name}` is empty", record.line))
+        };
+        let y =
+            if target.dimension == 1 { optional("y")?.unwrap_or(0.0) } else { coordinate("y")? };
+        Ok(Probe {
+            place: format!("line {}", record.line),
+            at: [coordinate("x")?, y],
+            expected: expected.iter().map(|name| optional(name)).collect::<Result<_>>()?,
+            tolerance: optional("tolerance")?,
+        })
+    };
+    csv.records.iter().map(probe).collect()
+}

@@ -1,0 +1,95 @@
+//! The `[stress]` and `[stokes]` tables, and their results.
+
+use super::Outcome;
+use super::heat::open_boundary_warnings;
+use super::settings::{Setting, read};
+use crate::error::Result;
+use crate::field::Space;
+use crate::stokes::Stokes;
+use crate::stress::Stress;
+
+pub(super) const STRESSES: [&str; 3] = ["s11", "s12", "s22"];
+pub(super) const VELOCITIES: [&str; 2] = ["u", "v"];
+
+#[derive(Debug)]
+pub(super) struct StressCase {
+    pub stress: Stress,
+    weissenberg: f64,
+    lambda: f64,
+}
+
+impl StressCase {
+    pub fn new(
+        space: &Space,
+        table: &Setting<'_>,
+        boundaries: &Option<Setting<'_>>,
+    ) -> Result<Self> {
+        let [weissenberg, lambda, velocity] = table.keys(["weissenberg", "lambda", "velocity"])?;
+        let velocity = table.require("velocity", velocity)?;
+        let gradient = velocity.pair(|component| {
+            let (formula, label) =
+                (component.formula()?, format!("the gradient of {}", component.key));
+            if formula.is_unsteady() {
+                return Err(
+                    component.error("stress transport is steady, so the flow cannot depend on t")
+                );
+            }
+            Ok([0, 1].map(|axis| formula.slope(axis).labelled(&label)))
+        })?;
+        let mut stress = Stress::new(space, velocity.pair(Setting::coefficient)?, gradient);
+        for (name, side) in read(boundaries, Setting::entries)?.unwrap_or_default() {
+            let [values] = side.keys(["stress"])?;
+            let values = side.require("stress", values)?.list(3, Setting::coefficient)?;
+            stress = stress
+                .inflow(name, [0, 1, 2].map(|c| values[c].clone()))
+                .map_err(|error| side.error(error))?;
+        }
+        Ok(Self {
+            stress,
+            weissenberg: table.require("weissenberg", weissenberg)?.not_negative()?,
+            lambda: table.require("lambda", lambda)?.number()?,
+        })
+    }
+
+    pub fn solve(&self, note: &dyn Fn(&str)) -> Result<Outcome> {
+        open_boundary_warnings(self.stress.advection(), 0.0, "stress")?
+            .iter()
+            .for_each(|warning| note(warning));
+        let solution = self.stress.assemble()?.solve(self.weissenberg, self.lambda)?;
+        let mut outcome = Outcome::new(0.0);
+        let dofs = 3 * solution.components[0].space().unknowns();
+        outcome.add([("dofs", dofs as f64), ("iterations", solution.iterations as f64)]);
+        for (name, field) in STRESSES.into_iter().zip(solution.components) {
+            let [min, max] = field.range();
+            let values =
+                [("l2", field.norm()), ("min", min), ("max", max), ("integral", field.integral())];
+            outcome.add(values.map(|(quantity, value)| (format!("{quantity}_{name}"), value)));
+            outcome.fields.push((name, field));
+        }
+        Ok(outcome)
+    }
+}
+
+pub(super) fn stokes(empty: Stokes, table: &Setting<'_>) -> Result<Stokes> {
+    let [viscosity, density, gravity, penalty] =
+        table.keys(["viscosity", "density", "gravity", "penalty"])?;
+    let stokes = empty
+        .viscosity(table.require("viscosity", viscosity)?.coefficient()?)
+        .density(table.require("density", density)?.coefficient()?)
+        .gravity(table.require("gravity", gravity)?.number()?);
+    Ok(match read(&penalty, Setting::positive)? {
+        Some(penalty) => stokes.penalty(penalty),
+        None => stokes,
+    })
+}
+
+pub(super) fn solve_stokes(stokes: &Stokes) -> Result<Outcome> {
+    let (flow, mut outcome) = (stokes.solve()?, Outcome::new(0.0));
+    outcome.add([
+        ("vrms", flow.vrms()),
+        ("surface_vrms", flow.surface_vrms()),
+        ("surface_mean_speed", flow.surface_mean_speed()),
+    ]);
+    outcome.fields.extend(VELOCITIES.into_iter().zip(flow.fields()?));
+    Ok(outcome)
+}

@@ -1,0 +1,79 @@
+//! The functions and operators of formulas, and their derivatives. None of them hides a NaN.
+
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
+
+#[derive(Debug)]
+pub(super) struct Unary {
+    pub name: &'static str,
+    pub value: fn(f64) -> f64,
+    pub slope: fn(f64) -> f64,
+}
+
+pub(super) static NEGATE: Unary = Unary { name: "-", value: |a| -a, slope: |_| -1.0 };
+
+pub(super) static UNARY: [Unary; 13] = [
+    Unary { name: "abs", value: f64::abs, slope: f64::signum },
+    Unary { name: "sqrt", value: f64::sqrt, slope: |a| 0.5 / a.sqrt() },
+    Unary { name: "exp", value: f64::exp, slope: f64::exp },
+    Unary { name: "ln", value: f64::ln, slope: f64::recip },
+    Unary { name: "log10", value: f64::log10, slope: |a| (a * LN_10).recip() },
+    Unary { name: "sin", value: f64::sin, slope: f64::cos },
+    Unary { name: "cos", value: f64::cos, slope: |a| -a.sin() },
+    Unary { name: "tan", value: f64::tan, slope: |a| a.cos().powi(-2) },
+    Unary { name: "sinh", value: f64::sinh, slope: f64::cosh },
+    Unary { name: "cosh", value: f64::cosh, slope: f64::sinh },
+    Unary { name: "tanh", value: f64::tanh, slope: |a| a.cosh().powi(-2) },
+    Unary { name: "erf", value: libm::erf, slope: |a| FRAC_2_SQRT_PI * (-a * a).exp() },
+    Unary { name: "floor", value: f64::floor, slope: |_| 0.0 },
+];
+
+pub(super) const BINARY: [(&str, Binary); 3] =
+    [("min", Binary::Min), ("max", Binary::Max), ("atan2", Binary::Atan2)];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Atan2,
+    /// 1 or 0, by whether it holds for a < b, for a = b and for a > b.
+    Compare([bool; 3]),
+}
+
+impl Binary {
+    #[inline]
+    pub fn value(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Power if b == 2.0 => a * a,
+            Self::Power => a.powf(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Atan2 => a.atan2(b),
+            Self::Compare(holds) => f64::from(holds[usize::from(a >= b) + usize::from(a > b)]),
+        }
+    }
+
+    /// ∂/∂a and ∂/∂b.
+    pub fn slopes(self, a: f64, b: f64) -> [f64; 2] {
+        match self {
+            Self::Add => [1.0, 1.0],
+            Self::Subtract => [1.0, -1.0],
+            Self::Multiply => [b, a],
+            Self::Divide => [b.recip(), -a / (b * b)],
+            Self::Power => [if b == 0.0 { 0.0 } else { b * a.powf(b - 1.0) }, a.powf(b) * a.ln()],
+            Self::Min => [a <= b, a > b].map(f64::from),
+            Self::Max => [a >= b, a < b].map(f64::from),
+            Self::Atan2 => [b, -a].map(|top| top / (a * a + b * b)),
+            Self::Compare(_) => [0.0; 2],
+        }
+    }
+}

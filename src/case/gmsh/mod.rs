@@ -1,0 +1,87 @@
+//! Reads Gmsh's MSH formats 2.2 and 4.1, as text or binary.
+
+mod builder;
+mod cursor;
+mod sections;
+#[cfg(test)]
+mod tests;
+
+use crate::error::{Result, ensure, input};
+use crate::files::decode;
+use crate::mesh::Mesh;
+use builder::Builder;
+use cursor::{Cursor, Encoding};
+
+/// The mesh, with its physical curves as boundaries and its physical surfaces as regions, and
+/// warnings about what was left out.
+pub(super) fn read(bytes: &[u8]) -> Result<(Mesh, Vec<String>)> {
+    // An editor may have saved a text file with a byte-order mark, or as UTF-16.
+    let decoded = (!bytes.starts_with(b"$") || bytes.get(1) == Some(&0)).then(|| decode(bytes));
+    let mut cursor = Cursor::new(decoded.as_ref().map_or(bytes, |text| text.as_bytes()));
+    let mut builder = Builder::default();
+    read_sections(&mut cursor, &mut builder).map_err(|error| error.at(cursor.place()))?;
+    builder.finish()
+}
+
+fn read_sections(cursor: &mut Cursor<'_>, builder: &mut Builder) -> Result<()> {
+    let (mut legacy, mut groups) = (None, sections::Groups::new());
+    loop {
+        let word = cursor.word();
+        let name = String::from_utf8_lossy(word.strip_prefix(b"$").unwrap_or_default());
+        ensure!(
+            legacy.is_some() || name == "MeshFormat" || name == "Comments",
+            "this is no Gmsh mesh of format 2.2 or 4.1, which starts with $MeshFormat; {REMEDY}"
+        );
+        if word.is_empty() {
+            return Ok(());
+        }
+        ensure!(!name.is_empty(), "a section should start here; save the mesh again");
+        cursor.line();
+        let end = [b"$End", &word[1..]].concat();
+        match (&*name, legacy) {
+            ("MeshFormat", _) => legacy = Some(format(cursor)?),
+            ("PhysicalNames", _) => sections::names(cursor, builder)?,
+            ("Nodes", Some(true)) => sections::legacy_nodes(cursor, builder, false)?,
+            ("ParametricNodes", Some(true)) => sections::legacy_nodes(cursor, builder, true)?,
+            ("Elements", Some(true)) => sections::legacy_elements(cursor, builder)?,
+            ("Entities", Some(false)) => sections::entities(cursor, &mut groups, false)?,
+            ("PartitionedEntities", Some(false)) => sections::entities(cursor, &mut groups, true)?,
+            ("Nodes", _) => sections::nodes(cursor, builder)?,
+            ("Elements", _) => sections::elements(cursor, builder, &groups)?,
+            (other, _) => {
+                builder.periodic |= other == "Periodic";
+                cursor.skip_to(&end)?;
+            }
+        }
+        ensure!(
+            cursor.word() == end,
+            "$End{name} should be here: the file is cut off, or a count is wrong; save it again"
+        );
+    }
+}
+
+const REMEDY: &str = "write one with `gmsh -2 -format msh41 FILE`";
+
+/// Sets the encoding, and returns whether the version is the legacy one.
+fn format(cursor: &mut Cursor<'_>) -> Result<bool> {
+    let version: f64 = cursor.text()?;
+    ensure!(
+        version == 2.2 || version == 4.1,
+        "the mesh has format {version}, not 2.2 or 4.1; {REMEDY}"
+    );
+    let (binary, size_width): (u8, usize) = (cursor.text()?, cursor.text()?);
+    if binary != 0 {
+        cursor.line();
+        let big_endian = match (cursor.bits(4, true)?, size_width) {
+            (1, 4 | 8) => true,
+            (0x0100_0000, 4 | 8) => false,
+            _ => {
+                return Err(input!(
+                    "the binary header is damaged, as by a transfer in text mode; {REMEDY}"
+                ));
+            }
+        };
+        cursor.encoding = Encoding::Binary { big_endian, size_width };
+    }
+    Ok(version == 2.2)
+}

@@ -1,0 +1,264 @@
+//! Problems stated in a TOML file. The page `docs/case-format.md` describes the format.
+//!
+//! ```
+//! use dgrepro::case::Case;
+//!
+//! let text = r#"
+//!     mesh = { x = [0, 1], cells = 4 }
+//!     heat = { conductivity = 1, source = 2 }
+//!     boundary = { left.temperature = 0, right.temperature = 0 }
+//!     check.exact = "x * (1 - x)"
+//! "#;
+//! let outcome = Case::parse("rod", text, &[], &["mesh.order=2"])?.solve(|_| ())?;
+//! assert!(outcome.quantity("l2_error")? < 1e-12);
+//! # Ok::<(), dgrepro::Error>(())
+//! ```
+
+mod check;
+mod domain;
+mod flow;
+mod formula;
+mod gmsh;
+mod heat;
+mod outcome;
+mod settings;
+mod time;
+mod vtu;
+
+use std::path::Path;
+
+use crate::element::Point;
+use crate::error::{Error, Result, ensure, input};
+use crate::field::{Field, Space};
+use crate::files::{self, Staging};
+use crate::heat::Heat;
+use crate::stokes::Stokes;
+use crate::stress::Stress;
+use crate::transient::Scheme;
+use check::{Checks, Target};
+use flow::StressCase;
+use heat::HeatCase;
+pub use outcome::Outcome;
+use settings::{Setting, forbid, read};
+use time::Time;
+
+/// A case that has been read and checked, ready to solve.
+#[derive(Debug)]
+pub struct Case {
+    /// What errors call it.
+    name: String,
+    title: String,
+    problem: Problem,
+    checks: Checks,
+    warnings: Vec<String>,
+}
+
+#[derive(Debug)]
+enum Problem {
+    Heat(Box<HeatCase>),
+    Stress(Box<StressCase>),
+    Stokes(Stokes),
+}
+
+/// Where the files that a case names are.
+enum Source<'a> {
+    Folder(&'a Path),
+    Embedded(&'a [(&'a str, &'a str)]),
+}
+
+impl Source<'_> {
+    fn read(&self, file: &Setting<'_>) -> Result<Vec<u8>> {
+        let name = file.text()?;
+        let bytes = match self {
+            Self::Folder(folder) => files::read(&folder.join(name)),
+            Self::Embedded(files) => {
+                let unknown = || Error::unknown("file", name, files.iter().map(|file| file.0));
+                files
+                    .iter()
+                    .find(|file| file.0 == name)
+                    .map(|file| file.1.into())
+                    .ok_or_else(unknown)
+            }
+        };
+        bytes.map_err(|error| file.error(error))
+    }
+}
+
+impl Case {
+    /// Reads a case file, after some `changes` of the form `KEY=VALUE`.
+    pub fn load(path: &Path, changes: &[&str]) -> Result<Self> {
+        let (name, text) = (path.display().to_string(), files::decode(&files::read(path)?));
+        Self::new(&name, &text, &Source::Folder(path.parent().unwrap_or(path)), changes)
+            .map_err(|error| error.at(name))
+    }
+
+    /// As [`Case::load`], from text. `files` has the name and the text of each file that it names.
+    pub fn parse(name: &str, text: &str, files: &[(&str, &str)], changes: &[&str]) -> Result<Self> {
+        Self::new(name, text, &Source::Embedded(files), changes).map_err(|error| error.at(name))
+    }
+
+    fn new(name: &str, text: &str, source: &Source<'_>, changes: &[&str]) -> Result<Self> {
+        const KEYS: [&str; 10] = [
+            "title",
+            "constants",
+            "mesh",
+            "heat",
+            "stress",
+            "stokes",
+            "region",
+            "boundary",
+            "time",
+            "check",
+        ];
+        let (value, none) = (settings::parse(text, changes)?.into(), formula::Names::new());
+        let bare = Setting { key: String::new(), value: &value, names: &none };
+        let names = read(&bare.keys(KEYS)?[1], settings::constants)?.unwrap_or_default();
+        let root = Setting { names: &names, ..bare };
+        let [title, _, mesh, heat, stress, stokes, regions, boundaries, time, check] =
+            root.keys(KEYS)?;
+        let (mesh, mut warnings) = (root.require("mesh", mesh)?, Vec::new());
+
+        let checks = |dimension: usize, components: &[&str], contains: &dyn Fn(Point) -> bool| {
+            Ok::<_, Error>(
+                read(&check, |check| {
+                    Checks::new(check, source, &Target { dimension, components, contains })
+                })?
+                .unwrap_or_default(),
+            )
+        };
+        let checks_in = |space: &Space, components: &[&str]| {
+            let (mesh, flat) = (space.mesh(), space.mesh().dimension() == 1);
+            checks(mesh.dimension(), components, &|x| {
+                !mesh.locate(x).is_empty() && (!flat || x[1] == 0.0)
+            })
+        };
+        let (problem, checks) = match (heat, stress, stokes) {
+            (Some(heat), None, None) => {
+                let time = read(&time, Time::new)?;
+                let assembled =
+                    time.as_ref().is_none_or(|time| time.scheme == Some(Scheme::Implicit));
+                let space = domain::space(&mesh, source, assembled.into(), &mut warnings)?;
+                let case = HeatCase::new(&space, &heat, [&regions, &boundaries], time)?;
+                (Problem::Heat(case.into()), checks_in(&space, &["T"])?)
+            }
+            (None, Some(stress), None) => {
+                forbid(&[&regions, &time], "only a heat problem has this table")?;
+                let space = domain::space(&mesh, source, 3, &mut warnings)?;
+                ensure!(
+                    space.mesh().dimension() == 2,
+                    "mesh.y is missing: stress transport needs two dimensions"
+                );
+                (
+                    Problem::Stress(StressCase::new(&space, &stress, &boundaries)?.into()),
+                    checks_in(&space, &flow::STRESSES)?,
+                )
+            }
+            (None, None, Some(stokes)) => {
+                forbid(
+                    &[&regions, &time, &boundaries],
+                    "Stokes flow is steady, with free slip all round, and has no such table",
+                )?;
+                let (empty, extent) = domain::stokes_box(&mesh)?;
+                let contains =
+                    |x: Point| (0..2).all(|d| (extent[d][0]..=extent[d][1]).contains(&x[d]));
+                (
+                    Problem::Stokes(flow::stokes(empty, &stokes)?),
+                    checks(2, &flow::VELOCITIES, &contains)?,
+                )
+            }
+            _ => return Err(input!("a case has exactly one of [heat], [stress] and [stokes]")),
+        };
+        let stem =
+            Path::new(name).file_stem().map(|stem| stem.to_string_lossy()).unwrap_or_default();
+        let title = read(&title, Setting::text)?.unwrap_or(&stem).into();
+        Ok(Self { name: name.into(), title, problem, checks, warnings })
+    }
+
+    /// Its title, or else its name.
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// The problem of a `[heat]` case.
+    pub fn heat(&self) -> Result<Heat> {
+        Ok(self.heat_case()?.heat.clone())
+    }
+
+    /// The projected initial temperature of a `[heat]` case.
+    pub fn initial(&self) -> Result<Field> {
+        let HeatCase { heat, initial, .. } = self.heat_case()?;
+        Field::project(heat.space(), initial.clone()).map_err(|error| error.at(&self.name))
+    }
+
+    fn heat_case(&self) -> Result<&HeatCase> {
+        match &self.problem {
+            Problem::Heat(case) => Ok(case),
+            _ => Err(input!("{} has no [heat]", self.name)),
+        }
+    }
+
+    /// The problem of a `[stress]` case.
+    pub fn stress(&self) -> Result<Stress> {
+        match &self.problem {
+            Problem::Stress(case) => Ok(case.stress.clone()),
+            _ => Err(input!("{} has no [stress]", self.name)),
+        }
+    }
+
+    /// Solves and checks it. `warn` hears of each choice that was made for the user.
+    pub fn solve(&self, warn: impl Fn(&str)) -> Result<Outcome> {
+        self.run(&warn, &mut |_, _| Ok(()))
+    }
+
+    /// As [`Case::solve`], and writes the tables, the picture and the VTU files in `folder`. No
+    /// file there is replaced until all are ready.
+    pub fn solve_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
+        let (mut staging, mut frames) = (Staging::new(folder)?, Vec::new());
+        let outcome = self.run(&warn, &mut |time, field| {
+            let name = format!("solution-{:04}.vtu", frames.len());
+            staging.add_with(&name, |file| vtu::write(file, &[("T", field.clone())]))?;
+            frames.push((time, name));
+            Ok(())
+        })?;
+        if frames.last().is_none_or(|frame| frame.0 < outcome.time) {
+            frames.push((outcome.time, "solution.vtu".into()));
+        }
+        staging.add_with("solution.vtu", |file| vtu::write(file, &outcome.fields))?;
+        staging.add("solution.pvd", &vtu::collection(&frames))?;
+        staging.add("solution.svg", &outcome.picture(&self.title)?)?;
+        commit_with_tables(staging, outcome)
+    }
+
+    /// As [`Case::solve_into`], with the tables only.
+    pub fn tabulate_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
+        commit_with_tables(Staging::new(folder)?, self.solve(warn)?)
+    }
+
+    fn run(
+        &self,
+        warn: &dyn Fn(&str),
+        snapshot: &mut dyn FnMut(f64, &Field) -> Result<()>,
+    ) -> Result<Outcome> {
+        self.warnings.iter().for_each(|warning| warn(warning));
+        let mut run = || {
+            let mut outcome = match &self.problem {
+                Problem::Heat(case) => case.solve(warn, snapshot)?,
+                Problem::Stress(case) => case.solve(warn)?,
+                Problem::Stokes(stokes) => flow::solve_stokes(stokes)?,
+            };
+            self.checks.apply(&mut outcome)?;
+            for (name, value) in outcome.quantities() {
+                ensure!(value.is_finite(), "{name} overflows; rescale the problem");
+            }
+            Ok(outcome)
+        };
+        run().map_err(|error| error.at(&self.name))
+    }
+}
+
+fn commit_with_tables(mut staging: Staging, outcome: Outcome) -> Result<Outcome> {
+    staging.add("results.csv", &outcome.results_csv()?)?;
+    staging.add("probes.csv", &outcome.probes_csv()?)?;
+    staging.commit()?;
+    Ok(outcome)
+}

@@ -1,0 +1,101 @@
+//! What solving a case gives, and its tables and picture.
+
+use crate::element::Point;
+use crate::error::{Error, Result};
+use crate::field::Field;
+use crate::figure::{Contours, Figure, Panel, Style};
+use crate::files::{csv_text, plain};
+use crate::harness::Claim;
+
+/// Above this many cells, a profile is sampled rather than drawn cell by cell.
+const PROFILE_CELLS: usize = 2000;
+
+/// The results of a [`Case`](super::Case), at its final time.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub(super) time: f64,
+    pub(super) fields: Vec<(&'static str, Field)>,
+    pub(super) probes: Vec<(Point, Vec<f64>)>,
+    pub(super) claims: Vec<Claim>,
+    quantities: Vec<(String, f64)>,
+}
+
+impl Outcome {
+    pub(super) fn new(time: f64) -> Self {
+        Self {
+            time,
+            fields: Vec::new(),
+            probes: Vec::new(),
+            claims: Vec::new(),
+            quantities: Vec::new(),
+        }
+    }
+
+    pub(super) fn add(&mut self, quantities: impl IntoIterator<Item = (impl Into<String>, f64)>) {
+        self.quantities.extend(quantities.into_iter().map(|(name, value)| (name.into(), value)));
+    }
+
+    /// The rows of `results.csv`.
+    pub fn quantities(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.quantities.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+
+    /// One row of `results.csv`.
+    pub fn quantity(&self, name: &str) -> Result<f64> {
+        let unknown = || Error::unknown("quantity", name, self.quantities().map(|row| row.0));
+        self.quantities().find(|row| row.0 == name).map(|row| row.1).ok_or_else(unknown)
+    }
+
+    /// `T`; or `s11`, `s12` or `s22`; or `u` or `v`.
+    pub fn field(&self, name: &str) -> Result<&Field> {
+        let unknown = || Error::unknown("field", name, self.fields.iter().map(|field| field.0));
+        self.fields.iter().find(|field| field.0 == name).map(|field| &field.1).ok_or_else(unknown)
+    }
+
+    /// The checks of the case.
+    pub fn claims(&self) -> &[Claim] {
+        &self.claims
+    }
+
+    pub(super) fn results_csv(&self) -> Result<String> {
+        csv_text(
+            &["quantity", "value"],
+            self.quantities().map(|(name, value)| [name.into(), plain(value)]),
+        )
+    }
+
+    pub(super) fn probes_csv(&self) -> Result<String> {
+        let header: Vec<&str> =
+            ["x", "y"].into_iter().chain(self.fields.iter().map(|field| field.0)).collect();
+        csv_text(
+            &header,
+            self.probes.iter().map(|(at, values)| at.iter().chain(values).copied().map(plain)),
+        )
+    }
+
+    pub(super) fn picture(&self, title: &str) -> Result<String> {
+        let mut panels = Vec::new();
+        for (name, field) in &self.fields {
+            let mesh = field.space().mesh();
+            let [[left, _], [right, _]] = mesh.bounds();
+            let title =
+                if self.fields.len() == 1 { title.into() } else { format!("{title}: {name}") };
+            panels.push(match mesh.dimension() {
+                1 if mesh.cell_count() <= PROFILE_CELLS => {
+                    Panel::new(title, "x", name).profile("", field)
+                }
+                1 => {
+                    let xs = (0..PROFILE_CELLS)
+                        .map(|i| left + (right - left) * (i as f64 + 0.5) / PROFILE_CELLS as f64);
+                    let points =
+                        xs.map(|x| Ok([x, field.at(x, 0.0)?])).collect::<Result<Vec<_>>>()?;
+                    Panel::new(title, "x", name).series("", Style::Line, points)
+                }
+                _ => Panel::new(title, "x", "y")
+                    .contours(Contours::of(name, field, 241).range(field.range()))
+                    .to_scale(),
+            });
+        }
+        Figure::new(1, panels).svg()
+    }
+}
