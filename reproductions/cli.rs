@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 use dgrepro::case::Case;
-use dgrepro::harness::{Claim, Progress, Reproduction, Section, Verdict, write_report};
+use dgrepro::harness::{Claim, Progress, Report, Reproduction, Section, Verdict};
 use dgrepro::{Error, Result};
 use rayon::prelude::*;
 
@@ -35,6 +35,9 @@ enum Command {
         /// The folder to write in
         #[arg(long, value_name = "DIR", default_value = ".")]
         out: PathBuf,
+        /// Write nothing, and fail if the report in that folder is out of date
+        #[arg(long)]
+        check: bool,
         #[command(flatten)]
         data: Data,
     },
@@ -103,18 +106,12 @@ fn execute(cli: Cli) -> Result<bool> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
     pool.build_global().map_err(|error| Error::Input(format!("--threads: {error}")))?;
     match cli.command {
-        Command::Report { out, data } => {
-            let sections = run(REPRODUCTIONS, &data, Some(&out))?;
-            let held = summarise(&sections, |claim| claim.verdict() == Verdict::Failed);
-            write_report(&out, include_str!("report.md"), &sections)?;
-            print(format_args!("wrote {}", out.join("REPORT.md").display()));
-            Ok(held)
-        }
+        Command::Report { out, check, data } => report(&out, check, &data),
         Command::Run { names, out, data } => {
             let sections = run(&choose(&names)?, &data, out.as_deref())?;
             let held = summarise(&sections, |_| true);
             if let Some(out) = out {
-                write_report(&out, include_str!("excerpt.md"), &sections)?;
+                Report::new(include_str!("excerpt.md"), &sections)?.write(&out)?;
             }
             Ok(held)
         }
@@ -127,6 +124,24 @@ fn execute(cli: Cli) -> Result<bool> {
             Ok(true)
         }
     }
+}
+
+fn report(out: &Path, check: bool, data: &Data) -> Result<bool> {
+    let sections = run(REPRODUCTIONS, data, Some(out).filter(|_| !check))?;
+    let held = summarise(&sections, |claim| claim.verdict() == Verdict::Failed);
+    let (report, path) =
+        (Report::new(include_str!("report.md"), &sections)?, out.join("REPORT.md"));
+    if !check {
+        report.write(out)?;
+        print(format_args!("wrote {}", path.display()));
+        return Ok(held);
+    }
+    let differences = report.differences(out);
+    differences.iter().for_each(print);
+    let state =
+        if differences.is_empty() { "up to date" } else { "out of date; run `dgrepro report`" };
+    print(format_args!("{} is {state}", path.display()));
+    Ok(held && differences.is_empty())
 }
 
 fn solve(Solve { case: path, set, out, no_fields }: Solve) -> Result<bool> {

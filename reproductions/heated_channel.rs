@@ -122,7 +122,7 @@ fn compute(section: &mut Section) -> Result<()> {
 
 /// The largest jump of T between two squares: anywhere, and three cells or more from the left wall.
 fn jumps(field: &Field) -> [f64; 2] {
-    let (t, n) = (field.nodal_values(), CELLS as usize);
+    let (t, n) = (field.nodal_values(), field.space().mesh().cell_count().isqrt());
     // A square's nodes run row by row: 1 and 3 face right, 2 and 3 face up.
     let of_cell = |k: usize| {
         let right = [(1, 0), (3, 2)]
@@ -155,7 +155,7 @@ fn gaps(section: &mut Section) -> Result<()> {
             ("E=4", with(4.0)?),
             ("the default flux", jumps(&heat.steady()?)),
             ("E=4000", with(4e3)?),
-            ("a smooth inlet", jumps(&heat.clone().boundary("left", smooth)?.steady()?)),
+            ("a smooth inlet", jumps(&heat.clone().boundary("left", smooth.clone())?.steady()?)),
         ];
         for (flux, sizes) in runs {
             table.row(eta, [flux.into()].into_iter().chain(sizes.map(|jump| significant(jump, 2))));
@@ -179,8 +179,19 @@ fn gaps(section: &mut Section) -> Result<()> {
             claim(0, 0, "§3.7.2").stated("there are gaps at low Péclet numbers", visible.clone()),
         );
         section.claim(claim(2, 0, "the inlet's own jump").reference(visible));
-        section.claim(claim(2, 1, "a continuous solution").reference(closed.clone()));
-        section.claim(claim(3, 0, "a continuous solution").reference(closed));
+        section.claim(claim(2, 1, "a continuous solution").reference(closed));
+        let finer =
+            case("heated-channel", &[&format!("constants.eta={eta}"), "mesh.cells=[64, 64]"])?
+                .heat()?;
+        let order = (runs[3].1[0] / jumps(&finer.boundary("left", smooth)?.steady()?)[0]).log2();
+        let claim = Claim::new(
+            format!("gaps at eta={eta} with a smooth inlet: order in h"),
+            "a continuous solution",
+            order,
+        );
+        section.claim(
+            claim.reference(Expect::at_least(1.5, "they fall with the error, whose order nears 2")),
+        );
         let path = (-2..=8)
             .map(|k| 10.0_f64.powf(f64::from(k) / 2.0))
             .map(|penalty| Ok((penalty, with(penalty)?)));

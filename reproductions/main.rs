@@ -22,6 +22,7 @@ mod step_advection;
 mod stokes_disk;
 mod subducting_slab;
 mod tensorial_transport;
+mod timing_study;
 mod transient_diffusion;
 
 /// In the order of the report.
@@ -39,6 +40,7 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     heated_channel::REPRODUCTION,
     stokes_disk::REPRODUCTION,
     inversion::REPRODUCTION,
+    timing_study::REPRODUCTION,
     gaussian_advection::REPRODUCTION,
     tensorial_transport::REPRODUCTION,
     subducting_slab::REPRODUCTION,
@@ -58,4 +60,34 @@ fn every_reference_file_belongs_to_a_reproduction() {
         assert_eq!(embedded, name.ends_with(".csv"), "no reproduction reads {name}");
         assert!(!embedded || origins.contains(&format!("`{name}`")), "{name} has no stated origin");
     }
+}
+
+#[test]
+fn the_coverage_table_has_every_table_and_figure_once() {
+    let frame = include_str!("report.md");
+    let coverage = frame.split("\n## ").find(|chapter| chapter.starts_with("Coverage")).unwrap();
+    let mut listed = Vec::new();
+    for row in coverage.lines().filter(|line| line.starts_with("| ")).skip(2) {
+        let cells: Vec<&str> = row.split(" | ").collect();
+        let (kind, numbers) = cells[1].split_once(' ').unwrap();
+        for part in numbers.split(", ") {
+            let ends: Vec<u32> = part.split('–').map(|end| end.parse().unwrap()).collect();
+            let items = ends[0]..=ends[ends.len() - 1];
+            listed.extend(items.map(|n| (&cells[0][2..], kind.trim_end_matches('s'), n)));
+        }
+    }
+    let counts = [
+        ("heat advection", "Table", 1),
+        ("heat advection", "figure", 6),
+        ("Helal", "figure", 10),
+        ("thesis", "Table", 7),
+        ("thesis", "figure", 25),
+    ];
+    let mut all: Vec<_> = counts
+        .iter()
+        .flat_map(|&(paper, kind, last)| (1..=last).map(move |n| (paper, kind, n)))
+        .collect();
+    listed.sort_unstable();
+    all.sort_unstable();
+    assert_eq!(listed, all);
 }

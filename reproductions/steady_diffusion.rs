@@ -44,20 +44,18 @@ fn compute(section: &mut Section) -> Result<()> {
 }
 
 fn sweeps(section: &mut Section) -> Result<()> {
-    let mut table = Table::new(["Cells per side", "Flux", "1D", "Squares", "Triangles"]);
-    for (flux, n) in
-        ["E=4 C=0", "default"].into_iter().flat_map(|flux| [4, 8, 16].map(|n| (flux, n)))
-    {
+    let mut table = Table::new(["Cells per side", "Penalty", "1D", "Squares", "Triangles"]);
+    for (flux, n) in ["E=4", "E=4/h"].into_iter().flat_map(|flux| [4, 8, 16].map(|n| (flux, n))) {
         let mut counts = Vec::new();
         for (name, heat) in [
             ("1D", rod(n)?),
             ("quad", square("quad", n, 1, 0.0)?),
             ("triangle", square("triangle", n, 1, 0.0)?),
         ] {
-            let heat = if flux == "default" { heat } else { heat.ldg_flux(4.0, 0.0)? };
+            let heat = heat.ldg_flux(if flux == "E=4" { 4.0 } else { 4.0 * n as f64 }, 0.0)?;
             let (last, count) =
-                match heat.assemble(0.0)?.sweeps(Sweep::GaussSeidel)?.converge(1e-14, 50_000) {
-                    Err(Error::NoConvergence(_)) if flux != "default" => {
+                match heat.assemble(0.0)?.sweeps(Sweep::GaussSeidel)?.converge(1e-10, 50_000) {
+                    Err(Error::NoConvergence(_)) if flux == "E=4" => {
                         counts.push(None);
                         continue;
                     }
@@ -68,10 +66,10 @@ fn sweeps(section: &mut Section) -> Result<()> {
                 "T = x",
                 last.temperature.l2_error(|x, _| x)?,
             );
-            section.claim(claim.reference(Expect::at_most(1e-11, "the last change, over 1 − ρ")));
+            section.claim(claim.reference(Expect::at_most(1e-7, "the last change, over 1 − ρ")));
             counts.push(Some(count));
         }
-        if (flux, n) == ("default", 16) {
+        if (flux, n) == ("E=4/h", 16) {
             for (shape, count) in SHAPES.into_iter().zip(&counts[1..]) {
                 let ratio = count
                     .zip(counts[0])

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use dgrepro::Result;
-use dgrepro::harness::{Reproduction, Section, Verdict, write_report};
+use dgrepro::harness::{Report, Reproduction, Section, Verdict};
 
 pub struct Run(Reproduction, OnceLock<Result<Section>>);
 
@@ -31,7 +31,7 @@ impl Run {
     pub fn assert_report(&self) {
         let folder = tempfile::tempdir().unwrap();
         let sections = std::slice::from_ref(self.section());
-        write_report(folder.path(), include_str!("../excerpt.md"), sections).unwrap();
+        Report::new(include_str!("../excerpt.md"), sections).unwrap().write(folder.path()).unwrap();
         let report = std::fs::read_to_string(folder.path().join("REPORT.md")).unwrap();
         assert!(!report.contains("NaN"), "{report}");
     }

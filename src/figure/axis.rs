@@ -79,7 +79,7 @@ impl Ranged for Scale {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        if hint.weight().allow_light_points() {
+        if hint.weight().allow_light_points() || hint.max_num_points() == 0 {
             return Vec::new();
         }
         let least = self.width() / hint.max_num_points() as f64;

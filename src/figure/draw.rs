@@ -50,6 +50,7 @@ impl<E: std::error::Error + Send + Sync> From<DrawingAreaErrorKind<E>> for Error
 /// Where the parts of a panel go, in pixels.
 struct Layout {
     scales: [Scale; 2],
+    left: i32,
     plot: Pixel,
     /// The corner of each legend entry, from the corner of the legend.
     legend: Vec<Pixel>,
@@ -90,7 +91,10 @@ impl Layout {
     fn new(panel: &Panel, width: i32) -> Self {
         let points = || panel.series.iter().flat_map(|series| series.pieces.iter().flatten());
         let scales = [0, 1].map(|d| panel.axes[d].scale(points().map(|point| point[d])));
-        let room = f64::from(width - LEFT - if panel.contours.is_some() { BAR } else { 16 });
+        let longest = panel.rows.iter().map(|name| name.chars().count()).max();
+        let left = longest
+            .map_or(LEFT, |letters| (12 + (0.9 * LETTER * letters as f64) as i32).min(width / 2));
+        let room = f64::from(width - left - if panel.contours.is_some() { BAR } else { 16 });
         let aspect = match (panel.to_scale, &panel.contours) {
             (true, _) => (scales[1].width() / scales[0].width()).clamp(0.1, 10.0),
             (false, Some(_)) => 1.0,
@@ -109,7 +113,7 @@ impl Layout {
         };
         let legend =
             panel.series.iter().filter(|series| !series.name.is_empty()).map(place).collect();
-        Self { scales, plot: (across as i32, (across * aspect) as i32), legend }
+        Self { scales, left, plot: (across as i32, (across * aspect) as i32), legend }
     }
 
     fn height(&self) -> i32 {
@@ -136,33 +140,41 @@ fn write(area: &Area<'_>, text: &str, at: Pixel, style: &TextStyle<'_>, align: H
 }
 
 fn draw_panel(area: &Area<'_>, panel: &Panel, layout: &Layout, title: &str) -> Result<()> {
-    let ([x, y], (width, height)) = (layout.scales, layout.plot);
-    let centre = (LEFT + width / 2, TITLE + height / 2);
+    let ([x, y], left, (width, height)) = (layout.scales, layout.left, layout.plot);
+    let centre = (left + width / 2, TITLE + height / 2);
     write(area, title, (centre.0, TITLE / 2), &font(12.5), HPos::Center)?;
     write(area, &panel.axes[0].label, (centre.0, TITLE + height + 31), &font(12.0), HPos::Center)?;
     let upright = font(12.0).transform(FontTransform::Rotate270);
     write(area, &panel.axes[1].label, (11, centre.1), &upright, HPos::Center)?;
 
-    let framed = part(area, (0, TITLE), (LEFT + width, height + BELOW));
+    let framed = part(area, (0, TITLE), (left + width, height + BELOW));
     let mut chart = ChartBuilder::on(&framed)
         .x_label_area_size(ZOOM * BELOW)
-        .y_label_area_size(ZOOM * LEFT)
+        .y_label_area_size(ZOOM * left)
         .build_cartesian_2d(x, y)?;
     let grid = if panel.to_scale { TRANSPARENT } else { BLACK.mix(0.1) };
     chart
         .configure_mesh()
         .x_labels((width / 45).clamp(3, 7) as usize)
-        .y_labels((height / 32).clamp(2, 7) as usize)
+        .y_labels(if panel.rows.is_empty() { (height / 32).clamp(2, 7) as usize } else { 0 })
         .bold_line_style(grid.stroke_width(3))
         .axis_style(BLACK.stroke_width(3))
         .set_all_tick_mark_size(ZOOM * 3)
         .label_style(font(11.0))
         .draw()?;
+    for (row, name) in (0..).zip(&panel.rows) {
+        let down = y.map(&-f64::from(row), (TITLE + height, TITLE));
+        write(area, name, (left - 6, down), &font(11.0), HPos::Right)?;
+        area.draw(&PathElement::new(
+            [(left, down), (left + width, down)].map(zoom),
+            grid.stroke_width(3),
+        ))?;
+    }
     if let Some(contours) = &panel.contours {
         let bands = contours.bands()?;
         let outline = |band: &Band| band.outline.iter().map(|&[x, y]| (x, y)).collect::<Vec<_>>();
         chart.draw_series(bands.iter().map(|band| Polygon::new(outline(band), fill(band))))?;
-        draw_colour_bar(area, contours, &bands, layout.plot)?;
+        draw_colour_bar(area, contours, &bands, layout)?;
     }
     let origin = area.get_base_pixel();
     draw_series(area, panel, layout, |[x, y]| {
@@ -216,9 +228,9 @@ fn draw_colour_bar(
     area: &Area<'_>,
     contours: &Contours,
     bands: &[Band],
-    plot: Pixel,
+    &Layout { left, plot, .. }: &Layout,
 ) -> Result<()> {
-    let (left, scale) = (LEFT + plot.0 + 8, contours.scale());
+    let (left, scale) = (left + plot.0 + 8, contours.scale());
     let strip = part(area, (left, TITLE), (10, plot.1));
     let mut bar = ChartBuilder::on(&strip).build_cartesian_2d(0.0..1.0, scale)?;
     bar.draw_series(

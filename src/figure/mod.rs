@@ -28,6 +28,8 @@ pub struct Panel {
     title: String,
     axes: [Axis; 2],
     to_scale: bool,
+    /// Names in place of the numbers on the y axis.
+    rows: Vec<String>,
     contours: Option<Contours>,
     series: Vec<Series>,
 }
@@ -98,7 +100,14 @@ impl Panel {
     /// An empty panel with a title and the labels of its axes.
     pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
         let axes = [x_label, y_label].map(Axis::new);
-        Self { title: title.into(), axes, to_scale: false, contours: None, series: Vec::new() }
+        Self {
+            title: title.into(),
+            axes,
+            to_scale: false,
+            rows: Vec::new(),
+            contours: None,
+            series: Vec::new(),
+        }
     }
 
     /// Makes the x axis logarithmic.
@@ -123,6 +132,12 @@ impl Panel {
     pub fn y_range(mut self, low: f64, high: f64) -> Self {
         self.axes[1].fixed = Some([low, high]);
         self
+    }
+
+    /// Puts names on the y axis, from the top down, at y = 0, −1, −2 and so on.
+    pub fn rows(self, names: Vec<String>) -> Self {
+        let bottom = 0.5 - names.len() as f64;
+        Self { rows: names, ..self }.y_range(bottom, 0.5)
     }
 
     /// Gives both axes the same scale.

@@ -40,6 +40,12 @@ pub(super) fn rounded(value: f64, tolerance: f64) -> String {
     }
 }
 
+/// The anchor that GitHub gives a heading.
+pub(super) fn anchor(heading: &str) -> String {
+    let kept = heading.chars().filter(|&c| c.is_alphanumeric() || " -_".contains(c));
+    kept.collect::<String>().to_lowercase().replace(' ', "-")
+}
+
 /// Makes text safe in a cell of a Markdown table.
 fn cell(text: impl Display) -> String {
     text.to_string().replace('|', "\\|").replace('<', "&lt;").replace('\n', " ")

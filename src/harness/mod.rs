@@ -5,10 +5,12 @@
 
 mod claim;
 mod format;
+mod html;
 mod progress;
 mod reference;
 mod report;
 mod section;
+mod stale;
 #[cfg(test)]
 mod tests;
 
@@ -16,5 +18,5 @@ pub use claim::{Claim, Expect, Verdict};
 pub use format::{Table, significant};
 pub use progress::Progress;
 pub use reference::{Number, Reference, Row};
-pub use report::write_report;
+pub use report::Report;
 pub use section::{Reproduction, Section};

@@ -1,12 +1,15 @@
 //! Puts sections together as REPORT.md, report/claims.csv and the figures.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::format::anchor;
+use super::html::page;
 use super::section::{fill_in, image};
+use super::stale::first_change;
 use super::{Claim, Section, Table, Verdict};
 use crate::error::Result;
-use crate::files::{Staging, csv_text};
+use crate::files::{Staging, csv_text, decode, read};
 
 const CLAIM_COLUMNS: [&str; 9] = [
     "experiment",
@@ -23,35 +26,82 @@ const CLAIM_COLUMNS: [&str; 9] = [
 const VERDICTS: [Verdict; 5] =
     [Verdict::Reproduced, Verdict::Verified, Verdict::Differs, Verdict::Unchecked, Verdict::Failed];
 
-/// Writes `folder`/REPORT.md and `folder`/report/. No file is replaced until all are ready.
-///
-/// `frame` is the Markdown round the sections. It has the places `{{verdicts}}`, `{{contents}}`,
-/// `{{sections}}` and `{{errata}}`.
-pub fn write_report(folder: &Path, frame: &str, sections: &[Section]) -> Result<()> {
-    let mut staging = Staging::new(folder)?;
-    for section in sections {
-        for (name, figure) in &section.figures {
-            let stem = format!("report/{}-{name}", section.name());
-            staging.add(&format!("{stem}.svg"), &figure.svg().map_err(|error| error.at(&stem))?)?;
-            staging.add(&format!("{stem}.csv"), &figure.csv()?)?;
+/// The files of a report: REPORT.md, and in report/ the claims, the figures and their data.
+#[derive(Debug)]
+pub struct Report {
+    markdown: String,
+    /// The name and the content of each file in report/.
+    attachments: BTreeMap<String, String>,
+}
+
+impl Report {
+    /// Puts the sections in a `frame` of Markdown, which has the places `{{verdicts}}`,
+    /// `{{contents}}`, `{{sections}}` and `{{errata}}`. With `{{name: key}}` it quotes what a
+    /// section gave to [`Section::fill`].
+    pub fn new(frame: &str, sections: &[Section]) -> Result<Self> {
+        let mut attachments = BTreeMap::new();
+        let mut parts = BTreeMap::from([
+            ("verdicts".to_owned(), verdicts(sections).to_string()),
+            ("contents".to_owned(), contents(sections).to_string()),
+            ("sections".to_owned(), sections.iter().map(markdown).collect::<Vec<_>>().join("\n\n")),
+            ("errata".to_owned(), errata(sections)),
+        ]);
+        for section in sections {
+            for (name, figure) in &section.figures {
+                let stem = format!("{}-{name}", section.name());
+                attachments
+                    .insert(format!("{stem}.svg"), figure.svg().map_err(|error| error.at(&stem))?);
+                attachments.insert(format!("{stem}.csv"), figure.csv()?);
+            }
+            let quotable = section
+                .values
+                .iter()
+                .map(|(key, text)| (format!("{}: {key}", section.name()), text.clone()));
+            parts.extend(quotable.filter(|(key, _)| frame.contains(&format!("{{{{{key}}}}}"))));
         }
+        let rows = sections.iter().flat_map(|section| {
+            let row =
+                |claim: &Claim| [section.name().to_owned()].into_iter().chain(claim.columns(true));
+            section.claims().iter().map(row)
+        });
+        attachments.insert("claims.csv".into(), csv_text(&CLAIM_COLUMNS, rows)?);
+        Ok(Self { markdown: fill_in(frame, &parts)?, attachments })
     }
-    let rows = sections.iter().flat_map(|section| {
-        let row =
-            |claim: &Claim| [section.name().to_owned()].into_iter().chain(claim.columns(true));
-        section.claims().iter().map(row)
-    });
-    staging.add("report/claims.csv", &csv_text(&CLAIM_COLUMNS, rows)?)?;
-    let parts = [
-        ("verdicts", verdicts(sections).to_string()),
-        ("contents", contents(sections).to_string()),
-        ("sections", sections.iter().map(markdown).collect::<Vec<_>>().join("\n\n")),
-        ("errata", errata(sections)),
-    ];
-    let report =
-        fill_in(frame, &parts.into_iter().map(|(key, text)| (key.into(), text)).collect())?;
-    staging.add("REPORT.md", &report)?;
-    staging.commit()
+
+    /// Writes the files in `folder`, with report/index.html. None is replaced until all are ready.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let mut staging = Staging::new(folder)?;
+        self.files().try_for_each(|(name, content)| staging.add(&name, content))?;
+        staging.add("report/index.html", &page(&self.markdown)?)?;
+        staging.commit()
+    }
+
+    /// How the report in `folder` differs from this one by more than round-off: a line for each
+    /// file that is out of date, missing or left over.
+    pub fn differences(&self, folder: &Path) -> Vec<String> {
+        let changed = self.files().filter_map(|(name, new)| {
+            let old = read(&folder.join(&name)).map(|bytes| decode(&bytes));
+            let change = old
+                .map_or_else(|error| Some(error.to_string()), |old| first_change(&name, &old, new));
+            change.map(|change| format!("{name}: {change}"))
+        });
+        let found = std::fs::read_dir(folder.join("report")).into_iter().flatten().flatten();
+        let names: BTreeSet<String> =
+            found.map(|entry| entry.file_name().display().to_string()).collect();
+        let left_over = (names.into_iter())
+            .filter(|name| {
+                (name.ends_with(".svg") || name.ends_with(".csv"))
+                    && !self.attachments.contains_key(name)
+            })
+            .map(|name| format!("report/{name}: no section makes this file; delete it"));
+        changed.chain(left_over).collect()
+    }
+
+    fn files(&self) -> impl Iterator<Item = (String, &str)> {
+        let attached =
+            self.attachments.iter().map(|(name, text)| (format!("report/{name}"), text.as_str()));
+        attached.chain([("REPORT.md".into(), self.markdown.as_str())])
+    }
 }
 
 fn verdicts(sections: &[Section]) -> Table {
@@ -101,12 +151,6 @@ fn contents(sections: &[Section]) -> Table {
 fn link(section: &Section) -> String {
     let title = section.reproduction.title();
     format!("[{title}](#{})", anchor(title))
-}
-
-/// The anchor that GitHub gives a heading.
-pub(super) fn anchor(heading: &str) -> String {
-    let kept = heading.chars().filter(|&c| c.is_alphanumeric() || " -_".contains(c));
-    kept.collect::<String>().to_lowercase().replace(' ', "-")
 }
 
 fn markdown(section: &Section) -> String {

@@ -38,7 +38,7 @@ pub struct Section {
     data_folder: Option<PathBuf>,
     references: Vec<Reference>,
     claims: Vec<Claim>,
-    values: BTreeMap<String, String>,
+    pub(super) values: BTreeMap<String, String>,
 }
 
 impl Reproduction {

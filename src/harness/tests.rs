@@ -110,7 +110,7 @@ fn prose_and_run_must_match(#[case] prose: &'static str, #[case] cause: &str) {
 fn the_report_holds_the_prose_the_claims_and_the_errata() {
     let folder = tempfile::tempdir().unwrap();
     let frame = "{{verdicts}}\n\n{{contents}}\n\n{{sections}}\n\nEND\n{{errata}}";
-    write_report(folder.path(), frame, &[ROOTS.run(None).unwrap()]).unwrap();
+    Report::new(frame, &[ROOTS.run(None).unwrap()]).unwrap().write(folder.path()).unwrap();
     let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
     assert!(read("REPORT.md").contains("| Heron | 2 | 0 | 0 | 0 | 0 | 0 | 0 |"));
     assert!(read("REPORT.md").contains("There are 2."));
@@ -122,6 +122,24 @@ fn the_report_holds_the_prose_the_claims_and_the_errata() {
         "experiment,claim,source,published,reference,computed,tolerance,verdict,note\n\
          roots,√2,Table 1,1.4142,,1.4142135623730951,5e-5,reproduced,Tolerance: four decimals.\n"
     ));
+}
+
+#[test]
+fn a_stale_report_is_found_out() {
+    let (folder, sections) = (tempfile::tempdir().unwrap(), [ROOTS.run(None).unwrap()]);
+    let frame =
+        "{{roots: count}} roots\n\n{{verdicts}}\n\n{{contents}}\n\n{{sections}}\n{{errata}}";
+    let report = Report::new(frame, &sections).unwrap();
+    report.write(folder.path()).unwrap();
+    assert_eq!(report.differences(folder.path()), [""; 0]);
+
+    let reworded = Report::new(&frame.replace("roots\n", "surds\n"), &sections).unwrap();
+    std::fs::rename(folder.path().join("report/claims.csv"), folder.path().join("report/old.csv"))
+        .unwrap();
+    let [missing, changed, left_over] = &reworded.differences(folder.path())[..] else { panic!() };
+    assert!(missing.starts_with("report/claims.csv: cannot read"));
+    assert_eq!(changed, "REPORT.md: line 1\n    has     2 roots\n    needs   2 surds");
+    assert!(left_over.starts_with("report/old.csv: no section"));
 }
 
 #[rstest]

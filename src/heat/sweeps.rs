@@ -41,7 +41,8 @@ pub struct Sweeps {
 }
 
 impl System {
-    /// Sweeps that start from zero.
+    /// Sweeps that start from zero. They can diverge if the penalty is small, above all on
+    /// triangles; see [`Heat::ldg_flux`](crate::Heat::ldg_flux).
     pub fn sweeps(&self, method: Sweep) -> Result<Sweeps> {
         let terms = self.terms();
         let (space, ldg) = (terms.heat.space.clone(), terms.ldg()?);

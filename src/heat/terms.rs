@@ -162,22 +162,24 @@ impl Ldg<'_> {
     }
 
     /// ℰ, times the length of the face. LDG is stable for any ℰ > 0; the default only has to
-    /// scale well. A larger one, such as p²/h, makes thin cells less accurate and lets an outflow
-    /// layer ring upstream. At order 0 it must stay bounded as h → 0, or the scheme is inconsistent.
+    /// scale well. A larger one, such as p² over a cell's least width, makes thin cells less
+    /// accurate and lets an outflow layer ring upstream. At order 0 it must stay bounded as h → 0,
+    /// or the scheme is inconsistent.
     pub fn penalty(&self, face: Face, x: Point) -> Result<f64> {
         let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
         let (size, p) = (length(mesh.normal(face)), heat.space.order() as f64);
-        let depth = |face: Face| mesh.map(face.cell()).size() / size;
         let k = |face: Face| self.conductivity[face.cell()];
         let penalty = match (mesh.neighbour(face), heat.ldg) {
             (None, _) if !self.terms.fixes_temperature(face) => {
                 return self.terms.transfer(face, x);
             }
             (_, Some([penalty, _])) => penalty,
-            (None, None) => k(face) * (p + 1.0) / depth(face),
+            (None, None) => k(face) * (p + 1.0) * size / mesh.map(face.cell()).size(),
             (Some(other), None) => {
                 let harmonic_mean = 2.0 / (k(face).recip() + k(other).recip());
-                harmonic_mean * (p / depth(face).min(depth(other)) + self.diameter.recip())
+                let smaller = mesh.map(face.cell()).size().min(mesh.map(other.cell()).size());
+                let h = if mesh.dimension() == 1 { smaller } else { smaller.sqrt() };
+                harmonic_mean * (p / h + self.diameter.recip())
             }
         };
         Ok(size * penalty)

@@ -114,7 +114,8 @@ every_mesh! {
         cells: Cells,
         #[values(Sweep::GaussSeidel, Sweep::Jacobi)] method: Sweep
     ) {
-        let system = manufactured(&space(cells, 4, 2), 1.0).0.assemble(0.0).unwrap();
+        let heat = manufactured(&space(cells, 4, 2), 1.0).0.ldg_flux(80.0, 0.5).unwrap();
+        let system = heat.assemble(0.0).unwrap();
         let (last, _) = system.sweeps(method).unwrap().converge(1e-13, 20_000).unwrap();
         let direct = system.solve().unwrap();
         assert!(last.temperature.plus(-1.0, &direct).unwrap().norm() < 1e-9);

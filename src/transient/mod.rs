@@ -6,7 +6,7 @@ mod stability;
 #[cfg(test)]
 mod tests;
 
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result, ensure, input};
 use crate::field::Field;
 use crate::field::limiter::check_bounds;
 use crate::heat::Heat;
@@ -169,20 +169,23 @@ impl Transient {
         let (half, step) = ((count / 2.0).clamp(15.0, 200.0) as u32, end / count);
         let mut trial =
             Operator::new(&self.heat.homogeneous(), &noise(&self.heat.space)?, 0.0, None)?;
-        let mut norms = [trial.temperature()?.norm(); 3];
-        for (part, norm) in (0..).zip(&mut norms[1..]) {
-            (part * half..(part + 1) * half).try_for_each(|n| {
-                self.scheme.step(&mut trial, (f64::from(n) * step).min(end - step), step)
-            })?;
-            *norm = trial.temperature().map_or(f64::INFINITY, |field| field.norm());
+        let (mut norms, start) = ([trial.temperature()?.norm(); 2], trial.peak());
+        let unstable = || input!("{longest} is unstable; {}", advice(stable));
+        for n in 1..=2 * half {
+            self.scheme.step(&mut trial, (f64::from(n - 1) * step).min(end - step), step)?;
+            // Look at every step: an outflow can carry the growth away.
+            if trial.peak() > 100.0 * start {
+                return Err(unstable());
+            }
+            if n == half {
+                norms[1] = trial.temperature()?.norm();
+            }
         }
-        let [first, middle, last] = norms;
+        let ([first, middle], last) = (norms, trial.temperature()?.norm());
         let to_come = (last / middle).max(1.0).powf((count / f64::from(half) - 2.0).max(0.0));
-        ensure!(
-            last <= first || last * to_come <= 100.0 * first,
-            "{longest} is unstable; {}",
-            advice(stable)
-        );
+        if last > first && last * to_come > 100.0 * first {
+            return Err(unstable());
+        }
         Ok(Some(stable))
     }
 

@@ -105,7 +105,7 @@ time.end = 1
 
 #[test]
 fn inflow_and_outflow_are_decided_point_by_point() {
-    let (folder, outcome) = solve(SHEAR, &["mesh.order=3", "time.limiter=bounds"]);
+    let (folder, outcome) = solve(SHEAR, &["mesh.order=3"]);
     let warnings = [
         "`left`: the temperature is ignored where the flow leaves",
         "`right`: the flow enters with no temperature given; it enters with 0",
@@ -114,6 +114,7 @@ fn inflow_and_outflow_are_decided_point_by_point() {
     // An eighth flows in on each side, with T = 1 on the left and T = 0 on the right. The Gauss
     // rule does not see the kink at y = ½, and is 4% off.
     approx::assert_abs_diff_eq!(result(&folder, "integral"), 0.875, epsilon = 0.01);
+    let folder = solved(SHEAR, &["mesh.order=3", "time.limiter=bounds"]);
     assert!(result(&folder, "min") > -1e-12 && result(&folder, "max") < 1.0 + 1e-12);
 }
 

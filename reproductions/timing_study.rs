@@ -1,0 +1,181 @@
+//! The thesis's §5.2, and the recorded comparisons with other programs. Nothing is timed here.
+
+use dgrepro::figure::{Figure, Panel, Style};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section};
+use dgrepro::{Error, Point, Result};
+
+use crate::support::disk::{Sampling, TRUTH};
+use crate::support::{THESIS, cases, data};
+
+pub const REPRODUCTION: Reproduction = Reproduction {
+    name: "timing-study",
+    paper: THESIS,
+    source: "§5.2, figures 22–24",
+    prose: include_str!("timing_study.md"),
+    data: data!["thesis-timing.csv"],
+    compute,
+};
+
+/// The thesis's fits of seconds against cells, from the highest power down.
+const JULIA: [f64; 3] = [9e-9, 0.0002, -0.3453];
+const PYTHON: [f64; 3] = [2e-9, 0.0011, -0.5079];
+
+/// Half a unit in the last printed place of each coefficient.
+const ROUNDING: [f64; 3] = [5e-10, 5e-5, 5e-5];
+
+fn seconds([a, b, c]: [f64; 3], cells: f64) -> f64 {
+    (a * cells + b) * cells + c
+}
+
+/// Where the fits meet, if each coefficient is moved by `shift` roundings in Python's favour.
+fn crossings(shift: f64) -> [f64; 2] {
+    let [a, b, c] = [0, 1, 2].map(|k| JULIA[k] - PYTHON[k] + 2.0 * shift * ROUNDING[k]);
+    [-1.0, 1.0].map(|sign| (-b + sign * (b * b - 4.0 * a * c).sqrt()) / (2.0 * a))
+}
+
+/// A row of benches/timings.csv. A number that it lacks is NaN.
+struct Timing {
+    study: String,
+    work: String,
+    program: String,
+    method: String,
+    seconds: f64,
+    rate: f64,
+    answer: f64,
+    ratio: f64,
+    target: f64,
+}
+
+fn timings() -> csv::Result<Vec<Timing>> {
+    let mut reader = csv::Reader::from_reader(include_bytes!("../benches/timings.csv").as_slice());
+    let columns = reader.headers()?.clone();
+    let timing = |record: csv::Result<csv::StringRecord>| {
+        let record = record?;
+        let text = |name: &str| {
+            columns.iter().zip(&record).find(|cell| cell.0 == name).map_or("", |cell| cell.1)
+        };
+        let [study, work, program, method] =
+            ["study", "work", "program", "method"].map(|name| text(name).to_owned());
+        let [seconds, rate, answer, ratio, target] =
+            ["seconds", "rate", "answer", "ratio", "target"]
+                .map(|name| text(name).parse().unwrap_or(f64::NAN));
+        Ok(Timing { study, work, program, method, seconds, rate, answer, ratio, target })
+    };
+    reader.records().map(timing).collect()
+}
+
+fn compute(section: &mut Section) -> Result<()> {
+    let printed = section.reference("thesis-timing.csv", &["crossing"])?;
+    for (crossing, cells) in ["first", "second"].into_iter().zip(crossings(0.0)) {
+        for (column, value) in [("cells", cells), ("cells_per_side", cells.sqrt())] {
+            let expect = Expect::within(
+                printed.row(&[&crossing])?.number(column)?,
+                0.5,
+                "it is printed as a whole number",
+            );
+            let name = format!("{crossing} crossing: {}", column.replace('_', " "));
+            section.claim(Claim::new(name, "§5.2", value).published(expect));
+        }
+    }
+    section.claim(Claim::unchecked(
+        "Julia is about four times as fast as Python",
+        "§6.3",
+        "It is a timing of the thesis's own programs on another machine.",
+    ));
+    section.fill("negative time", format!("−{:.2}", -seconds(JULIA, crossings(0.0)[0])));
+    for (key, shift) in [("least cells", 1.0), ("most cells", -1.0)] {
+        section.fill(key, format!("{:.0},000", crossings(shift)[1] / 1e3));
+    }
+
+    let timings =
+        timings().map_err(|error| Error::Input(format!("benches/timings.csv: {error}")))?;
+    let find = |what: &str, test: &dyn Fn(&Timing) -> bool| {
+        timings
+            .iter()
+            .find(|row| test(row))
+            .ok_or_else(|| Error::Input(format!("benches/timings.csv lacks {what}")))
+    };
+    section.fill("hardware", &find("the hardware", &|row| row.study == "hardware")?.work);
+    // The record is still about the model that we solve today.
+    for n in [150, 256] {
+        let work = format!("Stokes forward model, {n} × {n}");
+        let peer = find(&work, &|row| row.work == work && row.program == "SciPy")?;
+        let vrms = TRUTH.as_published(n, Sampling::Centres)?.solve()?.vrms();
+        let expect = Expect::relative(
+            peer.answer,
+            1e-7,
+            "the same equations, with a condition number near 1e9",
+        );
+        section.claim(
+            Claim::new(format!("timed model, n={n}: vrms"), "SciPy", vrms).reference(expect),
+        );
+    }
+    phases(section, &timings);
+    peers(section, &timings);
+    Ok(())
+}
+
+fn phases(section: &mut Section, timings: &[Timing]) {
+    let rows: Vec<&Timing> = timings.iter().filter(|row| row.study == "phases").collect();
+    let meshes: Vec<&[&Timing]> = rows.chunk_by(|a, b| a.work == b.work).collect();
+    let total = |mesh: &[&Timing]| mesh.iter().map(|row| row.seconds).sum::<f64>();
+    let by_mesh = |value: &dyn Fn(&[&Timing]) -> f64| -> Vec<Point> {
+        let cells = |mesh: &[&Timing]| mesh[0].work.parse().map_or(f64::NAN, |n: f64| n * n);
+        meshes.iter().map(|mesh| [cells(mesh), value(mesh)]).collect()
+    };
+    let mut shares =
+        Panel::new("The share of each phase", "cells", "share of the time (%)").log_x();
+    let mut times = Panel::new("The time of each phase", "cells", "time (s)").log_x().log_y();
+    for Timing { method: phase, .. } in meshes.first().copied().unwrap_or_default() {
+        let time = |mesh: &[&Timing]| {
+            mesh.iter().find(|row| row.method == *phase).map_or(f64::NAN, |row| row.seconds)
+        };
+        let (name, share) =
+            (phase.replace('-', " "), by_mesh(&|mesh| 100.0 * time(mesh) / total(mesh)));
+        if let ("solve", Some([_, last])) = (phase.as_str(), share.last()) {
+            section.fill("solve share", format!("{last:.0}"));
+        }
+        shares = shares.series(&name, Style::MarkedLine, share);
+        times = times.series(name, Style::MarkedLine, by_mesh(&time));
+    }
+    let fit = |line| {
+        (0..=40)
+            .map(|i| 2048.0 * 2.0_f64.powf(f64::from(i) / 8.0))
+            .map(move |n| [n, seconds(line, n)])
+    };
+    let whole = (Panel::new("The whole model", "cells", "time (s)").log_x().log_y())
+        .series("dgrepro", Style::MarkedLine, by_mesh(&total))
+        .series("the thesis's Julia", Style::Line, fit(JULIA))
+        .series("the thesis's Python", Style::Line, fit(PYTHON));
+    section.figure("phases", Figure::new(3, [shares, times, whole]));
+}
+
+fn peers(section: &mut Section, timings: &[Timing]) {
+    let races: Vec<&Timing> = timings.iter().filter(|row| row.ratio > 0.0).collect();
+    let column = |value: fn(&Timing) -> f64| {
+        (0..).zip(&races).map(move |(i, row)| [value(row), -f64::from(i)])
+    };
+    let ratios = (Panel::new("Against the fastest peer", "times as fast", "").log_x())
+        .rows(races.iter().map(|row| row.work.clone()).collect())
+        .series("measured", Style::Marks, column(|row| row.ratio))
+        .series("our target", Style::Rings, column(|row| row.target));
+    let mut rates =
+        Panel::new("Upwind DG on triangles", "order", "million unknowns a second, per stage")
+            .log_y();
+    for program in ["dgrepro", "NGSolve", "NumPy"] {
+        let points = timings.iter().filter(|row| row.program == program).filter_map(|row| {
+            Some([
+                row.work.strip_prefix("a million unknowns, order ")?.parse().ok()?,
+                row.rate / 1e6,
+            ])
+        });
+        rates = rates.series(program, Style::MarkedLine, points);
+    }
+    section.figure("peers", Figure::new(1, [ratios, rates]));
+}
+
+cases! {
+    first_crossing: "first ",
+    second_crossing: "second ",
+    timed_model: "timed model",
+}
