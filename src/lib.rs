@@ -25,6 +25,6 @@ pub use field::{Coefficient, Field, MAX_UNKNOWNS, Space, convergence_order};
 pub use gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly};
 pub use heat::{Boundary, Continuous, Heat, HeatFlow, Iterate, Sweep, Sweeps, System};
 pub use mesh::{Diagonal, Grid, MAX_CELLS, Mesh};
-pub use stokes::{Flow, Phase, Stokes};
+pub use stokes::{Flow, Inclusion, Phase, Stokes};
 pub use stress::{Stress, StressSolution, StressSystem};
 pub use transient::{LOW_STORAGE_RK4, MAX_STEPS, Scheme, Transient};

@@ -146,17 +146,7 @@ impl Pair {
             disk.contrast * disk.viscosity,
             |x, y| disk.distance(x, y),
             &radii,
-            |[own, unit]| {
-                let both = |&density: &f64| {
-                    let flow = own.plus(density, &unit)?;
-                    let (measured, mirrored) = (measures(&flow), flow.upside_down());
-                    Ok([
-                        measured,
-                        [measured[0], mirrored.surface_vrms(), mirrored.surface_mean_speed()],
-                    ])
-                };
-                densities.iter().map(both).collect::<Result<Vec<_>>>()
-            },
+            |inclusion| densities.iter().map(|&density| inclusion.measures(density)).collect::<Result<Vec<_>>>(),
         )?;
         Ok(by_radius.concat())
     }

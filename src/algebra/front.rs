@@ -1,11 +1,11 @@
-//! One step of multifrontal elimination, and its part in a solve.
+//! One step of multifrontal elimination.
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::Solve;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
-use pulp::{Arch, Simd, WithSimd};
+use faer::{Accum, MatMut, MatRef, Par};
 
-use super::Block;
+use super::substitution::Front;
+use super::{Block, add_scaled, peak};
 use crate::error::{Error, Result};
 
 /// Rows are exchanged only within a front. With a larger multiplier, the next front takes over.
@@ -14,23 +14,16 @@ const GROWTH: f64 = 1e4;
 /// The most pivots that a front may hand on: more means a singular matrix, not bad luck.
 const LARGEST_TAKEOVER: usize = 4096;
 
-/// One elimination in the front [A B; C D]. Zero rows of C and zero columns of B are left out.
-#[derive(Debug)]
-pub(super) struct Front {
-    /// The unknowns of A, then those of the rows of C, then those of the columns of B.
-    unknowns: Vec<u32>,
-    pivots: usize,
-    rows: usize,
-    /// [A⁻¹; −C A⁻¹] and then −A⁻¹ B, by columns.
-    values: Vec<f64>,
-}
+/// Up to this many pivots, plain elimination is faster than a call to faer.
+const FEW: usize = 24;
 
 /// What a set of cells leaves for the others: the last rows and columns of `matrix`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Remainder {
     /// Each unknown, and how many rows of the set's blocks it has.
     unknowns: Vec<(u32, u32)>,
-    matrix: Mat<f64>,
+    /// Square, by columns.
+    matrix: Vec<f64>,
 }
 
 pub(super) fn singular() -> Error {
@@ -40,10 +33,6 @@ pub(super) fn singular() -> Error {
 }
 
 impl Remainder {
-    pub fn empty() -> Self {
-        Self { unknowns: Vec::new(), matrix: Mat::new() }
-    }
-
     pub fn is_empty(&self) -> bool {
         self.unknowns.is_empty()
     }
@@ -56,35 +45,35 @@ impl Remainder {
         totals: &[u32],
         fronts: &mut Vec<Front>,
     ) -> Result<Self> {
-        let mut all: Vec<(u32, u32)> =
-            rests.iter().flat_map(|rest| &rest.unknowns).copied().collect();
-        all.extend(cells.iter().flat_map(|cell| &cell.unknowns).map(|&i| (i, 1)));
-        all.sort();
-        let merged =
-            all.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|u| u.1).sum()));
-        let (mut unknowns, shared): (Vec<_>, Vec<_>) =
-            merged.partition(|&(i, seen)| seen == totals[i as usize]);
-        let pivots = unknowns.len();
-        unknowns.extend(shared);
-
-        let mut matrix = Mat::new();
-        matrix.try_reserve(unknowns.len(), unknowns.len()).map_err(|_| Error::OutOfMemory)?;
-        matrix.resize_with(unknowns.len(), unknowns.len(), |_, _| 0.0);
-        let place = |i: u32| {
-            let found = unknowns[..pivots].binary_search_by_key(&i, |u| u.0);
-            found.unwrap_or_else(|_| pivots + unknowns[pivots..].partition_point(|u| u.0 < i))
-        };
-        for rest in rests {
-            let places: Vec<usize> = rest.unknowns.iter().map(|u| place(u.0)).collect();
-            let gone = rest.matrix.nrows() - places.len();
-            scatter(&mut matrix, &places, &places, rest.matrix.get(gone.., gone..));
+        // Each row of the parts: its unknown, its count, and its number among all of them.
+        let rows = rests.iter().flat_map(|rest| rest.unknowns.iter().copied());
+        let rows = rows.chain(cells.iter().flat_map(|cell| &cell.unknowns).map(|&i| (i, 1)));
+        let mut all: Vec<(u32, u32, u32)> = Vec::with_capacity(64);
+        all.extend(rows.zip(0..).map(|((i, seen), number)| (i, seen, number)));
+        all.sort_by_key(|row| row.0);
+        let (mut unknowns, mut places, mut pivots) = (Vec::with_capacity(all.len()), vec![0; all.len()], 0);
+        for complete in [true, false] {
+            pivots = unknowns.len();
+            for same in all.chunk_by(|a, b| a.0 == b.0) {
+                let (i, seen) = (same[0].0, same.iter().map(|row| row.1).sum());
+                if complete == (seen == totals[i as usize]) {
+                    same.iter().for_each(|row| places[row.2 as usize] = unknowns.len());
+                    unknowns.push((i, seen));
+                }
+            }
         }
-        for cell in cells {
-            let places: Vec<usize> = cell.unknowns.iter().map(|&i| place(i)).collect();
-            scatter(&mut matrix, &places, &places, cell.matrix.as_ref());
+
+        let (n, mut matrix, mut places) = (unknowns.len(), Vec::new(), &places[..]);
+        matrix.try_reserve_exact(n * n).map_err(|_| Error::OutOfMemory)?;
+        matrix.resize(n * n, 0.0);
+        let parts = rests.iter().map(|rest| rest.corner());
+        for part in parts.chain(cells.iter().map(|cell| cell.matrix.as_ref())) {
+            let own;
+            (own, places) = places.split_at(part.nrows());
+            scatter(&mut matrix, n, [own, own], part);
         }
         if pivots > 0 {
-            match Front::new(&unknowns, pivots, &mut matrix) {
+            match eliminate(&unknowns, pivots, &mut matrix) {
                 Some(front) => {
                     fronts.push(front);
                     unknowns.drain(..pivots);
@@ -95,108 +84,88 @@ impl Remainder {
         }
         Ok(Self { unknowns, matrix })
     }
+
+    fn corner(&self) -> MatRef<'_, f64> {
+        let n = self.matrix.len().isqrt();
+        let gone = n - self.unknowns.len();
+        MatRef::from_column_major_slice(&self.matrix, n, n).get(gone.., gone..)
+    }
 }
 
-/// matrix[rows, columns] += part.
-fn scatter(matrix: &mut Mat<f64>, rows: &[usize], columns: &[usize], part: MatRef<'_, f64>) {
+/// matrix[rows, columns] += part, for a matrix of n rows.
+fn scatter(matrix: &mut [f64], n: usize, [rows, columns]: [&[usize]; 2], part: MatRef<'_, f64>) {
     for (&j, source) in columns.iter().zip(part.col_iter()) {
-        let target = matrix.col_as_slice_mut(j);
+        let target = &mut matrix[j * n..][..n];
         rows.iter().zip(source.iter()).for_each(|(&i, value)| target[i] += value);
     }
 }
 
-impl Front {
-    /// Eliminates the first `p` unknowns of `matrix`, unless that would be unstable.
-    fn new(unknowns: &[(u32, u32)], p: usize, matrix: &mut Mat<f64>) -> Option<Self> {
-        let rest = p..unknowns.len();
-        let rows: Vec<usize> =
-            rest.clone().filter(|&i| (0..p).any(|j| matrix[(i, j)] != 0.0)).collect();
-        let columns: Vec<usize> = rest.filter(|&j| (0..p).any(|i| matrix[(i, j)] != 0.0)).collect();
-        let c = Mat::from_fn(rows.len(), p, |i, j| matrix[(rows[i], j)]);
-        // A⁻¹ [I −B] by substitution: a product with the inverse would spoil the Schur complement.
-        let mut solved = Mat::from_fn(p, p + columns.len(), |i, j| {
-            j.checked_sub(p).map_or(f64::from(i == j), |j| -matrix[(i, columns[j])])
-        });
-        matrix.get(..p, ..p).partial_piv_lu().solve_in_place(&mut solved);
-        let (inverse, backward) = solved.split_at_col(p);
+/// Eliminates the first `p` unknowns of [A B; C D], unless that would be unstable.
+fn eliminate(unknowns: &[(u32, u32)], p: usize, matrix: &mut [f64]) -> Option<Front> {
+    let n = unknowns.len();
+    let mut kept: Vec<usize> = Vec::with_capacity(2 * n);
+    kept.extend((0..p).chain((p..n).filter(|&i| (0..p).any(|j| matrix[j * n + i] != 0.0))));
+    let height = kept.len();
+    kept.extend((p..n).filter(|&j| matrix[j * n..][..p].iter().any(|&entry| entry != 0.0)));
+    let (rows, columns) = kept[p..].split_at(height - p);
 
-        let mut values = vec![0.0; p * (p + rows.len() + columns.len())];
-        let (first, second) = values.split_at_mut(p * (p + rows.len()));
-        let forward = MatMut::from_column_major_slice_mut(first, p + rows.len(), p);
-        let (mut top, mut multipliers) = forward.split_at_row_mut(p);
-        top.copy_from(inverse);
-        matmul(&mut multipliers, Accum::Replace, &c, inverse, -1.0, Par::Seq);
-        MatMut::from_column_major_slice_mut(second, p, columns.len()).copy_from(backward);
-        if !solved.is_all_finite() || multipliers.norm_max().max(backward.norm_max()) > GROWTH {
-            return None;
-        }
-        if rows.len() == unknowns.len() - p && columns.len() == rows.len() {
-            matmul(matrix.get_mut(p.., p..), Accum::Add, &c, backward, 1.0, Par::Seq);
-        } else {
-            scatter(matrix, &rows, &columns, (&c * backward).as_ref());
-        }
-        let kept = (0..p).chain(rows.iter().copied()).chain(columns).map(|i| unknowns[i].0);
-        Some(Self { unknowns: kept.collect(), pivots: p, rows: rows.len(), values })
+    // [A I −B] becomes [· A⁻¹ −A⁻¹B]. A product with the inverse would spoil the Schur complement.
+    let width = 2 * p + columns.len();
+    let mut work = vec![0.0; p * (width + rows.len() + height)];
+    let (solved, rest) = work.split_at_mut(p * width);
+    let (c, forward) = rest.split_at_mut(p * rows.len());
+    for (k, row) in solved.chunks_exact_mut(width).enumerate() {
+        (0..p).for_each(|j| row[j] = matrix[j * n + k]);
+        row[p + k] = 1.0;
+        row[2 * p..].iter_mut().zip(columns).for_each(|(entry, j)| *entry = -matrix[j * n + k]);
+        c[k * rows.len()..].iter_mut().zip(rows).for_each(|(entry, i)| *entry = matrix[k * n + i]);
     }
-}
-
-/// The two halves of a solve. Backward substitution takes the fronts in reverse.
-#[derive(Clone, Copy)]
-pub(super) enum Pass {
-    Forward,
-    Backward,
-}
-
-impl Pass {
-    /// Acts on R right-hand sides in place.
-    pub fn run<const R: usize>(self, fronts: &[Front], x: &mut [[f64; R]]) {
-        Arch::new().dispatch(Substitution { pass: self, fronts, x });
+    solve_rows(solved, width);
+    let (inverse, backward) = MatRef::from_row_major_slice(solved, p, width).get(.., p..).split_at_col(p);
+    let c = MatRef::from_column_major_slice(c, rows.len(), p);
+    let (mut top, multipliers) = MatMut::from_row_major_slice_mut(forward, height, p).split_at_row_mut(p);
+    top.copy_from(inverse);
+    matmul(multipliers, Accum::Replace, c, inverse, -1.0, Par::Seq);
+    let growth = solved.chunks_exact(width).map(|row| peak(&row[2 * p..])).fold(peak(&forward[p * p..]), f64::max);
+    if growth > GROWTH || !peak(&forward[..p * p]).is_finite() {
+        return None;
     }
+    if height == n && columns.len() == rows.len() {
+        let d = MatMut::from_column_major_slice_mut(matrix, n, n).get_mut(p.., p..);
+        matmul(d, Accum::Add, c, backward, 1.0, Par::Seq);
+    } else {
+        scatter(matrix, n, [rows, columns], (c * backward).as_ref());
+    }
+    let kept = kept.iter().map(|&i| unknowns[i].0).collect();
+    Some(Front::new(kept, MatRef::from_row_major_slice(forward, height, p), backward))
 }
 
-struct Substitution<'a, const R: usize> {
-    pass: Pass,
-    fronts: &'a [Front],
-    x: &'a mut [[f64; R]],
-}
-
-impl<const R: usize> WithSimd for Substitution<'_, R> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let Self { pass, fronts, x } = self;
-        let (mut given, mut sums) = (Vec::new(), Vec::new());
-        for k in 0..fronts.len() {
-            let forward = matches!(pass, Pass::Forward);
-            let Front { unknowns, pivots, rows, values } =
-                &fronts[if forward { k } else { fronts.len() - 1 - k }];
-            let (touched, columns) = unknowns.split_at(pivots + rows);
-            let (first, second) = values.split_at(touched.len() * pivots);
-            let pivots = &touched[..*pivots];
-            let (rows, matrix, columns) =
-                if forward { (touched, first, pivots) } else { (pivots, second, columns) };
-            given.clear();
-            for &i in columns {
-                given.push(x[i as usize]);
-                if forward {
-                    x[i as usize] = [0.0; R];
-                }
-            }
-            sums.clear();
-            sums.resize(rows.len(), [0.0; R]);
-            for (column, given) in matrix.chunks_exact(rows.len()).zip(&given) {
-                for (sum, entry) in sums.iter_mut().zip(column) {
-                    for r in 0..R {
-                        sum[r] += entry * given[r];
-                    }
-                }
-            }
-            for (&i, sum) in rows.iter().zip(&sums) {
-                for (x, sum) in x[i as usize].iter_mut().zip(sum) {
-                    *x += sum;
-                }
-            }
+/// Takes the rows of [A X] to those of [· A⁻¹X], by Gaussian elimination with row exchanges.
+fn solve_rows(rows: &mut [f64], width: usize) {
+    let p = rows.len() / width;
+    if p > FEW {
+        let (a, x) = MatMut::from_row_major_slice_mut(rows, p, width).split_at_col_mut(p);
+        return a.partial_piv_lu().solve_in_place(x);
+    }
+    for k in 0..p {
+        let size = |i: usize| rows[i * width + k].abs();
+        let best = (k..p).fold(k, |best, i| if size(i) > size(best) { i } else { best });
+        let (pivot, below) = rows[k * width..].split_at_mut(width);
+        if best > k {
+            pivot.swap_with_slice(&mut below[(best - k - 1) * width..][..width]);
+        }
+        let inverse = pivot[k].recip();
+        pivot[k..].iter_mut().for_each(|entry| *entry *= inverse);
+        for row in below.chunks_exact_mut(width).filter(|row| row[k] != 0.0) {
+            let factor = -row[k];
+            add_scaled(&mut row[k..], factor, &pivot[k..]);
+        }
+    }
+    for k in (1..p).rev() {
+        let (above, pivot) = rows.split_at_mut(k * width);
+        for row in above.chunks_exact_mut(width).filter(|row| row[k] != 0.0) {
+            let factor = -row[k];
+            add_scaled(&mut row[p..], factor, &pivot[p..]);
         }
     }
 }

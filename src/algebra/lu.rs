@@ -5,7 +5,8 @@
 //! passed on. faer's sparse LU must allow for any row exchange, which fills far more entries.
 
 use super::dissection::bisect;
-use super::front::{Front, Pass, Remainder, singular};
+use super::front::{Remainder, singular};
+use super::substitution::{Front, Pass};
 use super::{Block, Blocks, add_scaled, peak};
 use crate::error::Result;
 

@@ -5,6 +5,7 @@ mod dissection;
 mod front;
 mod lu;
 mod nested;
+mod substitution;
 #[cfg(test)]
 mod tests;
 
@@ -24,7 +25,9 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 
 /// max |xᵢ|, or infinity if any is NaN.
 pub(crate) fn peak(x: &[f64]) -> f64 {
-    x.iter().fold(0.0, |peak, x| if x.is_nan() { f64::INFINITY } else { x.abs().max(peak) })
+    // The bits of magnitudes sort as the numbers do, with NaN last, and they vectorise.
+    let most = f64::from_bits(x.iter().map(|x| x.abs().to_bits()).fold(0, u64::max));
+    if most.is_nan() { f64::INFINITY } else { most }
 }
 
 /// The least and the greatest of some numbers.

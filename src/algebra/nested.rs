@@ -3,13 +3,14 @@
 //! The cells inside the set are eliminated outwards, and those outside it inwards, one ring after
 //! another. Each system then costs one dense solve on the rim where the two meet.
 
-use super::front::{Front, Pass, Remainder, singular};
+use super::front::{Remainder, singular};
+use super::substitution::{Front, Pass};
 use super::lu::factorise;
 use super::{Block, Blocks};
 use crate::error::Result;
 
 /// Systems that go through the factors of the outer cells together.
-const BATCH: usize = 8;
+const BATCH: usize = 6;
 
 /// Solves system k = 0, 1, … for two loads, and hands each pair of solutions to `finish`.
 ///
@@ -20,7 +21,7 @@ pub(crate) fn solve_nested<T>(
     rings: &[Vec<(usize, Block)>],
     common: &[f64],
     ring_load: impl Fn(usize, &mut [f64]),
-    finish: impl Fn([Vec<f64>; 2]) -> Result<T>,
+    finish: impl Fn(&[[f64; 2]]) -> Result<T>,
 ) -> Result<Vec<T>> {
     let (totals, mut is_outer) = (matrix.rows_per_unknown(), vec![true; matrix.blocks.len()]);
     rings.iter().flatten().for_each(|&(cell, _)| is_outer[cell] = false);
@@ -41,8 +42,8 @@ pub(crate) fn solve_nested<T>(
     }
 
     let (mut outwards, mut inside, mut load) =
-        (Vec::new(), Remainder::empty(), vec![0.0; matrix.size]);
-    let (mut results, mut batch) = (Vec::new(), vec![[0.0; 2 * BATCH]; matrix.size]);
+        (Vec::new(), Remainder::default(), vec![0.0; matrix.size]);
+    let (mut results, mut x, mut batch) = (Vec::new(), Vec::new(), vec![[0.0; 2 * BATCH]; matrix.size]);
     for (k, (ring, (outside, count))) in rings.iter().zip(outsides.iter().rev()).enumerate() {
         let cells: Vec<&Block> = ring.iter().map(|(_, block)| block).collect();
         inside = Remainder::merge(&[&inside], &cells, &totals, &mut outwards)?;
@@ -51,7 +52,8 @@ pub(crate) fn solve_nested<T>(
             return Err(singular());
         }
         ring_load(k, &mut load);
-        let mut x: Vec<[f64; 2]> = start.iter().zip(&load).map(|(&[a], &b)| [a, b]).collect();
+        x.clear();
+x.extend(start.iter().zip(&load).map(|(&[a], &b)| [a, b]));
         let near = [&inwards[..*count], &outwards, &rim];
         near.iter().for_each(|fronts| Pass::Forward.run(fronts, &mut x));
         near.iter().rev().for_each(|fronts| Pass::Backward.run(fronts, &mut x));
@@ -61,10 +63,9 @@ pub(crate) fn solve_nested<T>(
         if slot + 1 == BATCH || k + 1 == rings.len() {
             Pass::Backward.run(&far, &mut batch);
             for slot in 0..=slot {
-                results.push(finish(
-                    [0, 1].map(|r| batch.iter().map(|row| row[2 * slot + r]).collect()),
-                )?);
-            }
+                x.iter_mut().zip(&batch).for_each(|(x, row)| x.copy_from_slice(&row[2 * slot..][..2]));
+results.push(finish(&x)?);
+}
         }
     }
     Ok(results)

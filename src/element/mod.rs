@@ -43,7 +43,11 @@ impl Element {
     pub fn new(shape: Shape, order: usize) -> Result<Self> {
         ensure!(order <= MAX_ORDER, "order {order} is above the limit of {MAX_ORDER}");
         let (gauss_points, gauss_weights) = gauss(order + 1).into_iter().unzip();
-        Ok(Self { shape, order, modes: shape.lattice(order), gauss_points, gauss_weights })
+        let mut modes = shape.lattice(order);
+        if shape == Shape::Triangle {
+            modes.sort_by_key(|&[i, j]| (i + j, i));
+        }
+        Ok(Self { shape, order, modes, gauss_points, gauss_weights })
     }
 
     /// The number of basis functions.
@@ -56,7 +60,8 @@ impl Element {
         self.shape.nodes(self.order)
     }
 
-    /// The values of the orthonormal basis functions at a point of the reference cell.
+    /// The values of the orthonormal basis functions at a point of the reference cell. On segments
+/// and triangles they ascend in degree.
     pub fn basis(&self, point: Point) -> impl Iterator<Item = f64> {
         self.modes.iter().map(move |&mode| self.function(mode, point)[0])
     }

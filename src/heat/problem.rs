@@ -135,7 +135,7 @@ impl Heat {
         !self.conductivity.is_zero() || self.conditions.iter().any(|b| convects(b) || heats(b))
     }
 
-    /// Whether the flux weighs all points of a face alike.
+    /// Whether nothing conducts, and c u is constant in each cell.
     pub(crate) fn is_uniform_advection(&self) -> bool {
         !self.conducts()
             && self.velocity.iter().chain([&self.capacity]).all(Coefficient::is_constant)

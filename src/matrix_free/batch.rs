@@ -58,16 +58,26 @@ pub(super) struct Batch {
     pub cells: [u32; LANES],
     /// For each face, where the outer trace starts, counted in numbers.
     pub outer: [[u32; LANES]; 4],
-    pub temperature: Vec<Lanes>,
-    /// The second register of the Runge–Kutta scheme.
-    pub register: Vec<Lanes>,
+    /// The last batch that this one or an earlier one touches.
+    pub reach: usize,
+    /// The coefficients of T, and then the second register of the Runge–Kutta scheme.
+    pub state: Vec<Lanes>,
     /// −c u·dₐ for each direction.
     pub velocity: Weights,
-    /// The upwind weight on each face.
+    /// The upwind weight on each face, unless advection goes by degree.
     pub inflow: Weights,
+    /// Whether that weight is anywhere above zero.
+    pub has_inflow: [bool; 4],
     /// The diagonal of the inverse mass matrix as one function, or else each row as one.
     pub inverse_mass: Weights,
     pub extras: Option<Box<Extras>>,
+}
+
+impl Batch {
+    #[inline(always)]
+    pub fn temperature(&self) -> &[Lanes] {
+        &self.state[..self.state.len() / 2]
+    }
 }
 
 /// What pure advection does without. Each part is empty unless the problem needs it.
@@ -118,6 +128,12 @@ impl Sampler<'_> {
                 Ok(())
             })?;
             self.on_faces(&mut batch.inflow, |face, x| terms.inflow(face, x))?;
+            for (has_inflow, weights) in batch.has_inflow.iter_mut().zip(batch.inflow.rows.chunks(batch.inflow.points)) {
+                *has_inflow = weights.iter().any(|row| row.0 != [0.0; LANES]);
+            }
+            if tables.by_degree.is_some() {
+                batch.inflow = Weights::default();
+            }
         }
         if parts.source && !terms.heat.source.is_zero() {
             let source = &mut batch.extras.get_or_insert_default().source;

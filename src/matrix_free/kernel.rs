@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::batch::{Batch, Extras, Weights};
-use super::lanes::{LANES, Lanes};
+use super::lanes::{LANES, Lanes, gather};
 use super::tables::{Tables, TraceForm};
 use crate::field::limiter::scaling;
 
@@ -66,7 +66,7 @@ impl<S: Simd> Kernel<'_, S> {
         let Some(e) = batch.extras.as_deref_mut() else { return };
         let axes = tables.slopes.len();
         self.jumps(&batch.outer, self.traces, &mut s.jumps);
-        self.slopes(&batch.temperature, &mut s.slopes);
+        self.slopes(&batch.state[..n], &mut s.slopes);
         fluxes.fill(Lanes::ZERO);
         for axis in 0..axes {
             let gradient = &mut s.rate[..n];
@@ -116,31 +116,39 @@ impl<S: Simd> Kernel<'_, S> {
         if let Some(extras) = &batch.extras {
             self.add_extras(&batch.outer, extras, fluxes, s);
         }
-        tables.lift.apply::<S, true>(simd, &s.on_faces, &mut s.rate, &mut s.points.spare);
+        if tables.by_degree.is_none() {
+            tables.lift.apply::<S, true>(simd, &s.on_faces, &mut s.rate, &mut s.points.spare);
+        }
 
-        let mass = &batch.inverse_mass;
-        let state = batch.temperature.iter_mut().zip(&mut batch.register);
-        for (i, (t, r)) in state.enumerate() {
-            let mut rate = Lanes::ZERO;
-            if mass.rows.len() <= n {
-                rate = mass.at(0, i) * s.rate[i];
-            } else {
-                for j in 0..n {
-                    rate = rate.add_product(simd, mass.at(i, j), s.rate[j]);
+        let (mass, (temperature, register)) = (&batch.inverse_mass, batch.state.split_at_mut(n));
+        if mass.rows.len() == 1 {
+            update.apply(simd, temperature, register, &s.rate, mass.rows[0]);
+        } else {
+            for (i, rate) in s.points.sum[..n].iter_mut().enumerate() {
+                *rate = Lanes::ZERO;
+                if mass.rows.len() <= n {
+                    *rate = mass.at(0, i) * s.rate[i];
+                } else {
+                    for j in 0..n {
+                        *rate = rate.add_product(simd, mass.at(i, j), s.rate[j]);
+                    }
                 }
             }
-            update.apply(simd, t, r, rate);
+            update.apply(simd, temperature, register, &s.points.sum, Lanes::splat(1.0));
         }
         if let (Some(bounds), Some(extras)) = (bounds, &batch.extras) {
-            self.limit(&mut batch.temperature, &extras.mean, bounds);
+            self.limit(temperature, &extras.mean, bounds);
         }
         self.write_traces(batch, new_traces, s);
     }
 
     #[inline(always)]
     pub fn write_traces(self, batch: &Batch, traces: &mut [Lanes], s: &mut Scratch) {
-        let spare = &mut s.points.spare;
-        self.tables.trace.apply::<S, false>(self.simd, &batch.temperature, traces, spare);
+        let (simd, spare) = (self.simd, &mut s.points.spare);
+        match &self.tables.by_degree {
+            Some(table) => table.traces(simd, batch.temperature(), traces, &mut s.on_faces),
+            None => self.tables.trace.apply::<S, false>(simd, batch.temperature(), traces, spare),
+        }
     }
 
     /// Starts the rate with −∫ v c u·∇T, and the face terms with the upwind flux.
@@ -153,15 +161,25 @@ impl<S: Simd> Kernel<'_, S> {
             s.on_faces.fill(Lanes::ZERO);
             return;
         }
-        self.slopes(&batch.temperature, &mut s.slopes);
-        let slopes = &s.slopes[..tables.slopes.len()];
-        self.multiply(&batch.velocity, [0, 1], slopes, rate, &mut s.points);
-        self.jumps(&batch.outer, self.traces, &mut s.on_faces);
+        for (face, jumps) in s.on_faces.chunks_exact_mut(m).take(tables.faces).enumerate() {
+            if batch.has_inflow[face] {
+                self.face_jumps(&batch.outer, face, self.traces, jumps);
+            } else {
+                jumps.fill(Lanes::ZERO);
+            }
+        }
+        if let Some(table) = &tables.by_degree {
+            let velocity = [&batch.velocity.rows[0], &batch.velocity.rows[1]];
+            return table.advect(self.simd, velocity, batch.temperature(), &s.on_faces, rate, &mut s.jumps);
+        }
         for face in 0..tables.faces {
             for (k, jump) in s.on_faces[face * m..][..m].iter_mut().enumerate() {
                 *jump = batch.inflow.at(face, k) * *jump;
             }
         }
+        self.slopes(batch.temperature(), &mut s.slopes);
+        let slopes = &s.slopes[..tables.slopes.len()];
+        self.multiply(&batch.velocity, [0, 1], slopes, rate, &mut s.points);
     }
 
     /// Adds the source, and the second pass of conduction.
@@ -198,18 +216,20 @@ impl<S: Simd> Kernel<'_, S> {
     /// The outer trace minus the inner one, on every face.
     #[inline(always)]
     fn jumps(self, outer: &[[u32; LANES]], traces: &[Lanes], jumps: &mut [Lanes]) {
-        let (numbers, m): (&[f64], usize) = (bytemuck::cast_slice(traces), self.form.len());
-        for (face, starts) in outer[..self.tables.faces].iter().enumerate() {
-            let jumps = &mut jumps[face * m..][..m];
-            for (lane, &start) in starts.iter().enumerate() {
-                let theirs = &numbers[start as usize..][..(m - 1) * LANES + 1];
-                for (jump, k) in jumps.iter_mut().zip(&self.form.reversal) {
-                    jump.0[lane] = theirs[k.0 * LANES];
-                }
-            }
-            let ours = &traces[self.own + face * m..][..m];
-            for ((jump, &own), &(_, sign)) in jumps.iter_mut().zip(ours).zip(&self.form.reversal) {
-                *jump = Lanes::splat(sign) * *jump - own;
+        for (face, jumps) in jumps.chunks_exact_mut(self.form.len()).take(self.tables.faces).enumerate() {
+            self.face_jumps(outer, face, traces, jumps);
+        }
+    }
+
+    #[inline(always)]
+    fn face_jumps(self, outer: &[[u32; LANES]], face: usize, traces: &[Lanes], jumps: &mut [Lanes]) {
+        let (simd, numbers): (S, &[f64]) = (self.simd, bytemuck::cast_slice(traces));
+        let ours = &traces[self.own + face * jumps.len()..];
+        for ((jump, own), &(place, sign)) in jumps.iter_mut().zip(ours).zip(&self.form.reversal) {
+            let (theirs, sign) = (&numbers[place * LANES..], simd.splat_f64s(sign));
+            for v in 0..LANES / S::F64_LANES {
+                let outer = gather(simd, theirs, &outer[face][v * S::F64_LANES..]);
+                *jump.vector_mut::<S>(v) = simd.mul_add_e_f64s(sign, outer, simd.neg_f64s(own.vector::<S>(v)));
             }
         }
     }
@@ -277,22 +297,33 @@ impl<S: Simd> Kernel<'_, S> {
 }
 
 impl Update {
+    /// Ṫ is `scale` times `rate`.
     #[inline(always)]
-    fn apply<S: Simd>(self, simd: S, t: &mut Lanes, r: &mut Lanes, rate: Lanes) {
-        let splat = Lanes::splat;
+    fn apply<S: Simd>(self, simd: S, temperature: &mut [Lanes], register: &mut [Lanes], rate: &[Lanes], scale: Lanes) {
+        let (splat, rows) = (Lanes::splat, temperature.iter_mut().zip(register).zip(rate));
         match self {
             Self::LowStorage { a, b, step } => {
-                *r = (splat(a) * *r).add_product(simd, splat(step), rate);
-                *t = t.add_product(simd, splat(b), *r);
+                let step = splat(step) * scale;
+                for ((t, r), &rate) in rows {
+                    *r = (splat(a) * *r).add_product(simd, step, rate);
+                    *t = t.add_product(simd, splat(b), *r);
+                }
             }
             Self::Convex { keep, step } => {
-                if keep == 0.0 {
-                    *r = *t;
+                let step = splat(step) * scale;
+                for ((t, r), &rate) in rows {
+                    if keep == 0.0 {
+                        *r = *t;
+                    }
+                    let euler = t.add_product(simd, step, rate);
+                    *t = euler.add_product(simd, splat(keep), *r - euler);
                 }
-                let euler = t.add_product(simd, splat(step), rate);
-                *t = euler.add_product(simd, splat(keep), *r - euler);
             }
-            Self::Rate { factor } => *t = splat(factor) * rate,
+            Self::Rate { factor } => {
+                for ((t, _), &rate) in rows {
+                    *t = splat(factor) * scale * rate;
+                }
+            }
         }
     }
 }

@@ -33,6 +33,17 @@ impl Lanes {
         self
     }
 
+    /// The lanes that fill one register.
+    #[inline(always)]
+    pub fn vector<S: Simd>(&self, number: usize) -> S::f64s {
+        S::as_simd_f64s(&self.0).0[number]
+    }
+
+    #[inline(always)]
+    pub fn vector_mut<S: Simd>(&mut self, number: usize) -> &mut S::f64s {
+        &mut S::as_mut_simd_f64s(&mut self.0).0[number]
+    }
+
     /// self + a b, fused where the processor can.
     #[inline(always)]
     pub fn add_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
@@ -43,6 +54,16 @@ impl Lanes {
         }
         self
     }
+}
+
+/// A register of the numbers at the first few `places`.
+#[inline(always)]
+pub(super) fn gather<S: Simd>(simd: S, numbers: &[f64], places: &[u32]) -> S::f64s {
+    let mut vector = [simd.splat_f64s(0.0)];
+    for (value, &place) in bytemuck::cast_slice_mut(&mut vector).iter_mut().zip(places) {
+        *value = numbers[place as usize];
+    }
+    vector[0]
 }
 
 macro_rules! lanewise {

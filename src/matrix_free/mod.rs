@@ -5,13 +5,20 @@
 //! traces on the faces. Each stage reads one array of traces and writes the other, so batches
 //! update in place, in any order and on any thread, with the same result. Boundary values sit in
 //! extra traces at the end of the arrays.
+//!
+//! A batch can take a stage as soon as its neighbours have taken the one before. So the stages of a
+//! step follow each other closely through the mesh, and find their data still in the cache.
 
 mod batch;
+mod by_degree;
 mod kernel;
 mod lanes;
+mod order;
 mod tables;
 #[cfg(test)]
 mod tests;
+
+use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -19,7 +26,7 @@ use rayon::prelude::*;
 use crate::algebra::peak;
 use crate::element::Shape;
 use crate::error::Result;
-use crate::field::{Field, Space};
+use crate::field::Field;
 use crate::heat::terms::Terms;
 use crate::heat::{Heat, Parts};
 use crate::mesh::Face;
@@ -27,10 +34,17 @@ use batch::{Batch, Sampler};
 pub(crate) use kernel::Update;
 use kernel::{Kernel, Scratch};
 use lanes::{LANES, Lanes};
+use order::{group, link};
 use tables::{Tables, TraceForm};
+
+/// Of any scheme.
+const MOST_STAGES: usize = 5;
 
 /// Below this many unknowns per thread, handing out the work costs more than it saves.
 const UNKNOWNS_PER_THREAD: usize = 10_000;
+
+/// A stage goes on for this many unknowns per thread before the next one follows.
+const UNKNOWNS_PER_TURN: usize = 20_000;
 
 #[derive(Debug)]
 pub(crate) struct Operator {
@@ -42,8 +56,8 @@ pub(crate) struct Operator {
     batches: Vec<Batch>,
     /// The boundary faces, each with the start of its outer trace.
     ghosts: Vec<(Face, usize)>,
-    traces: Vec<Lanes>,
-    new_traces: Vec<Lanes>,
+    /// The traces of T, and the array that the next stage writes.
+    traces: [Vec<Lanes>; 2],
     /// The traces θ q·n; empty without conduction.
     fluxes: Vec<Lanes>,
     /// One for each thread.
@@ -107,30 +121,54 @@ impl Operator {
             batches,
             ghosts,
             fluxes: if heat.conducts() { traces.clone() } else { Vec::new() },
-            new_traces: traces.clone(),
-            traces,
+            traces: [traces.clone(), traces],
             scratch: (0..threads).map(|_| Scratch::new(rows)).collect(),
         };
         operator.sample(Parts::ALL)?;
         let Self { shared, batches, traces, scratch, .. } = &mut operator;
-        shared.run(Pass::Start { bounds }, &[], batches, traces, scratch);
+        shared.run(Pass::Start { bounds }, 0..batches.len(), &[], batches, &mut traces[0], scratch);
         Ok(operator)
     }
 
-    /// Evaluates the rate at `time` and applies the update.
-    pub fn stage(&mut self, time: f64, update: Update) -> Result<()> {
-        if self.unsteady.any() && time != self.sampled_at {
-            self.sampled_at = time;
-            self.sample(self.unsteady)?;
+    /// For each stage in turn, evaluates the rate at its time and applies its update.
+    pub fn stages(&mut self, stages: &[(f64, Update)]) -> Result<()> {
+        if !self.unsteady.any() {
+            self.sweep(stages);
+            return Ok(());
         }
-        let Self { shared, batches, traces, new_traces, fluxes, scratch, bounds, .. } = self;
-        if !fluxes.is_empty() {
-            shared.run(Pass::Conduct, traces, batches, fluxes, scratch);
+        for &(time, update) in stages {
+            if time != self.sampled_at {
+                self.sampled_at = time;
+                self.sample(self.unsteady)?;
+            }
+            self.sweep(&[(time, update)]);
         }
-        let pass = Pass::Advance { fluxes, update, bounds: *bounds };
-        shared.run(pass, traces, batches, new_traces, scratch);
-        std::mem::swap(traces, new_traces);
         Ok(())
+    }
+
+    fn sweep(&mut self, stages: &[(f64, Update)]) {
+        let Self { heat, shared, batches, traces, fluxes, scratch, bounds, .. } = self;
+        let (count, passes) = (batches.len(), 1 + usize::from(!fluxes.is_empty()));
+        let turn = (UNKNOWNS_PER_TURN * scratch.len() * count).div_ceil(heat.space.unknowns());
+        // How many batches have taken each pass.
+        let mut progress = [0; 2 * MOST_STAGES];
+        let progress = &mut progress[..passes * stages.len()];
+        while progress.last().is_some_and(|&done| done < count) {
+            let mut ready = count.min(progress[0] + turn);
+            for (number, done) in progress.iter_mut().enumerate() {
+                let (stage, range) = (number / passes, std::mem::replace(done, ready)..ready);
+                let [even, odd] = &mut *traces;
+                let (old, new) = if stage % 2 == 0 { (even, odd) } else { (odd, even) };
+                if number % passes + 1 < passes {
+                    shared.run(Pass::Conduct, range, old, batches, fluxes, scratch);
+                } else {
+                    let pass = Pass::Advance { fluxes, update: stages[stage].1, bounds: *bounds };
+                    shared.run(pass, range, old, batches, new, scratch);
+                }
+                ready = batches.partition_point(|batch| batch.reach < ready);
+            }
+        }
+        traces.rotate_left(stages.len() % 2);
     }
 
     pub fn temperature(&self) -> Result<Field> {
@@ -139,7 +177,7 @@ impl Operator {
         for batch in &self.batches {
             for (lane, &cell) in batch.cells.iter().enumerate() {
                 let own = &mut coefficients[space.range(cell as usize)];
-                own.iter_mut().zip(&batch.temperature).for_each(|(c, row)| *c = row.0[lane]);
+                own.iter_mut().zip(batch.temperature()).for_each(|(c, row)| *c = row.0[lane]);
             }
         }
         Field::new(space, coefficients)
@@ -147,7 +185,7 @@ impl Operator {
 
     /// The largest coefficient, or infinity if any is NaN.
     pub fn peak(&self) -> f64 {
-        let peaks = self.batches.iter().map(|b| peak(bytemuck::cast_slice(&b.temperature)));
+        let peaks = self.batches.iter().map(|b| peak(bytemuck::cast_slice(b.temperature())));
         peaks.fold(0.0, f64::max)
     }
 
@@ -174,8 +212,8 @@ impl Operator {
 
     fn sample_boundary(&mut self) -> Result<()> {
         let (terms, form) = (Terms { heat: &self.heat, time: self.sampled_at }, &self.shared.form);
-        let [traces, new_traces, fluxes] =
-            [&mut self.traces, &mut self.new_traces, &mut self.fluxes]
+        let [traces, new_traces] = &mut self.traces;
+        let [traces, new_traces, fluxes] = [traces, new_traces, &mut self.fluxes]
                 .map(|rows| bytemuck::cast_slice_mut::<Lanes, f64>(rows));
         for &(face, start) in &self.ghosts {
             (0..form.len()).for_each(|k| traces[start + k * LANES] = 0.0);
@@ -197,30 +235,24 @@ impl Operator {
 }
 
 impl Shared {
-    /// Runs a pass over all batches. Each writes its own rows of `output`.
+    /// Runs a pass over a range of batches. Each writes its own rows of `output`.
     fn run(
         &self,
         pass: Pass<'_>,
+        range: Range<usize>,
         traces: &[Lanes],
         batches: &mut [Batch],
         output: &mut [Lanes],
         scratch: &mut [Scratch],
     ) {
-        let share = batches.len().div_ceil(scratch.len());
+        let (first, output) = (range.start, &mut output[range.start * self.stride..]);
+        let share = range.len().div_ceil(scratch.len()).max(1);
         let run = |(task, ((batches, output), scratch))| {
-            let first = task * share;
-            self.arch.dispatch(Task {
-                shared: self,
-                pass,
-                traces,
-                first,
-                batches,
-                output,
-                scratch,
-            });
+            let first = first + task * share;
+            self.arch.dispatch(Task { shared: self, pass, traces, first, batches, output, scratch });
         };
         let outputs = output.par_chunks_mut(share * self.stride);
-        batches.par_chunks_mut(share).zip(outputs).zip(scratch).enumerate().for_each(run);
+        batches[range].par_chunks_mut(share).zip(outputs).zip(scratch).enumerate().for_each(run);
     }
 }
 
@@ -248,7 +280,7 @@ impl WithSimd for Task<'_> {
             match self.pass {
                 Pass::Start { bounds } => {
                     if let (Some(bounds), Some(extras)) = (bounds, &batch.extras) {
-                        kernel.limit(&mut batch.temperature, &extras.mean, bounds);
+                        kernel.limit(&mut batch.state[..kernel.tables.size], &extras.mean, bounds);
                     }
                     kernel.write_traces(batch, output, scratch);
                 }
@@ -261,54 +293,3 @@ impl WithSimd for Task<'_> {
     }
 }
 
-/// Deals the cells of a field into batches.
-fn group(state: &Field) -> Vec<Batch> {
-    let space = state.space();
-    let mut order: Vec<u32> = space.cells().map(|cell| cell as u32).collect();
-    order.sort_by_key(|&cell| space.kind(cell as usize));
-    let shapes = order.chunk_by(|&a, &b| space.kind(a as usize) == space.kind(b as usize));
-    let batch = |members: &[u32]| {
-        let cells: [u32; LANES] = std::array::from_fn(|lane| members[lane.min(members.len() - 1)]);
-        let size = space.range(cells[0] as usize).len();
-        let row = |i: usize| Lanes(cells.map(|cell| state.cell(cell as usize)[i]));
-        Batch {
-            kind: space.kind(cells[0] as usize),
-            cells,
-            temperature: (0..size).map(row).collect(),
-            register: vec![Lanes::ZERO; size],
-            ..Batch::default()
-        }
-    };
-    shapes.flat_map(|cells| cells.chunks(LANES)).map(batch).collect()
-}
-
-/// Points every face at its outer trace, and returns the places of those on the boundary.
-fn link(
-    space: &Space,
-    batches: &mut [Batch],
-    stride: usize,
-    per_face: usize,
-) -> Vec<(Face, usize)> {
-    let mesh = space.mesh();
-    let mut start_of = vec![0; mesh.cell_count()];
-    for (number, batch) in batches.iter().enumerate() {
-        for (lane, &cell) in batch.cells.iter().enumerate().rev() {
-            start_of[cell as usize] = number * stride * LANES + lane;
-        }
-    }
-    let end = batches.len() * stride;
-    let place = |(g, face): (usize, Face)| (face, (end + g / LANES * per_face) * LANES + g % LANES);
-    let ghosts: Vec<(Face, usize)> = mesh.boundary_faces().enumerate().map(place).collect();
-    for batch in batches {
-        for (lane, &cell) in batch.cells.iter().enumerate() {
-            for face in mesh.faces(cell as usize) {
-                let start = match mesh.neighbour(face) {
-                    Some(other) => start_of[other.cell()] + other.side() * per_face * LANES,
-                    None => ghosts[ghosts.partition_point(|&(other, _)| other < face)].1,
-                };
-                batch.outer[face.side()][lane] = start as u32;
-            }
-        }
-    }
-    ghosts
-}

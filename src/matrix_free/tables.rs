@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::by_degree::ByDegree;
 use super::lanes::{Product, Stencil};
 use crate::element::polynomials::{gauss, legendre};
 use crate::element::{Point, Shape};
@@ -27,8 +28,7 @@ impl TraceForm {
         Self { from_points: Mat::identity(n, n), reversal, weights: weights.to_vec(), modal: false }
     }
 
-    /// Legendre coefficients. They are cheaper on triangles, but the flux must weigh all points of
-    /// a face alike.
+    /// Legendre coefficients, for uniform advection on triangles.
     pub fn modes(points: usize, order: usize) -> Self {
         let rule = gauss(points);
         Self {
@@ -60,6 +60,8 @@ pub(super) struct Tables {
     /// Coefficients to traces on all faces, and those back to face means of φ f.
     pub trace: Product,
     pub lift: Product,
+    /// A faster way, if the traces are Legendre coefficients.
+    pub by_degree: Option<ByDegree>,
     /// Coefficients to values at the limiter's points.
     pub check: Stencil,
     pub one: Vec<f64>,
@@ -91,12 +93,8 @@ impl Tables {
             faces.iter().map(|face| &form.from_points * face.values.transpose()).collect();
         let traces =
             Mat::from_fn(n * faces.len(), element.size(), |k, i| blocks[k / n][(k % n, i)]);
-        let left = match (triangle, form.modal) {
-            (false, _) => Vec::new(),
-            (true, false) => vec![rows(3 * n), mirror(n)],
-            (true, true) => vec![mirror(n)],
-        };
-        let [trace, lift] = Product::pair(traces, &left, &form.weights.repeat(faces.len()));
+        let left = if triangle && !form.modal { vec![rows(3 * n), mirror(n)] } else { Vec::new() };
+let [trace, lift] = Product::pair(traces, &left, &form.weights.repeat(faces.len()));
         Self {
             size: element.size(),
             faces: faces.len(),
@@ -110,6 +108,7 @@ impl Tables {
             project,
             trace,
             lift,
+            by_degree: form.modal.then(|| ByDegree::new(&blocks[0], &blocks[1])),
             check: Stencil::new(&element.vandermonde(&element.check_points(points))),
             one: one.clone(),
             skew,

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::testing::{Cells, distorted, every_mesh, random_field};
-use crate::{Boundary, Coefficient};
+use crate::{Boundary, Coefficient, Space};
 
 fn problems(space: &Space) -> Vec<(&'static str, Heat)> {
     let wave = |k: f64| Coefficient::unsteady(move |x, y, t| 1.5 + (k * x + 2.0 * y + t).sin());
@@ -29,7 +29,7 @@ every_mesh! {
                 let expected = heat.assemble(0.3).unwrap().rate(&state).unwrap();
                 for arch in [Arch::new(), Arch::Scalar] {
                     let mut operator = Operator::on(arch, &heat, &state, 0.0, None).unwrap();
-                    operator.stage(0.3, Update::Rate { factor: 1.0 }).unwrap();
+                    operator.stages(&[(0.3, Update::Rate { factor: 1.0 })]).unwrap();
                     let gap = operator.temperature().unwrap().plus(-1.0, &expected).unwrap();
                     assert!(gap.norm() <= 1e-12 * expected.norm(), "{name} on {arch:?}");
                 }
@@ -55,10 +55,29 @@ fn the_number_of_threads_does_not_change_a_bit() {
             let mut operator = Operator::new(&heat, &state, 0.0, None).unwrap();
             assert_eq!(operator.scratch.len(), threads);
             for time in [0.1, 0.2] {
-                operator.stage(time, Update::Convex { keep: 0.0, step: 1e-9 }).unwrap();
+                operator.stages(&[(time, Update::Convex { keep: 0.0, step: 1e-9 })]).unwrap();
             }
             operator.temperature().unwrap()
         })
     });
     assert_eq!(one.coefficients(), three.coefficients());
+}
+
+#[rstest::rstest]
+fn stages_that_chase_each_other_give_the_same_bits(
+    #[values(Cells::Triangles, Cells::Mixed)] cells: Cells,
+    #[values(0.0, 0.1)] conductivity: f64,
+) {
+    let space = Space::new(distorted(cells, 110), 3).unwrap();
+    assert!(space.unknowns() > 5 * UNKNOWNS_PER_TURN);
+    let heat = Heat::new(&space).velocity(0.7, -0.4).conductivity(conductivity);
+    let stages = [0.0, -0.4, -1.2, -1.7, -1.5].map(|a| (0.0, Update::LowStorage { a, b: 0.3, step: 1e-7 }));
+    let [together, apart] = [5, 1].map(|at_once| {
+        rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
+            let mut operator = Operator::new(&heat, &random_field(&space, 1), 0.0, None).unwrap();
+            stages.repeat(2).chunks(at_once).for_each(|some| operator.stages(some).unwrap());
+            operator.temperature().unwrap()
+        })
+    });
+    assert!(together.coefficients() == apart.coefficients());
 }

@@ -1,5 +1,6 @@
 //! A bilinear velocity field in a box, and its measures.
 
+use crate::algebra::add_scaled;
 use crate::element::Point;
 use crate::error::{Result, ensure};
 use crate::field::{Field, Space};
@@ -11,6 +12,23 @@ use crate::mesh::{Grid, Rectangles};
 pub struct Flow {
     grid: Rectangles,
     nodal: Vec<Point>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Wall {
+    Top,
+    Bottom,
+}
+
+/// The root mean square and the mean magnitude of a line through evenly spaced values.
+pub(super) fn wall_measures(values: &[f64]) -> [f64; 2] {
+    let mean = |over_piece: fn(f64, f64) -> f64| {
+        values.array_windows().map(|&[a, b]| over_piece(a, b)).sum::<f64>() / (values.len() - 1) as f64
+    };
+    [
+        mean(|a, b| (a * a + a * b + b * b) / 3.0).sqrt(),
+        mean(|a, b| if a * b < 0.0 { (a * a + b * b) / (a - b).abs() } else { (a + b).abs() } / 2.0),
+    ]
 }
 
 impl Flow {
@@ -37,35 +55,45 @@ impl Flow {
 
     /// The root mean square speed over the box.
     pub fn vrms(&self) -> f64 {
-        // The mean of a·b along a row of linear pieces.
-        let mean = |a: &[Point], b: &[Point]| {
-            let piece = |(a, b): (&[Point], &[Point])| {
-                2.0 * (dot(a[0], b[0]) + dot(a[1], b[1])) + dot(a[0], b[1]) + dot(a[1], b[0])
+        self.mean_product(self).sqrt()
+    }
+
+    /// The mean of the dot product with another flow on the same cells.
+    pub(super) fn mean_product(&self, other: &Self) -> f64 {
+        let [across, up] = self.grid.cells;
+        let (mut sum, mut smoothed) = (0.0, vec![[0.0; 2]; across + 1]);
+        // The mass matrix is (1 4 1)/6 in each direction, and (2 1)/6 at a wall.
+        for (j, row) in self.nodal.chunks(across + 1).enumerate() {
+            smoothed.fill([0.0; 2]);
+            for k in j.saturating_sub(1)..=up.min(j + 1) {
+                let weight = if k != j { 1.0 } else if j == 0 || j == up { 2.0 } else { 4.0 };
+                add_scaled(smoothed.as_flattened_mut(), weight, other.nodal[k * (across + 1)..].as_flattened());
+            }
+            let piece = |(&[a, b], &[c, d]): (&[Point; 2], &[Point; 2])| {
+                dot([0, 1].map(|k| 2.0 * a[k] + b[k]), c) + dot([0, 1].map(|k| a[k] + 2.0 * b[k]), d)
             };
-            a.windows(2).zip(b.windows(2)).map(piece).sum::<f64>() / (6 * self.grid.cells[0]) as f64
-        };
-        let rows: Vec<&[Point]> = self.nodal.chunks(self.grid.cells[0] + 1).collect();
-        let squares: Vec<f64> = rows.iter().map(|row| mean(row, row)).collect();
-        let strip = |j: usize| squares[j] + mean(rows[j], rows[j + 1]) + squares[j + 1];
-        ((0..self.grid.cells[1]).map(strip).sum::<f64>() / (3 * self.grid.cells[1]) as f64).sqrt()
+            sum += row.array_windows().zip(smoothed.array_windows()).map(piece).sum::<f64>();
+        }
+        sum / (36 * across * up) as f64
     }
 
     /// The root mean square speed along the top.
     pub fn surface_vrms(&self) -> f64 {
-        self.surface_mean(|a, b| (a * a + a * b + b * b) / 3.0).sqrt()
+        wall_measures(&self.along(Wall::Top).collect::<Vec<_>>())[0]
     }
 
     /// The mean speed along the top.
     pub fn surface_mean_speed(&self) -> f64 {
-        self.surface_mean(
-            |a, b| if a * b < 0.0 { (a * a + b * b) / (a - b).abs() } else { (a + b).abs() } / 2.0,
-        )
+        wall_measures(&self.along(Wall::Top).collect::<Vec<_>>())[1]
     }
 
-    fn surface_mean(&self, over_piece: impl Fn(f64, f64) -> f64) -> f64 {
-        let top = &self.nodal[self.grid.node([0, self.grid.cells[1]])..];
-        top.windows(2).map(|ends| over_piece(ends[0][0], ends[1][0])).sum::<f64>()
-            / self.grid.cells[0] as f64
+    /// The horizontal velocity at the nodes of a wall.
+    pub(super) fn along(&self, wall: Wall) -> impl Iterator<Item = f64> {
+        let row = match wall {
+            Wall::Top => self.grid.cells[1],
+            Wall::Bottom => 0,
+        };
+        self.nodal[self.grid.node([0, row])..][..=self.grid.cells[0]].iter().map(|u| u[0])
     }
 
     /// This flow plus a multiple of another on the same cells.
@@ -73,13 +101,6 @@ impl Flow {
         ensure!(self.grid == other.grid, "the two flows are on different cells");
         let sum = |(a, b): (&Point, &Point)| [a[0] + factor * b[0], a[1] + factor * b[1]];
         Self::new(self.grid, self.nodal.iter().zip(&other.nodal).map(sum).collect())
-    }
-
-    /// The flow of the problem whose viscosity and density are mirrored from top to bottom.
-    #[must_use]
-    pub fn upside_down(&self) -> Self {
-        let rows = self.nodal.chunks(self.grid.cells[0] + 1).rev();
-        Self { grid: self.grid, nodal: rows.flatten().map(|&[u, v]| [-u, v]).collect() }
     }
 
     /// The two components as fields of order 1.

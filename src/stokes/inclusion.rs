@@ -3,23 +3,57 @@
 use faer::Mat;
 
 use super::element::{Material, StokesElement};
+use super::flow::{Wall, wall_measures};
 use super::sparse::{FIXED, Numbering, dissection_order};
 use super::{Flow, Stokes};
 use crate::algebra::{Block, Blocks, solve_nested};
 use crate::error::{Result, ensure};
 
+/// The flows round one inclusion, for any contrast Δρ of its density. They are affine in Δρ.
+#[derive(Debug, Clone)]
+pub struct Inclusion {
+    /// The flow of the problem's own density, and that of a unit density in the inclusion.
+    parts: [Flow; 2],
+    /// The coefficients of vrms², a quadratic in Δρ.
+    quadratic: [f64; 3],
+}
+
+impl Inclusion {
+    fn new(parts: [Flow; 2]) -> Self {
+        let quadratic = [[0, 0], [0, 1], [1, 1]].map(|[a, b]| parts[a].mean_product(&parts[b]));
+        Self { parts, quadratic }
+    }
+
+    /// The whole flow.
+    pub fn flow(&self, contrast: f64) -> Result<Flow> {
+        self.parts[0].plus(contrast, &self.parts[1])
+    }
+
+    /// [`Flow::vrms`], [`Flow::surface_vrms`] and [`Flow::surface_mean_speed`], without forming the
+    /// flow; and then the same for the problem that is mirrored from top to bottom.
+    pub fn measures(&self, contrast: f64) -> Result<[[f64; 3]; 2]> {
+        let [own, mixed, unit] = self.quadratic;
+        let square = own + contrast * (2.0 * mixed + contrast * unit);
+        ensure!(square.is_finite(), "a density contrast of {contrast} gives no finite flow");
+        Ok([Wall::Top, Wall::Bottom].map(|wall| {
+            let [own, unit] = self.parts.each_ref().map(|flow| flow.along(wall));
+            let speeds: Vec<f64> = own.zip(unit).map(|(own, unit)| own + contrast * unit).collect();
+            let [rms, mean] = wall_measures(&speeds);
+            [square.max(0.0).sqrt(), rms, mean]
+        }))
+    }
+}
+
 impl Stokes {
     /// Solves for an inclusion of one `viscosity` at each of some ascending `sizes`. It holds the
     /// cells at whose centre `distance` is below its size. The problem needs a [`Stokes::penalty`].
-    ///
-    /// For each size, `measure` gets two flows: that of the problem's own density, and that of a
-    /// unit density in the inclusion. So a density contrast Δρ has the flow `own.plus(Δρ, &unit)`.
+    /// Returns what `measure` makes of each.
     pub fn with_inclusions<T>(
         &self,
         viscosity: f64,
         distance: impl Fn(f64, f64) -> f64,
         sizes: &[f64],
-        measure: impl Fn([Flow; 2]) -> Result<T>,
+        measure: impl Fn(&Inclusion) -> Result<T>,
     ) -> Result<Vec<T>> {
         ensure!(self.penalty.is_some(), "inclusions need a fixed penalty");
         ensure!(
@@ -59,7 +93,7 @@ impl Stokes {
             &rings,
             &load,
             |k, load| rings[k].iter().for_each(|&(cell, _)| numbering.add(cell, unit_load, load)),
-            |[own, unit]| measure([numbering.flow(&own)?, numbering.flow(&unit)?]),
+            |pair| measure(&Inclusion::new([numbering.flow(pair, 0)?, numbering.flow(pair, 1)?])),
         )
     }
 }

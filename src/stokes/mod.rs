@@ -13,6 +13,7 @@ use crate::field::{Allowed, Coefficient};
 use crate::mesh::Rectangles;
 use element::{Material, StokesElement};
 pub use flow::Flow;
+pub use inclusion::Inclusion;
 use sparse::{Cholesky, Numbering, Pattern};
 
 /// The most cells that a [`Stokes`] problem may have.
@@ -131,7 +132,7 @@ impl Stokes {
                 return Err(Error::NoConvergence("the pressure iteration overflows".into()));
             }
         }
-        let flow = numbering.flow(&velocity)?;
+        let flow = numbering.flow(velocity.as_chunks::<1>().0, 0)?;
         finished(Phase::Solve);
         Ok(flow)
     }

@@ -64,7 +64,7 @@ impl Numbering {
     }
 
     pub fn gather(&self, cell: usize, vector: &[f64]) -> [f64; 8] {
-        self.unknowns(cell).map(|i| value(vector, i))
+        self.unknowns(cell).map(|i| vector.get(i as usize).copied().unwrap_or(0.0))
     }
 
     pub fn add(&self, cell: usize, shares: [f64; 8], vector: &mut [f64]) {
@@ -72,16 +72,10 @@ impl Numbering {
         free.for_each(|(i, share)| vector[i as usize] += share);
     }
 
-    pub fn flow(&self, vector: &[f64]) -> Result<Flow> {
-        Flow::new(
-            self.grid,
-            self.numbers.iter().map(|node| node.map(|i| value(vector, i))).collect(),
-        )
+    pub fn flow<const R: usize>(&self, vectors: &[[f64; R]], which: usize) -> Result<Flow> {
+        let value = |unknown: u32| vectors.get(unknown as usize).map_or(0.0, |row| row[which]);
+        Flow::new(self.grid, self.numbers.iter().map(|&[u, v]| [value(u), value(v)]).collect())
     }
-}
-
-fn value(vector: &[f64], unknown: u32) -> f64 {
-    vector.get(unknown as usize).copied().unwrap_or(0.0)
 }
 
 /// The entries of the lower triangle, by columns.

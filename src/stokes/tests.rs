@@ -75,25 +75,21 @@ proptest! {
         let host = |x: f64, _: f64| 3.0 + (TAU * x).cos();
         let stokes = Stokes::new([0.0, 1.0], [0.0, 1.0], cells).unwrap().density(host).gravity(2.0).penalty(1e4);
         let viscosity = 10.0_f64.powf(contrast);
-        let flows = stokes.with_inclusions(viscosity, from_centre, &sizes, |[own, unit]| own.plus(density, &unit));
-        for (flow, size) in flows.unwrap().iter().zip(sizes) {
+        let flows = stokes.with_inclusions(viscosity, from_centre, &sizes, |inclusion| Ok((inclusion.flow(density)?, inclusion.measures(density)?)));
+        for ((flow, measures), size) in flows.unwrap().iter().zip(sizes) {
             let snap = |x: f64, n: usize| ((x * n as f64).floor() + 0.5) / n as f64;
             let inside = move |x, y| from_centre(snap(x, cells[0]), snap(y, cells[1])) < size;
-            let plain = (stokes.clone())
-                .viscosity(move |x, y| if inside(x, y) { viscosity } else { 1.0 })
-                .density(move |x, y| host(x, y) + density * f64::from(inside(x, y)));
-            prop_assert!(distance(flow, &plain.solve().unwrap()) < 1e-7);
+            let plain = |flip: fn(f64) -> f64| {
+                let stokes = stokes.clone().viscosity(move |x, y| if inside(x, flip(y)) { viscosity } else { 1.0 });
+                stokes.density(move |x, y| host(x, y) + density * f64::from(inside(x, flip(y)))).solve().unwrap()
+            };
+            let both = [plain(|y| y), plain(|y| 1.0 - y)];
+            prop_assert!(distance(flow, &both[0]) < 1e-7);
+            for (measures, plain) in measures.iter().zip(both) {
+                let expected = [plain.vrms(), plain.surface_vrms(), plain.surface_mean_speed()];
+                prop_assert!((0..3).all(|k| (measures[k] - expected[k]).abs() < 1e-7 * expected[0]));
+            }
         }
-    }
-
-    #[test]
-    fn a_mirrored_problem_has_the_flow_upside_down(a in -3.0..3.0_f64, b in -3.0..3.0_f64) {
-        let solve = |flip: fn(f64) -> f64| {
-            let stokes = Stokes::new([0.0, 1.0], [-1.0, 1.0], [9, 14]).unwrap().penalty(1e3);
-            let stokes = stokes.viscosity(move |x: f64, y| (a * x * flip(y)).exp());
-            stokes.density(move |x: f64, y| (x + b * flip(y)).sin()).solve().unwrap()
-        };
-        prop_assert!(distance(&solve(|y| y).upside_down(), &solve(|y| -y)) < 1e-9);
     }
 }
 

@@ -60,14 +60,11 @@ impl Scheme {
     /// Takes one step of an explicit scheme.
     pub(super) fn step(self, operator: &mut Operator, time: f64, step: f64) -> Result<()> {
         if self == Self::LowStorageRk4 {
-            return LOW_STORAGE_RK4.into_iter().try_for_each(|[a, b, c]| {
-                operator.stage(time + c * step, Update::LowStorage { a, b, step })
-            });
+            let stage = |[a, b, c]: [f64; 3]| (time + c * step, Update::LowStorage { a, b, step });
+            return operator.stages(&LOW_STORAGE_RK4.map(stage));
         }
+        let stages = SSP_RK3.map(|[keep, c]| (time + c * step, Update::Convex { keep, step }));
         // Forward Euler is the first stage of SSP-RK3.
-        let stages = if self == Self::SspRk3 { &SSP_RK3[..] } else { &SSP_RK3[..1] };
-        stages.iter().try_for_each(|&[keep, c]| {
-            operator.stage(time + c * step, Update::Convex { keep, step })
-        })
+        operator.stages(if self == Self::SspRk3 { &stages } else { &stages[..1] })
     }
 }

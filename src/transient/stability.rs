@@ -106,7 +106,7 @@ fn conduction_radius(heat: &Heat, time: f64) -> Result<f64> {
             return Ok(0.0);
         }
         radius = norm;
-        operator.stage(time, Update::Rate { factor: norm.recip() })?;
+        operator.stages(&[(time, Update::Rate { factor: norm.recip() })])?;
     }
     Ok(radius)
 }

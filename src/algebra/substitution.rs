@@ -1,0 +1,99 @@
+//! What an elimination leaves for the solves, and their two passes.
+
+use faer::MatRef;
+use pulp::{Arch, Simd, WithSimd};
+
+/// Rows that are multiplied together, in registers.
+const PANEL: usize = 4;
+
+/// One elimination in the front [A B; C D]. Zero rows of C and zero columns of B are left out.
+#[derive(Debug)]
+pub(super) struct Front {
+    /// The unknowns of A, then those of the rows of C, then those of the columns of B.
+    unknowns: Vec<u32>,
+    pivots: usize,
+    rows: usize,
+    /// [A⁻¹; −C A⁻¹] and then −A⁻¹ B, each in panels of rows, column by column.
+    values: Vec<[f64; PANEL]>,
+}
+
+impl Front {
+    pub fn new(unknowns: Vec<u32>, forward: MatRef<'_, f64>, backward: MatRef<'_, f64>) -> Self {
+        let size = |part: MatRef<'_, f64>| part.nrows().div_ceil(PANEL) * part.ncols();
+        let mut values = vec![[0.0; PANEL]; size(forward) + size(backward)];
+        for (part, start) in [(forward, 0), (backward, size(forward))] {
+            for (i, row) in part.row_iter().enumerate() {
+                let panel = &mut values[start + i / PANEL * part.ncols()..];
+                panel.iter_mut().zip(row.iter()).for_each(|(column, &entry)| column[i % PANEL] = entry);
+            }
+        }
+        Self { unknowns, pivots: forward.ncols(), rows: forward.nrows() - forward.ncols(), values }
+    }
+}
+
+/// The two halves of a solve. Backward substitution takes the fronts in reverse.
+#[derive(Clone, Copy)]
+pub(super) enum Pass {
+    Forward,
+    Backward,
+}
+
+impl Pass {
+    /// Acts on R right-hand sides in place.
+    pub fn run<const R: usize>(self, fronts: &[Front], x: &mut [[f64; R]]) {
+        Arch::new().dispatch(Substitution { pass: self, fronts, x });
+    }
+}
+
+struct Substitution<'a, const R: usize> {
+    pass: Pass,
+    fronts: &'a [Front],
+    x: &'a mut [[f64; R]],
+}
+
+impl<const R: usize> WithSimd for Substitution<'_, R> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { pass, fronts, x } = self;
+        let (forward, mut given) = (matches!(pass, Pass::Forward), Vec::new());
+        for k in 0..fronts.len() {
+            let Front { unknowns, pivots, rows, values } = &fronts[if forward { k } else { fronts.len() - 1 - k }];
+            let (touched, columns) = unknowns.split_at(pivots + rows);
+            let (first, second) = values.split_at(touched.len().div_ceil(PANEL) * pivots);
+            let pivots = &touched[..*pivots];
+            let (rows, mut panels, columns) = if forward { (touched, first, pivots) } else { (pivots, second, columns) };
+            given.resize(given.len().max(columns.len()), [0.0; R]);
+            for (given, &i) in given.iter_mut().zip(columns) {
+                *given = x[i as usize];
+                if forward {
+                    x[i as usize] = [0.0; R];
+                }
+            }
+            for rows in rows.chunks(PANEL) {
+                let panel;
+                (panel, panels) = panels.split_at(columns.len());
+                for (&i, sum) in rows.iter().zip(&product::<S, R>(panel, &given)) {
+                    for (x, sum) in x[i as usize].iter_mut().zip(sum) {
+                        *x += sum;
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn product<S: Simd, const R: usize>(panel: &[[f64; PANEL]], x: &[[f64; R]]) -> [[f64; R]; PANEL] {
+    let mut sums = [[0.0; R]; PANEL];
+    for (column, x) in panel.iter().zip(x) {
+        for (sum, &entry) in sums.iter_mut().zip(column) {
+            for (sum, &x) in sum.iter_mut().zip(x) {
+                // Without SIMD, a fused multiply-add may be a slow library call.
+                *sum = if S::F64_LANES > 1 { entry.mul_add(x, *sum) } else { entry * x + *sum };
+            }
+        }
+    }
+    sums
+}

@@ -1,0 +1,87 @@
+//! Deals cells into batches that lie near their neighbours in memory, and links their faces.
+
+use super::batch::Batch;
+use super::lanes::{LANES, Lanes};
+use crate::field::{Field, Space};
+use crate::mesh::{Face, Mesh};
+
+/// The cells in breadth-first order, whatever order the mesh has.
+fn breadth_first(mesh: &Mesh) -> Vec<u32> {
+    let (mut order, mut seen) = (Vec::with_capacity(mesh.cell_count()), vec![false; mesh.cell_count()]);
+    let mut roots = 0..mesh.cell_count();
+    for next in 0..mesh.cell_count() {
+        if next == order.len() && let Some(root) = roots.find(|&cell| !seen[cell]) {
+            seen[root] = true;
+            order.push(root as u32);
+        }
+        for other in mesh.faces(order[next] as usize).filter_map(|face| mesh.neighbour(face)) {
+            if !std::mem::replace(&mut seen[other.cell()], true) {
+                order.push(other.cell() as u32);
+            }
+        }
+    }
+    order
+}
+
+pub(super) fn group(state: &Field) -> Vec<Batch> {
+    let space = state.space();
+    let batch = |members: &[u32]| {
+        let cells: [u32; LANES] = std::array::from_fn(|lane| members[lane.min(members.len() - 1)]);
+        let size = space.range(cells[0] as usize).len();
+        let row = |i: usize| Lanes(cells.map(|cell| state.cell(cell as usize)[i]));
+        Batch {
+            kind: space.kind(cells[0] as usize),
+            cells,
+            state: (0..size).map(row).chain(std::iter::repeat_n(Lanes::ZERO, size)).collect(),
+            ..Batch::default()
+        }
+    };
+    let (mut batches, mut waiting) = (Vec::with_capacity(space.cells().len() / LANES + 2), [Vec::new(), Vec::new()]);
+    for cell in breadth_first(space.mesh()) {
+        let members = &mut waiting[space.kind(cell as usize)];
+        members.push(cell);
+        if members.len() == LANES {
+            batches.push(batch(members));
+            members.clear();
+        }
+    }
+    batches.extend(waiting.iter().filter(|rest| !rest.is_empty()).map(|rest| batch(rest)));
+    batches
+}
+
+/// Points every face at its outer trace, and returns the places of those on the boundary.
+pub(super) fn link(
+    space: &Space,
+    batches: &mut [Batch],
+    stride: usize,
+    per_face: usize,
+) -> Vec<(Face, usize)> {
+    let mesh = space.mesh();
+    let mut start_of = vec![0; mesh.cell_count()];
+    for (number, batch) in batches.iter().enumerate() {
+        for (lane, &cell) in batch.cells.iter().enumerate().rev() {
+            start_of[cell as usize] = number * stride * LANES + lane;
+        }
+    }
+    let end = batches.len() * stride;
+    let place = |(g, face): (usize, Face)| (face, (end + g / LANES * per_face) * LANES + g % LANES);
+    let ghosts: Vec<(Face, usize)> = mesh.boundary_faces().enumerate().map(place).collect();
+    let mut reach = 0;
+    for batch in batches {
+        for (lane, &cell) in batch.cells.iter().enumerate() {
+            reach = reach.max(start_of[cell as usize]);
+            for face in mesh.faces(cell as usize) {
+                let start = match mesh.neighbour(face) {
+                    Some(other) => {
+                        reach = reach.max(start_of[other.cell()]);
+                        start_of[other.cell()] + other.side() * per_face * LANES
+                    }
+                    None => ghosts[ghosts.partition_point(|&(other, _)| other < face)].1,
+                };
+                batch.outer[face.side()][lane] = start as u32;
+            }
+        }
+        batch.reach = reach / (stride * LANES);
+    }
+    ghosts
+}
