@@ -146,7 +146,12 @@ impl Pair {
             disk.contrast * disk.viscosity,
             |x, y| disk.distance(x, y),
             &radii,
-            |inclusion| densities.iter().map(|&density| inclusion.measures(density)).collect::<Result<Vec<_>>>(),
+            |inclusion| {
+                densities
+                    .iter()
+                    .map(|&density| inclusion.measures(density))
+                    .collect::<Result<Vec<_>>>()
+            },
         )?;
         Ok(by_radius.concat())
     }

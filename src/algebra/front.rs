@@ -51,7 +51,8 @@ impl Remainder {
         let mut all: Vec<(u32, u32, u32)> = Vec::with_capacity(64);
         all.extend(rows.zip(0..).map(|((i, seen), number)| (i, seen, number)));
         all.sort_by_key(|row| row.0);
-        let (mut unknowns, mut places, mut pivots) = (Vec::with_capacity(all.len()), vec![0; all.len()], 0);
+        let (mut unknowns, mut places, mut pivots) =
+            (Vec::with_capacity(all.len()), vec![0; all.len()], 0);
         for complete in [true, false] {
             pivots = unknowns.len();
             for same in all.chunk_by(|a, b| a.0 == b.0) {
@@ -121,12 +122,17 @@ fn eliminate(unknowns: &[(u32, u32)], p: usize, matrix: &mut [f64]) -> Option<Fr
         c[k * rows.len()..].iter_mut().zip(rows).for_each(|(entry, i)| *entry = matrix[k * n + i]);
     }
     solve_rows(solved, width);
-    let (inverse, backward) = MatRef::from_row_major_slice(solved, p, width).get(.., p..).split_at_col(p);
+    let (inverse, backward) =
+        MatRef::from_row_major_slice(solved, p, width).get(.., p..).split_at_col(p);
     let c = MatRef::from_column_major_slice(c, rows.len(), p);
-    let (mut top, multipliers) = MatMut::from_row_major_slice_mut(forward, height, p).split_at_row_mut(p);
+    let (mut top, multipliers) =
+        MatMut::from_row_major_slice_mut(forward, height, p).split_at_row_mut(p);
     top.copy_from(inverse);
     matmul(multipliers, Accum::Replace, c, inverse, -1.0, Par::Seq);
-    let growth = solved.chunks_exact(width).map(|row| peak(&row[2 * p..])).fold(peak(&forward[p * p..]), f64::max);
+    let growth = solved
+        .chunks_exact(width)
+        .map(|row| peak(&row[2 * p..]))
+        .fold(peak(&forward[p * p..]), f64::max);
     if growth > GROWTH || !peak(&forward[..p * p]).is_finite() {
         return None;
     }

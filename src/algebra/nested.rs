@@ -4,8 +4,8 @@
 //! another. Each system then costs one dense solve on the rim where the two meet.
 
 use super::front::{Remainder, singular};
-use super::substitution::{Front, Pass};
 use super::lu::factorise;
+use super::substitution::{Front, Pass};
 use super::{Block, Blocks};
 use crate::error::Result;
 
@@ -43,7 +43,8 @@ pub(crate) fn solve_nested<T>(
 
     let (mut outwards, mut inside, mut load) =
         (Vec::new(), Remainder::default(), vec![0.0; matrix.size]);
-    let (mut results, mut x, mut batch) = (Vec::new(), Vec::new(), vec![[0.0; 2 * BATCH]; matrix.size]);
+    let (mut results, mut x, mut batch) =
+        (Vec::new(), Vec::new(), vec![[0.0; 2 * BATCH]; matrix.size]);
     for (k, (ring, (outside, count))) in rings.iter().zip(outsides.iter().rev()).enumerate() {
         let cells: Vec<&Block> = ring.iter().map(|(_, block)| block).collect();
         inside = Remainder::merge(&[&inside], &cells, &totals, &mut outwards)?;
@@ -53,7 +54,7 @@ pub(crate) fn solve_nested<T>(
         }
         ring_load(k, &mut load);
         x.clear();
-x.extend(start.iter().zip(&load).map(|(&[a], &b)| [a, b]));
+        x.extend(start.iter().zip(&load).map(|(&[a], &b)| [a, b]));
         let near = [&inwards[..*count], &outwards, &rim];
         near.iter().for_each(|fronts| Pass::Forward.run(fronts, &mut x));
         near.iter().rev().for_each(|fronts| Pass::Backward.run(fronts, &mut x));
@@ -63,9 +64,11 @@ x.extend(start.iter().zip(&load).map(|(&[a], &b)| [a, b]));
         if slot + 1 == BATCH || k + 1 == rings.len() {
             Pass::Backward.run(&far, &mut batch);
             for slot in 0..=slot {
-                x.iter_mut().zip(&batch).for_each(|(x, row)| x.copy_from_slice(&row[2 * slot..][..2]));
-results.push(finish(&x)?);
-}
+                x.iter_mut()
+                    .zip(&batch)
+                    .for_each(|(x, row)| x.copy_from_slice(&row[2 * slot..][..2]));
+                results.push(finish(&x)?);
+            }
         }
     }
     Ok(results)

@@ -24,10 +24,24 @@ impl Front {
         for (part, start) in [(forward, 0), (backward, size(forward))] {
             for (i, row) in part.row_iter().enumerate() {
                 let panel = &mut values[start + i / PANEL * part.ncols()..];
-                panel.iter_mut().zip(row.iter()).for_each(|(column, &entry)| column[i % PANEL] = entry);
+                panel
+                    .iter_mut()
+                    .zip(row.iter())
+                    .for_each(|(column, &entry)| column[i % PANEL] = entry);
             }
         }
         Self { unknowns, pivots: forward.ncols(), rows: forward.nrows() - forward.ncols(), values }
+    }
+
+    /// The rows, the panels and the columns of the matrix that a pass applies.
+    #[inline(always)]
+    fn half(&self, pass: Pass) -> (&[u32], &[[f64; PANEL]], &[u32]) {
+        let (touched, columns) = self.unknowns.split_at(self.pivots + self.rows);
+        let (first, second) = self.values.split_at(touched.len().div_ceil(PANEL) * self.pivots);
+        match pass {
+            Pass::Forward => (touched, first, &touched[..self.pivots]),
+            Pass::Backward => (&touched[..self.pivots], second, columns),
+        }
     }
 }
 
@@ -58,12 +72,19 @@ impl<const R: usize> WithSimd for Substitution<'_, R> {
     fn with_simd<S: Simd>(self, _: S) {
         let Self { pass, fronts, x } = self;
         let (forward, mut given) = (matches!(pass, Pass::Forward), Vec::new());
+        let nth = |k: usize| {
+            fronts
+                .get(if forward { k } else { fronts.len().wrapping_sub(k + 1) })
+                .map(|front| front.half(pass))
+        };
         for k in 0..fronts.len() {
-            let Front { unknowns, pivots, rows, values } = &fronts[if forward { k } else { fronts.len() - 1 - k }];
-            let (touched, columns) = unknowns.split_at(pivots + rows);
-            let (first, second) = values.split_at(touched.len().div_ceil(PANEL) * pivots);
-            let pivots = &touched[..*pivots];
-            let (rows, mut panels, columns) = if forward { (touched, first, pivots) } else { (pivots, second, columns) };
+            // Each front lies elsewhere in memory, and most are too small for the processor to notice.
+            if let Some((rows, panels, columns)) = nth(k + 3) {
+                prefetch(rows);
+                prefetch(columns);
+                prefetch(&panels[..panels.len().min(256)]);
+            }
+            let Some((rows, mut panels, columns)) = nth(k) else { return };
             given.resize(given.len().max(columns.len()), [0.0; R]);
             for (given, &i) in given.iter_mut().zip(columns) {
                 *given = x[i as usize];
@@ -96,4 +117,15 @@ fn product<S: Simd, const R: usize>(panel: &[[f64; PANEL]], x: &[[f64; R]]) -> [
         }
     }
     sums
+}
+
+/// Asks for some data to be brought into the cache, where the processor takes such hints.
+#[inline(always)]
+fn prefetch<T>(data: &[T]) {
+    for _line in data.chunks(64 / size_of::<T>()) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line.as_ptr().cast());
+        }
+    }
 }

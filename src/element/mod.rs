@@ -61,7 +61,7 @@ impl Element {
     }
 
     /// The values of the orthonormal basis functions at a point of the reference cell. On segments
-/// and triangles they ascend in degree.
+    /// and triangles they ascend in degree.
     pub fn basis(&self, point: Point) -> impl Iterator<Item = f64> {
         self.modes.iter().map(move |&mode| self.function(mode, point)[0])
     }

@@ -128,7 +128,9 @@ impl Sampler<'_> {
                 Ok(())
             })?;
             self.on_faces(&mut batch.inflow, |face, x| terms.inflow(face, x))?;
-            for (has_inflow, weights) in batch.has_inflow.iter_mut().zip(batch.inflow.rows.chunks(batch.inflow.points)) {
+            for (has_inflow, weights) in
+                batch.has_inflow.iter_mut().zip(batch.inflow.rows.chunks(batch.inflow.points))
+            {
                 *has_inflow = weights.iter().any(|row| row.0 != [0.0; LANES]);
             }
             if tables.by_degree.is_some() {

@@ -87,7 +87,13 @@ impl ByDegree {
     }
 
     #[inline(always)]
-    pub fn traces<S: Simd>(&self, simd: S, temperature: &[Lanes], traces: &mut [Lanes], spare: &mut [Lanes]) {
+    pub fn traces<S: Simd>(
+        &self,
+        simd: S,
+        temperature: &[Lanes],
+        traces: &mut [Lanes],
+        spare: &mut [Lanes],
+    ) {
         let m = self.0.len();
         let parts = &mut spare.as_chunks_mut::<3>().0[..m];
         each_degree!(self.add_traces(simd, temperature, parts), sizes 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17);
@@ -109,13 +115,20 @@ impl Degree {
         terms: &mut [Mirrored],
         rate: &mut [Lanes],
     ) {
-        let (bottom, side, terms) = (&self.bottom[..N], &self.side.as_chunks::<N>().0[..N], &mut terms[..N]);
-        let (temperature, rate) = (&temperature[N * (N - 1) / 2..][..N], &mut rate[N * (N - 1) / 2..][..N]);
-        let (zero, mul_add) = (simd.splat_f64s(0.0), #[inline(always)] |a, b, c| simd.mul_add_e_f64s(a, b, c));
+        let (bottom, side, terms) =
+            (&self.bottom[..N], &self.side.as_chunks::<N>().0[..N], &mut terms[..N]);
+        let (temperature, rate) =
+            (&temperature[N * (N - 1) / 2..][..N], &mut rate[N * (N - 1) / 2..][..N]);
+        let (zero, mul_add) = (
+            simd.splat_f64s(0.0),
+            #[inline(always)]
+            |a, b, c| simd.mul_add_e_f64s(a, b, c),
+        );
         for v in 0..LANES / S::F64_LANES {
             let (mut t, mut sums) = ([zero; N], [zero; N]);
-// Half of −c u·n is −up on face 0, and (up ± across)/2 on the others.
-let (up, across) = (up.vector::<S>(v), simd.add_f64s(along.vector::<S>(v), along.vector::<S>(v)));
+            // Half of −c u·n is −up on face 0, and (up ± across)/2 on the others.
+            let (up, across) =
+                (up.vector::<S>(v), simd.add_f64s(along.vector::<S>(v), along.vector::<S>(v)));
             for i in 0..N {
                 let (entry, term) = (simd.splat_f64s(bottom[i]), terms[i][0].vector_mut::<S>(v));
                 t[i] = temperature[i].vector::<S>(v);
@@ -130,7 +143,8 @@ let (up, across) = (up.vector::<S>(v), simd.add_f64s(along.vector::<S>(v), along
                     trace[i % 2] = mul_add(entry, t[i], trace[i % 2]);
                 }
                 *sum.vector_mut::<S>(v) = mul_add(up, trace[0], mul_add(across, trace[1], old[0]));
-                *difference.vector_mut::<S>(v) = mul_add(across, trace[0], mul_add(up, trace[1], old[1]));
+                *difference.vector_mut::<S>(v) =
+                    mul_add(across, trace[0], mul_add(up, trace[1], old[1]));
             }
             for i in 0..N {
                 *rate[i].vector_mut::<S>(v) = sums[i];
@@ -139,13 +153,21 @@ let (up, across) = (up.vector::<S>(v), simd.add_f64s(along.vector::<S>(v), along
     }
 
     #[inline(always)]
-    fn add_traces<S: Simd, const N: usize>(&self, simd: S, temperature: &[Lanes], parts: &mut [Mirrored]) {
-        let (bottom, side, parts) = (&self.bottom[..N], &self.side.as_chunks::<N>().0[..N], &mut parts[..N]);
+    fn add_traces<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        temperature: &[Lanes],
+        parts: &mut [Mirrored],
+    ) {
+        let (bottom, side, parts) =
+            (&self.bottom[..N], &self.side.as_chunks::<N>().0[..N], &mut parts[..N]);
         let temperature = &temperature[N * (N - 1) / 2..][..N];
         for v in 0..LANES / S::F64_LANES {
             let mut t = [simd.splat_f64s(0.0); N];
-// No lower degree has the last coefficient.
-for part in &mut parts[N - 1] { *part.vector_mut::<S>(v) = t[0]; }
+            // No lower degree has the last coefficient.
+            for part in &mut parts[N - 1] {
+                *part.vector_mut::<S>(v) = t[0];
+            }
             for i in 0..N {
                 t[i] = temperature[i].vector::<S>(v);
                 let part = parts[i][0].vector_mut::<S>(v);
@@ -154,7 +176,8 @@ for part in &mut parts[N - 1] { *part.vector_mut::<S>(v) = t[0]; }
             for (row, [_, even, odd]) in side.iter().zip(&mut *parts) {
                 let trace = [even.vector_mut::<S>(v), odd.vector_mut::<S>(v)];
                 for i in 0..N {
-                    *trace[i % 2] = simd.mul_add_e_f64s(simd.splat_f64s(row[i]), t[i], *trace[i % 2]);
+                    *trace[i % 2] =
+                        simd.mul_add_e_f64s(simd.splat_f64s(row[i]), t[i], *trace[i % 2]);
                 }
             }
         }

@@ -170,7 +170,14 @@ impl<S: Simd> Kernel<'_, S> {
         }
         if let Some(table) = &tables.by_degree {
             let velocity = [&batch.velocity.rows[0], &batch.velocity.rows[1]];
-            return table.advect(self.simd, velocity, batch.temperature(), &s.on_faces, rate, &mut s.jumps);
+            return table.advect(
+                self.simd,
+                velocity,
+                batch.temperature(),
+                &s.on_faces,
+                rate,
+                &mut s.jumps,
+            );
         }
         for face in 0..tables.faces {
             for (k, jump) in s.on_faces[face * m..][..m].iter_mut().enumerate() {
@@ -216,20 +223,29 @@ impl<S: Simd> Kernel<'_, S> {
     /// The outer trace minus the inner one, on every face.
     #[inline(always)]
     fn jumps(self, outer: &[[u32; LANES]], traces: &[Lanes], jumps: &mut [Lanes]) {
-        for (face, jumps) in jumps.chunks_exact_mut(self.form.len()).take(self.tables.faces).enumerate() {
+        for (face, jumps) in
+            jumps.chunks_exact_mut(self.form.len()).take(self.tables.faces).enumerate()
+        {
             self.face_jumps(outer, face, traces, jumps);
         }
     }
 
     #[inline(always)]
-    fn face_jumps(self, outer: &[[u32; LANES]], face: usize, traces: &[Lanes], jumps: &mut [Lanes]) {
+    fn face_jumps(
+        self,
+        outer: &[[u32; LANES]],
+        face: usize,
+        traces: &[Lanes],
+        jumps: &mut [Lanes],
+    ) {
         let (simd, numbers): (S, &[f64]) = (self.simd, bytemuck::cast_slice(traces));
         let ours = &traces[self.own + face * jumps.len()..];
         for ((jump, own), &(place, sign)) in jumps.iter_mut().zip(ours).zip(&self.form.reversal) {
             let (theirs, sign) = (&numbers[place * LANES..], simd.splat_f64s(sign));
             for v in 0..LANES / S::F64_LANES {
                 let outer = gather(simd, theirs, &outer[face][v * S::F64_LANES..]);
-                *jump.vector_mut::<S>(v) = simd.mul_add_e_f64s(sign, outer, simd.neg_f64s(own.vector::<S>(v)));
+                *jump.vector_mut::<S>(v) =
+                    simd.mul_add_e_f64s(sign, outer, simd.neg_f64s(own.vector::<S>(v)));
             }
         }
     }
@@ -299,7 +315,14 @@ impl<S: Simd> Kernel<'_, S> {
 impl Update {
     /// Ṫ is `scale` times `rate`.
     #[inline(always)]
-    fn apply<S: Simd>(self, simd: S, temperature: &mut [Lanes], register: &mut [Lanes], rate: &[Lanes], scale: Lanes) {
+    fn apply<S: Simd>(
+        self,
+        simd: S,
+        temperature: &mut [Lanes],
+        register: &mut [Lanes],
+        rate: &[Lanes],
+        scale: Lanes,
+    ) {
         let (splat, rows) = (Lanes::splat, temperature.iter_mut().zip(register).zip(rate));
         match self {
             Self::LowStorage { a, b, step } => {

@@ -214,7 +214,7 @@ impl Operator {
         let (terms, form) = (Terms { heat: &self.heat, time: self.sampled_at }, &self.shared.form);
         let [traces, new_traces] = &mut self.traces;
         let [traces, new_traces, fluxes] = [traces, new_traces, &mut self.fluxes]
-                .map(|rows| bytemuck::cast_slice_mut::<Lanes, f64>(rows));
+            .map(|rows| bytemuck::cast_slice_mut::<Lanes, f64>(rows));
         for &(face, start) in &self.ghosts {
             (0..form.len()).for_each(|k| traces[start + k * LANES] = 0.0);
             for (q, x) in self.heat.space.face_points(face).enumerate() {
@@ -249,7 +249,15 @@ impl Shared {
         let share = range.len().div_ceil(scratch.len()).max(1);
         let run = |(task, ((batches, output), scratch))| {
             let first = first + task * share;
-            self.arch.dispatch(Task { shared: self, pass, traces, first, batches, output, scratch });
+            self.arch.dispatch(Task {
+                shared: self,
+                pass,
+                traces,
+                first,
+                batches,
+                output,
+                scratch,
+            });
         };
         let outputs = output.par_chunks_mut(share * self.stride);
         batches[range].par_chunks_mut(share).zip(outputs).zip(scratch).enumerate().for_each(run);
@@ -292,4 +300,3 @@ impl WithSimd for Task<'_> {
         }
     }
 }
-

@@ -7,10 +7,13 @@ use crate::mesh::{Face, Mesh};
 
 /// The cells in breadth-first order, whatever order the mesh has.
 fn breadth_first(mesh: &Mesh) -> Vec<u32> {
-    let (mut order, mut seen) = (Vec::with_capacity(mesh.cell_count()), vec![false; mesh.cell_count()]);
+    let (mut order, mut seen) =
+        (Vec::with_capacity(mesh.cell_count()), vec![false; mesh.cell_count()]);
     let mut roots = 0..mesh.cell_count();
     for next in 0..mesh.cell_count() {
-        if next == order.len() && let Some(root) = roots.find(|&cell| !seen[cell]) {
+        if next == order.len()
+            && let Some(root) = roots.find(|&cell| !seen[cell])
+        {
             seen[root] = true;
             order.push(root as u32);
         }
@@ -36,7 +39,8 @@ pub(super) fn group(state: &Field) -> Vec<Batch> {
             ..Batch::default()
         }
     };
-    let (mut batches, mut waiting) = (Vec::with_capacity(space.cells().len() / LANES + 2), [Vec::new(), Vec::new()]);
+    let (mut batches, mut waiting) =
+        (Vec::with_capacity(space.cells().len() / LANES + 2), [Vec::new(), Vec::new()]);
     for cell in breadth_first(space.mesh()) {
         let members = &mut waiting[space.kind(cell as usize)];
         members.push(cell);

@@ -94,7 +94,7 @@ impl Tables {
         let traces =
             Mat::from_fn(n * faces.len(), element.size(), |k, i| blocks[k / n][(k % n, i)]);
         let left = if triangle && !form.modal { vec![rows(3 * n), mirror(n)] } else { Vec::new() };
-let [trace, lift] = Product::pair(traces, &left, &form.weights.repeat(faces.len()));
+        let [trace, lift] = Product::pair(traces, &left, &form.weights.repeat(faces.len()));
         Self {
             size: element.size(),
             faces: faces.len(),

@@ -71,7 +71,8 @@ fn stages_that_chase_each_other_give_the_same_bits(
     let space = Space::new(distorted(cells, 110), 3).unwrap();
     assert!(space.unknowns() > 5 * UNKNOWNS_PER_TURN);
     let heat = Heat::new(&space).velocity(0.7, -0.4).conductivity(conductivity);
-    let stages = [0.0, -0.4, -1.2, -1.7, -1.5].map(|a| (0.0, Update::LowStorage { a, b: 0.3, step: 1e-7 }));
+    let stages =
+        [0.0, -0.4, -1.2, -1.7, -1.5].map(|a| (0.0, Update::LowStorage { a, b: 0.3, step: 1e-7 }));
     let [together, apart] = [5, 1].map(|at_once| {
         rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
             let mut operator = Operator::new(&heat, &random_field(&space, 1), 0.0, None).unwrap();

@@ -23,11 +23,14 @@ pub(super) enum Wall {
 /// The root mean square and the mean magnitude of a line through evenly spaced values.
 pub(super) fn wall_measures(values: &[f64]) -> [f64; 2] {
     let mean = |over_piece: fn(f64, f64) -> f64| {
-        values.array_windows().map(|&[a, b]| over_piece(a, b)).sum::<f64>() / (values.len() - 1) as f64
+        values.array_windows().map(|&[a, b]| over_piece(a, b)).sum::<f64>()
+            / (values.len() - 1) as f64
     };
     [
         mean(|a, b| (a * a + a * b + b * b) / 3.0).sqrt(),
-        mean(|a, b| if a * b < 0.0 { (a * a + b * b) / (a - b).abs() } else { (a + b).abs() } / 2.0),
+        mean(
+            |a, b| if a * b < 0.0 { (a * a + b * b) / (a - b).abs() } else { (a + b).abs() } / 2.0,
+        ),
     ]
 }
 
@@ -66,11 +69,22 @@ impl Flow {
         for (j, row) in self.nodal.chunks(across + 1).enumerate() {
             smoothed.fill([0.0; 2]);
             for k in j.saturating_sub(1)..=up.min(j + 1) {
-                let weight = if k != j { 1.0 } else if j == 0 || j == up { 2.0 } else { 4.0 };
-                add_scaled(smoothed.as_flattened_mut(), weight, other.nodal[k * (across + 1)..].as_flattened());
+                let weight = if k != j {
+                    1.0
+                } else if j == 0 || j == up {
+                    2.0
+                } else {
+                    4.0
+                };
+                add_scaled(
+                    smoothed.as_flattened_mut(),
+                    weight,
+                    other.nodal[k * (across + 1)..].as_flattened(),
+                );
             }
             let piece = |(&[a, b], &[c, d]): (&[Point; 2], &[Point; 2])| {
-                dot([0, 1].map(|k| 2.0 * a[k] + b[k]), c) + dot([0, 1].map(|k| a[k] + 2.0 * b[k]), d)
+                dot([0, 1].map(|k| 2.0 * a[k] + b[k]), c)
+                    + dot([0, 1].map(|k| a[k] + 2.0 * b[k]), d)
             };
             sum += row.array_windows().zip(smoothed.array_windows()).map(piece).sum::<f64>();
         }
