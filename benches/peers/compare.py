@@ -1,8 +1,8 @@
-"""Runs dgrepro and its peers in turn, checks that their answers agree, and writes benches/timings.csv.
+"""Runs dgrepro and its peers in turn, and checks that their answers agree.
 
 usage: python benches/peers/compare.py [STUDY...]
-With studies named, it prints their rows and writes nothing. It needs Linux, NumPy, SciPy, NGSolve,
-FreeFem++ and Gmsh. Each time is the best of several runs.
+It writes benches/timings.csv and the tables of docs/performance.md. With studies named, it only
+prints their rows. It needs Linux, GNU time, NumPy, SciPy, NGSolve, FreeFem++ and Gmsh.
 """
 
 import csv
@@ -14,13 +14,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-from advect_numpy import Advection, lobatto
+import tables
 
 PEERS = Path(__file__).resolve().parent
 ROOT = PEERS.parent.parent
@@ -57,14 +56,21 @@ def execute(command: list[str]) -> tuple[str, float, float]:
         return output.stdout, time.perf_counter() - start, int(usage.read()) * 1024 / 1e6
 
 
-def measure(program: str, command: list[str], repeats: int) -> Run:
-    runs = []
-    for _ in range(repeats):
-        output, _, peak = execute(command)
-        facts = json.loads(output.splitlines()[-1])
-        known = (facts.get(key, math.nan) for key in ("seconds", "answer", "unknowns"))
-        runs.append(Run(program, *known, peak, facts.get("method", ""), facts))
+def best(runs: Iterable[Run]) -> Run:
     return min(runs, key=lambda run: run.seconds)
+
+
+def measure(program: str, command: list[str]) -> Run:
+    output, _, peak = execute(command)
+    facts = json.loads(output.splitlines()[-1])
+    known = (facts.get(key, math.nan) for key in ("seconds", "answer", "unknowns"))
+    return Run(program, *known, peak, facts.get("method", ""), facts)
+
+
+def in_turn(rounds: int, *programs: Callable[[], Run]) -> list[Run]:
+    """The best run of each. They alternate, so that a busy spell of the machine slows them all."""
+    runs = [[program() for program in programs] for _ in range(rounds)]
+    return [best(column) for column in zip(*runs, strict=True)]
 
 
 @cache
@@ -74,13 +80,14 @@ def binary() -> str:
     return next(m["executable"] for m in built if m.get("executable") and m["target"]["name"] == "studies")
 
 
-def ours(words: str, threads: int = 1, repeats: int = 5) -> Run:
-    return measure("dgrepro", [binary(), "--job", str(threads), *words.split()], repeats)
+def ours(words: str, threads: int = 1, repeats: int = 1) -> Callable[[], Run]:
+    command = [binary(), "--job", str(threads), *words.split()]
+    return lambda: best(measure("dgrepro", command) for _ in range(repeats))
 
 
-def python(program: str, words: str, repeats: int = 1) -> Run:
+def python(program: str, words: str) -> Callable[[], Run]:
     script, *arguments = words.split()
-    return measure(program, [sys.executable, str(PEERS / script), *arguments], repeats)
+    return lambda: measure(program, [sys.executable, str(PEERS / script), *arguments])
 
 
 def row(work: str, run: Run, **columns: object) -> Row:
@@ -90,32 +97,31 @@ def row(work: str, run: Run, **columns: object) -> Row:
     return {"work": work} | known | columns
 
 
-def race(work: str, us: Run, peers: list[Run], target: float, tolerance: float) -> Iterator[Row]:
-    """Our row has the ratio to the fastest peer."""
+def race(work: str, runs: list[Run], target: float, tolerance: float) -> Iterator[Row]:
+    """The last run is ours. Its row has the ratio to the fastest of the others."""
+    *peers, us = runs
     for peer in peers:
         if not abs(us.answer / peer.answer - 1) <= tolerance:
             sys.exit(f"{work}: dgrepro gives {us.answer}, but {peer.program} gives {peer.answer}")
         yield row(work, peer)
-    yield row(work, us, ratio=min(peer.seconds for peer in peers) / us.seconds, target=target)
+    yield row(work, us, ratio=best(peers).seconds / us.seconds, target=target)
 
 
 def stage_cost(order: int) -> tuple[float, float]:
-    """The operations and the bytes of memory traffic that a stage needs per unknown.
+    """The operations and the bytes of memory traffic in a stage on triangles, per unknown.
 
-    It counts two sparse derivatives, the traces and their lifting with the mirror symmetry of two
-    faces, and the update; and both registers, one set of traces each way, and the geometry.
+    A multiply-add is two operations. The traffic is that of a plain stage, which reads and writes
+    both registers and one set of traces, and reads three weights and three neighbours.
     """
-    dg, size, traces = Advection(2, order, (1, 0)), (order + 1) * (order + 2) // 2, 3 * (order + 1)
-    edge = np.polynomial.legendre.legvander(lobatto(order), order)
-    matrices = [dg.Vinv @ d @ dg.V for d in (dg.Dr, dg.Ds - dg.Dr / 2)]
-    matrices += 2 * [np.linalg.solve(edge, dg.V[face]) for face in dg.faces[:2]]
-    operations = 2 * sum((abs(m) > 1e-9).sum() for m in matrices) + 9 * size + 3 * traces
-    return operations / size, (32 * size + 16 * traces + 60) / size
+    size, traces = (order + 1) * (order + 2) // 2, 3 * (order + 1)
+    products = 3 * sum(n * n for n in range(1, order + 2))
+    return (2 * products + 19 * size + 4 * traces) / size, (32 * size + 16 * traces + 36) / size
 
 
 @cache
 def machine() -> dict[str, float]:
-    return ours("machine", repeats=1).more
+    runs = [ours("machine")().more for _ in range(5)]
+    return {key: max(run[key] for run in runs) for key in runs[0]}
 
 
 def explicit() -> Iterator[Row]:
@@ -127,83 +133,95 @@ def explicit() -> Iterator[Row]:
         (1, 408, 10, 2.5),
     ):
         work = "the paper's Gaussian" if n == 6 else f"a million unknowns, order {order}"
-        peers = [
+        peers = (
             python(name, f"advect_{name.lower()}.py {n} {order} {steps}") for name in ("NGSolve", "NumPy")
-        ]
-        us = ours(f"advect {n} {order} {steps} triangle uniform")
-        # At a million unknowns of order 8 the error itself is round-off.
-        *theirs, own = race(work, us, peers, target, max(1e-4, 1e-10 / us.answer))
+        )
+        # Each peer takes the best of three runs itself.
+        runs = in_turn(
+            5 if n == 6 else 2, *peers, ours(f"advect {n} {order} {steps} triangle uniform", repeats=3)
+        )
         operations, traffic = stage_cost(order)
         roof = min(machine()["flops"] / operations, math.inf if n == 6 else machine()["bandwidth"] / traffic)
-        rate = us.unknowns * 5 * steps / us.seconds
-        yield from (peer | {"rate": peer["unknowns"] * 5 * steps / peer["seconds"]} for peer in theirs)
-        yield own | {"rate": rate, "roofline": rate / roof}
+        # The answer is the L2 error. Round-off in a pulse of norm 133 moves it by up to 1e-9.
+        for found in race(work, runs, target, max(1e-6, 1e-9 / runs[-1].answer)):
+            rate = found["unknowns"] * 5 * steps / found["seconds"]
+            yield found | {"rate": rate} | ({"roofline": rate / roof} if "ratio" in found else {})
 
 
 def variants() -> Iterator[Row]:
-    def rated(work: str, words: str) -> Row:
-        run = ours(words, repeats=3)
-        return row(work, replace(run, answer=math.nan), rate=run.unknowns * 50 / run.seconds)
-
     for order, n in ((1, 408), (4, 183), (8, 105)):
-        yield rated(f"order {order}, grid", f"advect {n} {order} 10 triangle uniform")
         with tempfile.TemporaryDirectory() as folder:
             square = 'SetFactory("OpenCASCADE"); Rectangle(1) = {-1.5, -1.5, 0, 3, 3};'
             Path(folder, "a.geo").write_text(f"{square} Mesh.MeshSizeMax = {3.22 / n};\n")
             execute(["gmsh", "-2", "-format", "msh41", f"{folder}/a.geo"])
-            yield rated(f"order {order}, Gmsh mesh", f"advect-file {folder}/a.msh {order} 10")
-        yield rated(f"order {order}, variable velocity", f"advect {n} {order} 10 triangle variable")
-        yield rated(f"order {order}, quadrilaterals", f"advect {1000 // (order + 1)} {order} 10 quad uniform")
+            jobs = {
+                "grid": f"advect {n} {order} 10 triangle uniform",
+                "Gmsh mesh": f"advect-file {folder}/a.msh {order} 10",
+                "variable velocity": f"advect {n} {order} 10 triangle variable",
+                "quadrilaterals": f"advect {1000 // (order + 1)} {order} 10 quad uniform",
+            }
+            for name, run in zip(jobs, in_turn(3, *map(ours, jobs.values())), strict=True):
+                rate = run.unknowns * 50 / run.seconds
+                yield row(f"order {order}", replace(run, method=name, answer=math.nan), rate=rate)
 
 
 def threads() -> Iterator[Row]:
     for order, n in ((2, 577), (8, 211)):
-        one, two = (ours(f"advect {n} {order} 20 triangle uniform", count, 3) for count in (1, 2))
-        pair = replace(two, method="two threads"), [replace(one, method="one thread")]
-        yield from race(f"two threads, order {order}", *pair, target=1.6, tolerance=0)
+        two, one = in_turn(4, *(ours(f"advect {n} {order} 20 triangle uniform", count) for count in (2, 1)))
+        runs = [replace(one, method="one thread"), replace(two, method="two threads")]
+        yield from race(f"two threads, order {order}", runs, target=1.6, tolerance=0)
 
 
-def stress() -> Iterator[Row]:
-    scipy = python("SciPy", "tensorial_scipy.py", 3)
-    yield from race("stress at We = 1, 5, 10", ours("stress three"), [scipy], 4, 1e-7)
+def freefem() -> Run:
     script = str(PEERS / "tensorial.edp")
     output, seconds, peak = execute(
         ["FreeFem++", "-nw", "-ne", "-v", "0", script, "-sweep", "1", "-stats", "0"]
     )
     norms = sum(float(v) for line in output.splitlines() if ",l2," in line for v in line.split(",")[-3:])
-    freefem = Run("FreeFem++", seconds, norms, 180_000, peak, "fixed point")
-    yield from race("Helal's nine cases", ours("stress nine"), [freefem], 20, 1e-7)
+    return Run("FreeFem++", seconds, norms, 180_000, peak, "fixed point")
 
 
-def stokes_peers(n: int, disk: str = "") -> list[Run]:
-    return [python("SciPy", f"stokes_scipy.py {n} {solver} {disk}", 3) for solver in ("splu", "banded")]
+def stress() -> Iterator[Row]:
+    runs = in_turn(5, python("SciPy", "tensorial_scipy.py"), ours("stress three"))
+    yield from race("stress at We = 1, 5, 10", runs, 4, 1e-7)
+    yield from race("Helal's nine cases", in_turn(3, freefem, ours("stress nine")), 20, 1e-7)
+
+
+def stokes_peers(n: int, disk: str = "") -> list[Callable[[], Run]]:
+    return [python("SciPy", f"stokes_scipy.py {n} {solver} {disk}") for solver in ("splu", "banded")]
 
 
 def stokes() -> Iterator[Row]:
     for n in (150, 256):
-        yield from race(f"Stokes forward model, {n} × {n}", ours(f"stokes {n} all"), stokes_peers(n), 4, 1e-7)
+        runs = in_turn(5, *stokes_peers(n), ours(f"stokes {n} all"))
+        yield from race(f"Stokes forward model, {n} × {n}", runs, 4, 1e-7)
 
 
 def phases() -> Iterator[Row]:
-    for n in (16, 32, 64, 96, 128, 192, 256):
-        run = ours(f"stokes {n} all")
+    sizes = (16, 32, 64, 96, 128, 192, 256)
+    for n, run in zip(sizes, in_turn(7, *(ours(f"stokes {n} all") for n in sizes)), strict=True):
         yield from (row(str(n), replace(run, method=phase, seconds=run.more[phase])) for phase in PHASES)
 
 
 def inversion() -> Iterator[Row]:
-    one = min(stokes_peers(150, "100e3 -50"), key=lambda run: run.seconds)
+    *peers, us = in_turn(2, *2 * stokes_peers(150, "100e3 -50"), ours("inversion all", threads=0))
+    one = best(peers)
     scipy = replace(one, seconds=MODELS * one.seconds, method=f"{one.method}, one model × {MODELS}")
-    yield from race("the three inversion maps, all cores", ours("inversion all", 0, 2), [scipy], 275, 1e-6)
+    yield from race("the three inversion maps, all cores", [scipy, us], 275, 1e-6)
 
 
 def steady() -> Iterator[Row]:
     for order in (1, 3):
         work, n = f"steady advection–diffusion, order {order}", 256
-        peer = python("NGSolve", f"steady_ngsolve.py {n} {order} hybrid", 2)
-        while (us := ours(f"steady {n} {order} dg", repeats=2)).answer > peer.answer:
-            n = math.ceil(n * (us.answer / peer.answer) ** (1 / (order + 1)))
-        yield from race(work, replace(us, method=f"{n} × {n}"), [peer], 2, 0.9)
-        yield row(f"{work}, for comparison", python("NGSolve", f"steady_ngsolve.py 256 {order} continuous"))
+        hybrid = python("NGSolve", f"steady_ngsolve.py 256 {order} hybrid")
+        goal = hybrid().answer
+        while (error := ours(f"steady {n} {order} dg")().answer) > goal:
+            n = math.ceil(n * (error / goal) ** (1 / (order + 1)))
+        peer, us = in_turn(2, hybrid, ours(f"steady {n} {order} dg"))
+        yield from race(work, [peer, replace(us, method=f"{n} × {n}")], 2, 0.05)
+        yield row(work, python("NGSolve", f"steady_ngsolve.py 256 {order} continuous")()) | {
+            "study": "continuous"
+        }
 
 
 def scaling() -> Iterator[Row]:
@@ -215,7 +233,8 @@ def scaling() -> Iterator[Row]:
         "Stokes": ("stokes {} all", 256),
     }
     for work, (words, n) in works.items():
-        yield from (row(work, ours(words.format(size), repeats=2)) for size in (n, round(n * 10**0.5)))
+        runs = in_turn(2, *(ours(words.format(size)) for size in (n, round(n * 10**0.5))))
+        yield from (row(work, run) for run in runs)
 
 
 STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
@@ -259,6 +278,7 @@ def main(names: list[str]) -> None:
             table = csv.DictWriter(file, COLUMNS, lineterminator="\n")
             table.writeheader()
             table.writerows({key: shown(key, value) for key, value in found.items()} for found in rows)
+        tables.update(ROOT)
 
 
 if __name__ == "__main__":
