@@ -1,4 +1,34 @@
 //! A discontinuous Galerkin solver core, and the harness that checks published results with it.
+//!
+//! A steady problem, in which a flow pushes a boundary layer against a hot wall:
+//!
+//! ```
+//! use dgrepro::{Boundary, Grid, Heat, Space};
+//!
+//! let mesh = Grid::rectangle([0.0, 1.0], [0.0, 1.0], [16, 16]).build()?;
+//! let space = Space::new(mesh, 4)?;
+//! let temperature = Heat::new(&space)
+//!     .velocity(1.0, 0.0)
+//!     .conductivity(0.1)
+//!     .boundary("left", Boundary::temperature(0.0))?
+//!     .boundary("right", Boundary::temperature(1.0))?
+//!     .steady()?;
+//!
+//! let exact = |x: f64, _y: f64| (10.0 * x).exp_m1() / 10.0_f64.exp_m1();
+//! assert!(temperature.l2_error(exact)? < 1e-6);
+//! # Ok::<(), dgrepro::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! | --- | --- |
+//! | make a mesh | [`Grid`], or [`Mesh`] for any cells |
+//! | advect and conduct heat | [`Heat`], and [`Transient`] to step in time |
+//! | compare with continuous Galerkin or SUPG | [`Continuous`] |
+//! | transport a stress tensor | [`Stress`] |
+//! | find a Stokes flow, or fit a model to data | [`Stokes`], [`inverse`] |
+//! | read values, integrals and errors | [`Field`] |
+//! | run a case file | [`case`] |
+//! | check numbers and write a report | [`harness`], [`figure`] |
 
 mod algebra;
 pub mod case;
