@@ -16,34 +16,37 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 COPY = ROOT / "target/mutants"
 
-# The name, the file in src/, an expression in it, and what takes its place. $ is the expression.
+# The name, the reproduction to try first, the file in src/, an expression in it, and what takes its
+# place. $ is the expression.
 BREAKS = (
-    ("upwind side", "heat/terms.rs", "-dot(self.velocity(cell, x)?, mesh.normal(face))", "-($)"),
-    ("central flux", "heat/terms.rs", "self.capacity(cell, inside)? * entering", "0.5 * $"),
-    ("upwind side, fast path", "matrix_free/by_degree.rs", "simd.neg_f64s(up)", "up"),
-    ("sign of the bias", "heat/terms.rs", "0.5 - bias * side", "0.5 + bias * side"),
-    ("penalty 1% high", "heat/terms.rs", "Ok(size * penalty)", "Ok(1.01 * size * penalty)"),
-    ("default penalty", "heat/terms.rs", "(p / h + self.diameter.recip())", "-$"),
-    ("sign of the lift", "heat/assemble.rs", "factor * weight * t", "-$"),
-    ("sign of the flux, no matrix", "matrix_free/kernel.rs", "(*term - flux_jumps[k])", "*term + flux_jumps[k]"),
-    ("sign of a flux boundary", "heat/terms.rs", 'size * sample(value, "the boundary flux")?', "-$"),
-    ("convection coefficient", "heat/terms.rs", "h * length(self.heat.space.mesh().normal(face))", "h"),
-    ("capacity left out", "heat/terms.rs", "c * u", "u"),
-    ("RK4 weight 0.01% high", "transient/scheme.rs", "Update::LowStorage { a, b, step }",
+    ("upwind side", "peclet", "heat/terms.rs", "-dot(self.velocity(cell, x)?, mesh.normal(face))", "-($)"),
+    ("central flux", "peclet", "heat/terms.rs", "self.capacity(cell, inside)? * entering", "0.5 * $"),
+    ("upwind side, no matrix", "gaussian", "matrix_free/by_degree.rs", "simd.neg_f64s(up)", "up"),
+    ("sign of the bias", "stabilisation", "heat/terms.rs", "0.5 - bias * side", "0.5 + bias * side"),
+    ("penalty 1% high", "stabilisation", "heat/terms.rs", "Ok(size * penalty)", "Ok(1.01 * size * penalty)"),
+    ("sign of the default penalty", "outside", "heat/terms.rs", "(p / h + self.diameter.recip())", "-$"),
+    ("sign of the lift", "stabilisation", "heat/assemble.rs", "factor * weight * t", "-$"),
+    ("sign of the flux, no matrix", "transient", "matrix_free/kernel.rs", "(*term - flux_jumps[k])",
+     "*term + flux_jumps[k]"),
+    ("sign of a flux boundary", "channel", "heat/terms.rs", 'size * sample(value, "the boundary flux")?', "-$"),
+    ("convection coefficient", "outside", "heat/terms.rs", "h * length(self.heat.space.mesh().normal(face))",
+     "h"),
+    ("capacity left out", "slab", "heat/terms.rs", "c * u", "u"),
+    ("RK4 weight 0.01% high", "gaussian", "transient/scheme.rs", "Update::LowStorage { a, b, step }",
      "Update::LowStorage { a, b: 1.0001 * b, step }"),
-    ("RK4 stage time", "transient/scheme.rs", "&LOW_STORAGE_RK4.map(stage)",
-     "&LOW_STORAGE_RK4.map(|[a, b, _]| stage([a, b, 0.0]))"),
-    ("SSP-RK3 weight", "transient/scheme.rs", "Update::Convex { keep, step }",
+    ("RK4 stage time", "gaussian", "transient/scheme.rs", "operator.stages(&LOW_STORAGE_RK4.map(stage))",
+     "operator.stages(&LOW_STORAGE_RK4.map(|[a, b, _]| stage([a, b, 0.0])))"),
+    ("SSP-RK3 weight", "step", "transient/scheme.rs", "Update::Convex { keep, step }",
      "Update::Convex { keep: 0.99 * keep, step }"),
-    ("implicit stage time", "transient/implicit.rs", "time + GAMMA * step", "time"),
-    ("stage runs ahead", "matrix_free/mod.rs", "batch.reach < ready", "batch.reach < ready + 2"),
-    ("triangle weights", "element/shape.rs", "(b, w / 2.0)", "(b, w / 2.0 * (1.0 + 1e-3 * b))"),
-    ("face weights", "element/shape.rs", "(along(t), w / 2.0)", "(along(t), w / 2.001)"),
-    ("limiter's lower bound", "field/limiter.rs", "room((mean - low).max(0.0), mean - least)", "1.0"),
-    ("transposed gradient", "stress/mod.rs", "self.gradient.as_flattened()",
-     "&[0, 2, 1, 3].map(|k| $[k].clone())[..]"),
-    ("Stokes without ∇uᵀ", "stokes/element.rs", "v[j % 2] * u[i % 2]", "0.0"),
-    ("gravity 0.1% high", "gravity.rs", "line_mass * z", "1.001 * $"),
+    ("implicit stage time", "transient", "transient/implicit.rs", "time + GAMMA * step", "time"),
+    ("a stage runs ahead", "gaussian", "matrix_free/mod.rs", "batch.reach < ready", "batch.reach < ready + 2"),
+    ("triangle weights", "steady", "element/shape.rs", "(b, w / 2.0)", "(b, w / 2.0 * (1.0 + 1e-3 * b))"),
+    ("face weights", "steady", "element/shape.rs", "(along(t), w / 2.0)", "(along(t), w / 2.001)"),
+    ("limiter's lower bound", "step", "field/limiter.rs", "room((mean - low).max(0.0), mean - least)", "1.0"),
+    ("transposed gradient", "tensorial", "stress/fixed_point.rs", "stretch(g, [s11, s12, s22])",
+     "stretch([0, 1].map(|k| [g[0][k], g[1][k]]), [s11, s12, s22])"),
+    ("Stokes without ∇uᵀ", "stokes", "stokes/element.rs", "v[j % 2] * u[i % 2]", "0.0"),
+    ("gravity 0.1% high", "stokes", "gravity.rs", "line_mass * z", "1.001 * $"),
 )  # fmt: skip
 
 SWITCH = """
@@ -59,7 +62,7 @@ def build() -> dict[str, str]:
     """The test programs of the broken copy, by their kind: lib or bin."""
     shutil.rmtree(COPY, ignore_errors=True)
     shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", ".git"))
-    for number, (name, file, old, new) in enumerate(BREAKS):
+    for number, (name, _, file, old, new) in enumerate(BREAKS):
         path = COPY / "src" / file
         text = path.read_text("utf-8")
         if text.count(old) != 1:
@@ -69,7 +72,7 @@ def build() -> dict[str, str]:
     with (COPY / "src/lib.rs").open("a") as library:
         library.write(SWITCH)
     command = "cargo test --no-run --lib --bins --message-format=json-render-diagnostics".split()
-    command += ["--target-dir", str(COPY.with_name("mutants-build"))]
+    command += ["--target-dir", str(ROOT / "target")]
     output = subprocess.run(command, cwd=COPY, check=True, text=True, stdout=subprocess.PIPE).stdout
     built = (json.loads(line) for line in output.splitlines())
     return {m["target"]["kind"][0]: m["executable"] for m in built if m.get("executable")}
@@ -90,16 +93,18 @@ def first_failure(program: str, number: int, arguments: list[str]) -> str | None
 def main(names: list[str]) -> None:
     programs, missed = build(), []
     # The inversion is slow, and stands on the same model as `stokes_disk`.
-    suites = {"bin": ["--skip", "inversion::"], "lib": []}
-    for kind, arguments in suites.items():
-        if failure := first_failure(programs[kind], len(BREAKS), arguments):
+    reproductions, core = (programs["bin"], ["--skip", "inversion::"]), (programs["lib"], [])
+    for program, arguments in (reproductions, core):
+        if failure := first_failure(program, len(BREAKS), arguments):
             sys.exit(f"{failure} fails without any break")
-    print("| Break | A reproduction that fails | A test of the core that fails |\n| --- | --- | --- |")
-    for number, (name, *_) in enumerate(BREAKS):
-        if not names or name in names:
-            found = [first_failure(programs[kind], number, words) for kind, words in suites.items()]
-            print("|", name, "|", *(f"{failure or 'none'} |" for failure in found), flush=True)
-            missed += [] if any(found) else [name]
+    for number, (name, likely, *_) in enumerate(BREAKS):
+        if names and name not in names:
+            continue
+        suites = ((programs["bin"], [likely]), reproductions, core)
+        failures = (first_failure(program, number, arguments) for program, arguments in suites)
+        failure = next(filter(None, failures), None)
+        print(f"{name}: {failure or 'unnoticed'}", flush=True)
+        missed += [] if failure else [name]
     if missed:
         sys.exit(f"unnoticed: {', '.join(missed)}")
 
