@@ -51,7 +51,7 @@ proptest! {
         let mut matrix = grid(2 * half + 1, |_, _| random.f64());
         matrix.blocks.iter_mut().for_each(|b| b.matrix = &b.matrix - b.matrix.transpose());
         let distance = distance_from_dense(&matrix);
-prop_assert!(distance < 1e-7, "{distance}");
+        prop_assert!(distance < 1e-7, "{distance}");
     }
 }
 
