@@ -55,7 +55,7 @@ fn sweeps(section: &mut Section) -> Result<()> {
             let heat = heat.ldg_flux(if flux == "E=4" { 4.0 } else { 4.0 * n as f64 }, 0.0)?;
             let (last, count) =
                 match heat.assemble(0.0)?.sweeps(Sweep::GaussSeidel)?.converge(1e-10, 50_000) {
-                    Err(Error::NoConvergence(_)) if flux == "E=4" => {
+                    Err(Error::NoConvergence(why)) if flux == "E=4" && why.contains("diverge") => {
                         counts.push(None);
                         continue;
                     }
@@ -83,7 +83,7 @@ fn sweeps(section: &mut Section) -> Result<()> {
         }
         table.row(
             n,
-            [flux.into()].into_iter().chain(
+            [flux.replace("E=", "ℰ = ")].into_iter().chain(
                 counts
                     .iter()
                     .map(|count| count.map_or("diverges".into(), |count| count.to_string())),

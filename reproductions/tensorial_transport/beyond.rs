@@ -2,7 +2,7 @@
 
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Section, Table, significant};
-use dgrepro::{Error, Result, StressSystem};
+use dgrepro::{Error, Field, Result, StressSystem};
 
 use super::streamlines::{Equation, stresses};
 use super::{COMPONENTS, Samples, contours, system, values_at};
@@ -94,20 +94,26 @@ pub fn high_weissenberg(section: &mut Section, system: &StressSystem) -> Result<
         if we == 100.0 {
             let claim = Claim::new("coupled We=100 relative error", "exact solution", error);
             section.claim(claim.reference(Expect::at_most(0.01, "a fifth of a contour band")));
-            // Linear elements are 3% off on the wall, whose layer is thinner than a cell.
-            let cubic = super::system(40, 3)?.coupled(we, 1.0)?.components[0].at(0.5, 0.0)?;
-            let claim = Claim::new("coupled We=100 s11(0.5, 0) with cubics", "λ We/128", cubic);
-            section.claim(claim.reference(Expect::relative(
-                we / 128.0,
-                0.01,
-                "a fifth of a contour band",
-            )));
+            on_the_wall(section, we, &sigma[0])?;
         }
     }
     section.fill("errors", table);
     section.figure("high", Figure::new(3, panels));
     let by_we = Panel::new("The paper's mesh", "We", "relative error").log_x().log_y();
     convergence(section, by_we.series("", Style::MarkedLine, errors))
+}
+
+/// The layer on the wall is too thin for the paper's linear elements, but not for a high order.
+fn on_the_wall(section: &mut Section, we: f64, linear: &Field) -> Result<()> {
+    let [quintic, ..] = system(20, 5)?.coupled(we, 1.0)?.components;
+    let exact = we / 128.0;
+    for (key, s11) in [("wall, linear", linear), ("wall, quintic", &quintic)] {
+        section.fill(key, format!("{:.1}", 100.0 * (s11.at(0.5, 0.0)? / exact - 1.0).abs()));
+    }
+    let name = format!("coupled We={we} s11(0.5, 0) at order 5");
+    let claim = Claim::new(name, "λ We/128", quintic.at(0.5, 0.0)?);
+    section.claim(claim.reference(Expect::relative(exact, 0.01, "a fifth of a contour band")));
+    Ok(())
 }
 
 fn convergence(section: &mut Section, by_we: Panel) -> Result<()> {
