@@ -236,16 +236,19 @@ fn draw_colour_bar(
     bar.draw_series(
         bands.iter().map(|band| Rectangle::new([(0.0, band.start), (1.0, scale.high)], fill(band))),
     )?;
+    let mut letters = 0;
     for tick in scale.key_points(BoldPoints((plot.1 / 26).clamp(3, 7) as usize)) {
-        let y = scale.map(&tick, (TITLE + plot.1, TITLE));
+        let (y, text) = (scale.map(&tick, (TITLE + plot.1, TITLE)), scale.format_ext(&tick));
+        letters = letters.max(text.chars().count());
         area.draw(&PathElement::new(
             [(left + 10, y), (left + 13, y)].map(zoom),
             BLACK.stroke_width(3),
         ))?;
-        write(area, &scale.format_ext(&tick), (left + 15, y), &font(10.0), HPos::Left)?;
+        write(area, &text, (left + 15, y), &font(10.0), HPos::Left)?;
     }
     let upright = font(11.0).transform(FontTransform::Rotate270);
-    write(area, &contours.label, (left + BAR - 16, TITLE + plot.1 / 2), &upright, HPos::Center)
+    let beside = (22 + (LETTER * letters as f64) as i32).min(BAR - 16);
+    write(area, &contours.label, (left + beside, TITLE + plot.1 / 2), &upright, HPos::Center)
 }
 
 /// A style, a colour, and the number of a mark.

@@ -110,10 +110,19 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Record>> {
         Ok(Record { line: line as usize + blank, fields })
     };
     let wanted = |Record { fields, .. }: &Record| {
-        fields.iter().any(|field| !field.is_empty()) && !fields[0].starts_with('#')
+        fields.iter().any(|field| !field.is_empty()) && !is_comment(fields)
     };
     let all = builder.from_reader(text.as_bytes()).into_records().map(record);
     all.filter(move |record| record.as_ref().map_or(true, wanted))
+}
+
+/// A row that starts with `#`, unless that is a spreadsheet's error such as `#N/A` or `####`.
+fn is_comment(fields: &StringRecord) -> bool {
+    let is_error = |code: &str| {
+        code.starts_with(|c: char| c.is_uppercase() || c == '#')
+            && !code.contains(|c: char| c.is_lowercase() || c.is_whitespace())
+    };
+    fields[0].strip_prefix('#').is_some_and(|rest| fields.len() == 1 || !is_error(rest))
 }
 
 /// Writes rows as CSV.
@@ -156,6 +165,7 @@ mod tests {
     #[case::semicolons_and_decimal_commas(b"sep=;\nx;y\n0,5;-2\n3;1,0E+03\n".to_vec())]
     #[case::letter_case_and_order(b" Y , X \n-2,0.5\n1000,3\n".to_vec())]
     #[case::title_and_empty_rows(b"Probes, as of May\n\nx,y\n,\n0.5,-2\n\n3,1000,\n".to_vec())]
+    #[case::comments(b"x,y\n# First, these\n0.5,-2\n####\n#7,8\n3,1000\n".to_vec())]
     #[case::old_mac_line_ends(b"x,y\r0.5,-2\r3,1000\r".to_vec())]
     fn every_dialect_gives_the_same_numbers(#[case] bytes: Vec<u8>) {
         assert_eq!(values(&bytes).unwrap(), [0.5, -2.0, 3.0, 1000.0]);
@@ -176,6 +186,7 @@ mod tests {
     #[case::text("x,y\n\n1,two\n", "line 3, column `y`: `two` is not a number")]
     #[case::unquoted_decimal_commas("x,y\n0,5,1,5\n", "line 2 has 4 fields")]
     #[case::thousands("x;y\n0,5;1.000\n", "`1.000` is ambiguous")]
+    #[case::spreadsheet_error("x,y\n#DIV/0!,1\n", "line 2, column `x`: `#DIV/0!` is not a number")]
     #[case::doubled_column("x,y,X\n1,2,3\n", "two columns are `x`")]
     fn a_bad_table_is_refused_with_its_place(#[case] text: &str, #[case] cause: &str) {
         let message = values(text.as_bytes()).unwrap_err().to_string();
