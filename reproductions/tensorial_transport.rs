@@ -195,7 +195,7 @@ fn compute(section: &mut Section) -> Result<()> {
     section.claim(Claim::unchecked("the pictures themselves", "figures 2–10", why));
     setup(section)?;
     beyond::fixed_point_limit(section, &mut system)?;
-    beyond::high_weissenberg(section, &system)
+    beyond::high_weissenberg(section, &mut system)
 }
 
 fn against_freefem(

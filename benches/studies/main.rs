@@ -113,7 +113,7 @@ fn studies(criterion: &mut Criterion) {
             .map(|m| (format!("{error}/{m}/{p}"), format!("steady-to {error} {p} {m}"), 1))
     });
     study(criterion, "steady/error", to_error);
-    let solvers = ["three", "nine", "coupled"];
+    let solvers = ["three", "nine", "fixed-point", "coupled"];
     study(criterion, "stress", solvers.map(|cases| (cases.into(), format!("stress {cases}"), 1)));
     study(
         criterion,

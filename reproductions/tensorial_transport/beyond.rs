@@ -45,10 +45,10 @@ pub fn fixed_point_limit(section: &mut Section, system: &mut StressSystem) -> Re
     Ok(())
 }
 
-pub fn high_weissenberg(section: &mut Section, system: &StressSystem) -> Result<()> {
+pub fn high_weissenberg(section: &mut Section, system: &mut StressSystem) -> Result<()> {
     let probes = section.reference("tensorial-exact-probes.csv", &["we", "x", "y"])?;
     let (mut errors, mut panels) = (Vec::new(), Vec::new());
-    let mut table = Table::new(["We", "Relative error on the paper's mesh"]);
+    let mut table = Table::new(["We", "Relative error on the paper's mesh", "Sweeps"]);
     // The tolerances are the discretisation error of linear elements, which grows with We.
     for (we, tolerance) in
         [(1.0, 3e-5), (5.0, 5e-5), (10.0, 8e-5), (20.0, 2e-4), (50.0, 2e-3), (100.0, 0.0)]
@@ -86,7 +86,16 @@ pub fn high_weissenberg(section: &mut Section, system: &StressSystem) -> Result<
             }
         }
         let error = Samples::exact(we).relative_error(&sigma)?;
-        table.row(we, [significant(error, 2)]);
+        let swept = system.solve(we, 1.0)?;
+        let gap = swept.components[0].plus(-1.0, &sigma[0])?.norm() / sigma[0].norm();
+        let claim = Claim::new(
+            format!("coupled We={we} s11 against the sweeps"),
+            "the same equations",
+            gap,
+        );
+        section
+            .claim(claim.reference(Expect::at_most(1e-9, "the sweeps stop at a change of 1e-10")));
+        table.row(we, [significant(error, 2), swept.iterations.to_string()]);
         errors.push([we, error]);
         if we >= 20.0 {
             panels.extend(contours(&format!("We = {we}"), &sigma));

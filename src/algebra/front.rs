@@ -147,7 +147,7 @@ fn eliminate(unknowns: &[(u32, u32)], p: usize, matrix: &mut [f64]) -> Option<Fr
 }
 
 /// Takes the rows of [A X] to those of [· A⁻¹X], by Gaussian elimination with row exchanges.
-fn solve_rows(rows: &mut [f64], width: usize) {
+pub(crate) fn solve_rows(rows: &mut [f64], width: usize) {
     let p = rows.len() / width;
     if p > FEW {
         let (a, x) = MatMut::from_row_major_slice_mut(rows, p, width).split_at_col_mut(p);

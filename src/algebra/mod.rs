@@ -2,6 +2,7 @@
 
 mod blocks;
 mod dissection;
+mod downwind;
 mod front;
 mod lu;
 mod nested;
@@ -10,6 +11,8 @@ mod substitution;
 mod tests;
 
 pub(crate) use blocks::{Block, Blocks};
+pub(crate) use downwind::{CellRows, downwind};
+pub(crate) use front::solve_rows;
 pub(crate) use lu::Lu;
 pub(crate) use nested::solve_nested;
 

@@ -7,6 +7,8 @@ use crate::error::{Error, Result};
 /// On the relative L2 change of the tensor.
 const TOLERANCE: f64 = 1e-10;
 
+const MOST_ITERATIONS: usize = 1000;
+
 /// A change this many times the least so far is divergence.
 const DIVERGENCE: f64 = 1e4;
 
@@ -18,7 +20,27 @@ impl StressSystem {
     /// three scalar transport equations. It diverges at high We, and then fails with
     /// [`Error::NoConvergence`].
     pub fn fixed_point(&mut self, weissenberg: f64, lambda: f64) -> Result<StressSolution> {
-        self.iterate(weissenberg, lambda, 1000)
+        check(weissenberg, lambda)?;
+        self.factorise(weissenberg)?;
+        let load = self.load(weissenberg, lambda);
+        let [mut old, mut new] = [(); 2].map(|()| vec![[0.0; 4]; load.len()]);
+        let (mut least, mut fate) =
+            (f64::INFINITY, format!("has not settled after {MOST_ITERATIONS} iterations"));
+        for iteration in 1..=MOST_ITERATIONS {
+            let [change, norm] = self.step(weissenberg, &load, &old, &mut new);
+            if !change.is_finite() || change > DIVERGENCE * least {
+                fate = "diverges".into();
+                break;
+            }
+            if change <= TOLERANCE * norm {
+                return self.solution(&new, iteration);
+            }
+            least = least.min(change);
+            std::mem::swap(&mut old, &mut new);
+        }
+        Err(Error::NoConvergence(format!(
+            "the fixed point {fate} at We = {weissenberg}; use the coupled solver, `StressSystem::coupled`"
+        )))
     }
 
     /// The spectral radius of [`StressSystem::fixed_point`], which converges if this is below one.
@@ -40,35 +62,6 @@ impl StressSystem {
             old.iter_mut().zip(&new).for_each(|(old, new)| *old = new.map(|s| s / norm));
         }
         Ok(logarithm.exp())
-    }
-
-    pub(super) fn iterate(
-        &mut self,
-        weissenberg: f64,
-        lambda: f64,
-        limit: usize,
-    ) -> Result<StressSolution> {
-        check(weissenberg, lambda)?;
-        self.factorise(weissenberg)?;
-        let load = self.load(weissenberg, lambda);
-        let [mut old, mut new] = [(); 2].map(|()| vec![[0.0; 4]; load.len()]);
-        let (mut least, mut fate) =
-            (f64::INFINITY, format!("has not settled after {limit} iterations"));
-        for iteration in 1..=limit {
-            let [change, norm] = self.step(weissenberg, &load, &old, &mut new);
-            if !change.is_finite() || change > DIVERGENCE * least {
-                fate = "diverges".into();
-                break;
-            }
-            if change <= TOLERANCE * norm {
-                return self.solution(&new, iteration);
-            }
-            least = least.min(change);
-            std::mem::swap(&mut old, &mut new);
-        }
-        Err(Error::NoConvergence(format!(
-            "the fixed point {fate} at We = {weissenberg}; use the coupled solver, `StressSystem::coupled`"
-        )))
     }
 
     fn factorise(&mut self, weissenberg: f64) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Steady transport of a symmetric stress tensor in a given flow.
 
 mod fixed_point;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 
@@ -8,8 +9,8 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use crate::algebra::{Block, Blocks, Lu};
-use crate::error::{Error, Result, ensure};
+use crate::algebra::{Block, Blocks, CellRows, Lu, downwind};
+use crate::error::{Result, ensure};
 use crate::field::{Allowed, Coefficient, Field, Space};
 use crate::heat::terms::Terms;
 use crate::heat::{Boundary, Heat};
@@ -43,12 +44,16 @@ pub struct StressSystem {
     space: Space,
     /// A: the upwind operator.
     advection: Blocks,
+    /// A again, cell by cell in the order of the flow.
+    downwind: Vec<CellRows>,
     /// The share of the inflow values in A σ, by node and component.
     inflow: Vec<[f64; 3]>,
     /// For each cell and each pair of its nodes, by rows.
     moments: Vec<Moment>,
     /// The factors of M + We A, and that We.
     transport: Option<(Lu, f64)>,
+    /// The inverses of the cells' own blocks, and their We.
+    inverses: Option<(Vec<[f64; 3]>, f64)>,
 }
 
 /// The result of a [`StressSystem`] solver.
@@ -57,7 +62,7 @@ pub struct StressSystem {
 pub struct StressSolution {
     /// σ₁₁, σ₁₂ and σ₂₂.
     pub components: [Field; 3],
-    /// The number of fixed-point iterations, or 1 for a direct solve.
+    /// The number of sweeps or fixed-point iterations, or 1 for a direct solve.
     pub iterations: usize,
 }
 
@@ -108,12 +113,15 @@ impl Stress {
         let terms = self.advection.each_ref().map(|heat| Terms { heat, time: 0.0 });
         let loads: Vec<Vec<f64>> =
             terms.iter().map(|terms| terms.ldg()?.load()).collect::<Result<_>>()?;
+        let advection = terms[0].ldg()?.stiffness()?;
         Ok(StressSystem {
             space: space.clone(),
-            advection: terms[0].ldg()?.stiffness()?,
+            downwind: downwind(&advection, space.cells().map(|cell| space.range(cell))),
+            advection,
             inflow: (0..space.unknowns()).map(|i| [0, 1, 2].map(|c| loads[c][i])).collect(),
             moments: space.per_cell(|cell| self.moments(space, cell))?.concat(),
             transport: None,
+            inverses: None,
         })
     }
 
@@ -142,12 +150,11 @@ impl Stress {
 }
 
 impl StressSystem {
-    /// Tries the fixed point for a while, and then solves the coupled system.
+    /// Sweeps over the cells in the order of the flow, to a relative change of 1e-10. If that is
+    /// slow to settle, it turns to [`StressSystem::coupled`].
     pub fn solve(&mut self, weissenberg: f64, lambda: f64) -> Result<StressSolution> {
-        match self.iterate(weissenberg, lambda, 60) {
-            Err(Error::NoConvergence(_)) => self.coupled(weissenberg, lambda),
-            other => other,
-        }
+        check(weissenberg, lambda)?;
+        self.sweep(weissenberg, lambda)?.map_or_else(|| self.coupled(weissenberg, lambda), Ok)
     }
 
     /// Solves for the three components together, by sparse LU. This works at any We.

@@ -2,8 +2,8 @@ use approx::assert_abs_diff_eq;
 use rstest::rstest;
 
 use super::*;
-use crate::convergence_order;
 use crate::testing::{Cells, distorted};
+use crate::{Error, convergence_order};
 
 /// u = u₀ + G x.
 fn linear_flow(cells: Cells, n: usize, order: usize, start: [f64; 2], g: Gradient) -> Stress {
@@ -31,7 +31,9 @@ fn a_uniform_stress_is_exact(
     let exact = [sigma[(0, 0)], sigma[(0, 1)], sigma[(1, 1)]];
     let stress = linear_flow(cells, 3, order, [0.5, -0.1], g).inflow("wall", exact).unwrap();
     let mut system = stress.assemble().unwrap();
-    for solution in [system.fixed_point(we, lambda), system.coupled(we, lambda)] {
+    for solution in
+        [system.fixed_point(we, lambda), system.coupled(we, lambda), system.solve(we, lambda)]
+    {
         for (field, exact) in solution.unwrap().components.iter().zip(exact) {
             assert!(field.l2_error(|_, _| exact).unwrap() < 1e-10);
         }
@@ -65,8 +67,36 @@ fn divergence_is_an_error_that_names_the_remedy() {
     let error = system.fixed_point(1.0, 1.0).unwrap_err();
     assert!(matches!(error, Error::NoConvergence(_)));
     assert!(error.to_string().contains("diverges at We = 1; use the coupled solver"), "{error}");
-    assert_eq!(system.solve(1.0, 1.0).unwrap().iterations, 1);
-    assert!(system.solve(0.1, 1.0).unwrap().iterations > 1);
+}
+
+/// A turn takes 2π. So a sweep gains e^(−2π/We), which at We = 1000 is too little.
+#[rstest]
+fn sweeps_through_a_vortex_agree_with_the_coupled_solve(
+    #[values(Cells::Triangles, Cells::Quadrilaterals, Cells::Mixed)] cells: Cells,
+    #[values(0, 2)] order: usize,
+) {
+    let stress = linear_flow(cells, 12, order, [0.5, -0.6], [[0.0, -1.0], [1.2, 0.0]]);
+    let mut system = stress.inflow("wall", [1.0, 0.2, 0.0]).unwrap().assemble().unwrap();
+    for (we, lambda) in [(1.0, 1.0), (1.0, 0.3), (3.0, 1.0), (1000.0, 1.0)] {
+        let (swept, direct) =
+            (system.solve(we, lambda).unwrap(), system.coupled(we, lambda).unwrap());
+        for (swept, direct) in swept.components.iter().zip(&direct.components) {
+            assert!(swept.plus(-1.0, direct).unwrap().norm() < 1e-9 * direct.norm());
+        }
+        if we < 1000.0 {
+            assert!((2..60).contains(&swept.iterations), "{} sweeps", swept.iterations);
+        } else if order == 2 {
+            assert_eq!(swept.iterations, 1);
+        }
+    }
+}
+
+/// One sweep solves the problem, and the second finds no change.
+#[test]
+fn a_flow_without_a_vortex_needs_one_sweep() {
+    let stress = linear_flow(Cells::Mixed, 12, 2, [-1.0, 0.3], [[0.0; 2]; 2]);
+    let mut system = stress.inflow("wall", [1.0, 0.2, 0.0]).unwrap().assemble().unwrap();
+    assert_eq!(system.solve(2.0, 1.0).unwrap().iterations, 2);
 }
 
 #[test]
