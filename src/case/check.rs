@@ -1,6 +1,6 @@
 //! The `[check]` table: probes and an exact solution, which become claims.
 
-use super::formula::Formula;
+use super::formula::{Formula, Tape};
 use super::settings::{Setting, read};
 use super::{Outcome, Source};
 use crate::algebra::peak;
@@ -106,6 +106,7 @@ impl Checks {
         }
         let mut error: f64 = 0.0;
         for ((name, field), exact) in outcome.fields.iter().zip(&self.exact) {
+            let exact = Tape::new(exact);
             let distance = field.l2_error(|x, y| exact.value(&[x, y, outcome.time]));
             let distance = distance
                 .map_err(|_| input!("check.exact: it is NaN or infinite somewhere in the mesh"))?;

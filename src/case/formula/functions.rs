@@ -53,7 +53,7 @@ impl Binary {
             Self::Multiply => a * b,
             Self::Divide => a / b,
             _ if a.is_nan() || b.is_nan() => f64::NAN,
-            Self::Power if b == 2.0 => a * a,
+
             Self::Power => a.powf(b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),

@@ -2,6 +2,7 @@
 
 mod functions;
 mod parse;
+mod tape;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use crate::error::{Result, ensure};
 use crate::field::Coefficient;
 use functions::{Binary, Unary};
+pub(super) use tape::Tape;
 
 /// The deepest nesting of a formula, named formulas included.
 const MAX_DEPTH: usize = 200;
@@ -74,78 +76,28 @@ impl Formula {
 
     /// Its value, if it depends on none of x, y and t.
     pub fn constant(&self) -> Option<f64> {
-        (self.uses == [false; 3]).then(|| self.value(&[0.0; 3]))
+        (self.uses == [false; 3]).then(|| Tape::new(self).value(&[0.0; 3]))
     }
 
     pub fn is_unsteady(&self) -> bool {
         self.uses[2]
     }
 
-    /// The value at (x, y, t).
-    #[inline]
-    pub fn value(&self, at: &[f64; 3]) -> f64 {
-        match *self.node {
-            Node::Number(value) => value,
-            Node::Variable(index) => at[index],
-            _ => self.evaluate(at),
-        }
-    }
-
-    fn evaluate(&self, at: &[f64; 3]) -> f64 {
-        match &*self.node {
-            Node::Number(_) | Node::Variable(_) => self.value(at),
-            Node::Call(function, argument) => (function.value)(argument.value(at)),
-            Node::Chain(first, rest) => {
-                rest.iter().fold(first.value(at), |a, (binary, b)| binary.value(a, b.value(at)))
-            }
-            Node::If(parts) => Self::branch(parts, at).map_or(f64::NAN, |branch| branch.value(at)),
-        }
-    }
-
-    fn branch<'a>([condition, then, otherwise]: &'a [Self; 3], at: &[f64; 3]) -> Option<&'a Self> {
-        let condition = condition.value(at);
-        (!condition.is_nan()).then_some(if condition == 0.0 { otherwise } else { then })
-    }
-
-    /// The value and its exact derivative along an axis, by the chain rule.
-    fn with_slope(&self, at: &[f64; 3], axis: usize) -> [f64; 2] {
-        // What does not move adds nothing, even where the function's own slope is infinite.
-        let chain = |outer: f64, inner: f64| if inner == 0.0 { 0.0 } else { outer * inner };
-        match &*self.node {
-            Node::Number(value) => [*value, 0.0],
-            Node::Variable(index) => [at[*index], f64::from(*index == axis)],
-            Node::Call(function, argument) => {
-                let [a, da] = argument.with_slope(at, axis);
-                [(function.value)(a), chain((function.slope)(a), da)]
-            }
-            Node::Chain(first, rest) => {
-                rest.iter().fold(first.with_slope(at, axis), |[a, da], (binary, b)| {
-                    let [b, db] = b.with_slope(at, axis);
-                    let [by_a, by_b] = binary.slopes(a, b);
-                    [binary.value(a, b), chain(by_a, da) + chain(by_b, db)]
-                })
-            }
-            Node::If(parts) => {
-                Self::branch(parts, at).map_or([f64::NAN; 2], |branch| branch.with_slope(at, axis))
-            }
-        }
-    }
-
     /// Solvers sample it once unless it has a `t`.
     pub fn coefficient(&self) -> Coefficient {
-        let formula = self.clone();
+        let tape = Tape::new(self);
         match self.constant() {
             Some(value) => value.into(),
             None if self.is_unsteady() => {
-                Coefficient::unsteady(move |x, y, t| formula.value(&[x, y, t]))
+                Coefficient::unsteady(move |x, y, t| tape.value(&[x, y, t]))
             }
-            None => (move |x, y| formula.value(&[x, y, 0.0])).into(),
+            None => (move |x, y| tape.value(&[x, y, 0.0])).into(),
         }
     }
 
     /// ∂/∂x or ∂/∂y, at t = 0.
     pub fn slope(&self, axis: usize) -> Coefficient {
-        let formula = self.clone();
-        (move |x, y| formula.with_slope(&[x, y, 0.0], axis)[1]).into()
+        let tape = Tape::new(self);
+        (move |x, y| tape.slope(&[x, y, 0.0], axis)).into()
     }
 }

@@ -7,8 +7,9 @@ use crate::testing::{mutated, seeded};
 
 const AT: [f64; 3] = [3.0, 0.5, 2.0];
 
-fn parse(text: &str) -> Result<Formula> {
+fn parse(text: &str) -> Result<Tape> {
     Formula::parse(text, &[("κ_1".into(), Formula::number(4.0))].into())
+        .map(|formula| Tape::new(&formula))
 }
 
 #[rstest]
@@ -55,7 +56,7 @@ fn every_derivative_matches_a_difference_quotient() {
             };
             let quotient = (moved(1e-6) - moved(-1e-6)) / 2e-6;
             assert_relative_eq!(
-                formula.with_slope(&AT, axis)[1],
+                formula.slope(&AT, axis),
                 quotient,
                 epsilon = 1e-8,
                 max_relative = 1e-8
@@ -66,9 +67,10 @@ fn every_derivative_matches_a_difference_quotient() {
 
 #[test]
 fn only_a_formula_with_t_is_sampled_again() {
-    assert!(parse("2 * pi * κ_1").unwrap().coefficient().is_constant());
-    assert!(!parse("sin(x)").unwrap().coefficient().is_unsteady());
-    assert!(parse("sin(t)").unwrap().coefficient().is_unsteady());
+    let coefficient = |text| Formula::parse(text, &Names::new()).unwrap().coefficient();
+    assert!(coefficient("2 * pi * 4").is_constant());
+    assert!(!coefficient("sin(x)").is_unsteady());
+    assert!(coefficient("sin(t)").is_unsteady());
 }
 
 #[rstest]
@@ -97,8 +99,14 @@ proptest! {
 
     #[test]
     fn damaged_text_never_panics(bytes in mutated("if(x <= 1.5e-3, -κ_1**2, atan2(y, t)) / (1 − min(x, .5))".as_bytes())) {
-        match parse(&String::from_utf8_lossy(&bytes)) {
-            Ok(formula) => prop_assert_eq!(formula.value(&AT).to_bits() << 1, formula.with_slope(&AT, 0)[0].to_bits() << 1),
+        let text = String::from_utf8_lossy(&bytes);
+        match parse(&text) {
+            Ok(formula) => {
+                let twice = parse(&format!("2 * ({text})")).unwrap();
+                for [a, b] in [[formula.value(&AT), twice.value(&AT)], [formula.slope(&AT, 0), twice.slope(&AT, 0)]] {
+                    prop_assert!(2.0 * a == b || a.is_nan());
+                }
+            }
             Err(error) => prop_assert!(matches!(error, crate::Error::Input(_))),
         }
     }
