@@ -19,7 +19,7 @@ pub const PHASES: [&str; 7] =
 type Fields = Vec<(&'static str, f64)>;
 
 /// Work that has been set up, and can be run many times.
-pub struct Job(Box<dyn Fn() -> Result<Measured> + Send>);
+pub struct Job(Box<dyn FnMut() -> Result<Measured> + Send>);
 
 pub struct Measured {
     pub seconds: f64,
@@ -80,7 +80,7 @@ impl Job {
         (n * n * per_square(shape, order) * steps * if terms == "limited" { 3 } else { 5 }) as u64
     }
 
-    pub fn run(&self) -> Result<Measured> {
+    pub fn run(&mut self) -> Result<Measured> {
         self.0()
     }
 }
@@ -122,15 +122,17 @@ fn stepping(
     limited: bool,
     step: Option<f64>,
 ) -> Result<Job> {
-    let start = move || match limited {
+    let mut run = match limited {
         true => Transient::limited(&heat, &initial, Scheme::SspRk3, [0.0, 300.0]),
         false => Transient::new(&heat, &initial, Scheme::LowStorageRk4),
-    };
-    let stable = start()?.stable_step(1.0)?;
+    }?;
+    let stable = run.stable_step(1.0)?;
     // Above order 8 the paper's step is too long.
     let step = step.filter(|&step| step < 1.2 * stable).unwrap_or(stable);
+    let (mut run, mut end) = (run.with_step(step)?, 0.0);
+    // Each run goes on from the last.
     Ok(Job(Box::new(move || {
-        let (mut run, end) = (start()?.with_step(step)?, step * f64::from(steps));
+        end += step * f64::from(steps);
         let (clock, last_step) = (Instant::now(), std::sync::OnceLock::new());
         // The peers do not time the copy of the result either.
         let field = run.advance_reporting(end, |time| {
@@ -222,7 +224,8 @@ fn steady_to(goal: f64, order: usize, dg: bool) -> Result<Job> {
     }
 }
 
-/// Helal's case file, from its text to the solutions.
+/// Helal's case file, from its text to the solutions: `three` or `nine` by sweeps, or three by
+/// another solver.
 fn stress(cases: String) -> Job {
     Job(Box::new(move || {
         let clock = Instant::now();
@@ -231,11 +234,12 @@ fn stress(cases: String) -> Job {
             (0.0, if cases == "nine" { &[0.1, 0.5, 0.9][..] } else { &[1.0] });
         for we in [1.0, 5.0, 10.0] {
             for &lambda in lambdas {
-                let solution = if cases == "coupled" {
-                    system.coupled(we, lambda)?
-                } else {
-                    system.fixed_point(we, lambda)?
+                let solution = match cases.as_str() {
+                    "coupled" => system.coupled(we, lambda)?,
+                    "fixed-point" => system.fixed_point(we, lambda)?,
+                    _ => system.solve(we, lambda)?,
                 };
+
                 norms += solution.components.iter().map(Field::norm).sum::<f64>();
             }
         }

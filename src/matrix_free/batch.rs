@@ -4,6 +4,7 @@ use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
 use super::lanes::{LANES, Lanes};
+use super::outer::Outer;
 use super::tables::Tables;
 use crate::element::Point;
 use crate::error::Result;
@@ -56,8 +57,7 @@ pub(super) struct Batch {
     pub kind: usize,
     /// The last batch of a shape repeats its last cell.
     pub cells: [u32; LANES],
-    /// For each face, where the outer trace starts, counted in numbers.
-    pub outer: [[u32; LANES]; 4],
+    pub outer: [Outer; 4],
     /// The last batch that this one or an earlier one touches.
     pub reach: usize,
     /// The coefficients of T, and then the second register of the Runge–Kutta scheme.

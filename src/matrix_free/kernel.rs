@@ -3,7 +3,8 @@
 use pulp::Simd;
 
 use super::batch::{Batch, Extras, Weights};
-use super::lanes::{LANES, Lanes, gather};
+use super::lanes::{LANES, Lanes};
+use super::outer::Outer;
 use super::tables::{Tables, TraceForm};
 use crate::field::limiter::scaling;
 
@@ -191,7 +192,7 @@ impl<S: Simd> Kernel<'_, S> {
 
     /// Adds the source, and the second pass of conduction.
     #[inline(always)]
-    fn add_extras(self, outer: &[[u32; LANES]], e: &Extras, fluxes: &[Lanes], s: &mut Scratch) {
+    fn add_extras(self, outer: &[Outer], e: &Extras, fluxes: &[Lanes], s: &mut Scratch) {
         let (simd, tables, m) = (self.simd, self.tables, self.form.len());
         if !e.source.is_empty() {
             for (q, value) in s.points.values[..tables.points].iter_mut().enumerate() {
@@ -222,7 +223,7 @@ impl<S: Simd> Kernel<'_, S> {
 
     /// The outer trace minus the inner one, on every face.
     #[inline(always)]
-    fn jumps(self, outer: &[[u32; LANES]], traces: &[Lanes], jumps: &mut [Lanes]) {
+    fn jumps(self, outer: &[Outer], traces: &[Lanes], jumps: &mut [Lanes]) {
         for (face, jumps) in
             jumps.chunks_exact_mut(self.form.len()).take(self.tables.faces).enumerate()
         {
@@ -231,22 +232,11 @@ impl<S: Simd> Kernel<'_, S> {
     }
 
     #[inline(always)]
-    fn face_jumps(
-        self,
-        outer: &[[u32; LANES]],
-        face: usize,
-        traces: &[Lanes],
-        jumps: &mut [Lanes],
-    ) {
+    fn face_jumps(self, outer: &[Outer], face: usize, traces: &[Lanes], jumps: &mut [Lanes]) {
         let (simd, numbers): (S, &[f64]) = (self.simd, bytemuck::cast_slice(traces));
         let ours = &traces[self.own + face * jumps.len()..];
         for ((jump, own), &(place, sign)) in jumps.iter_mut().zip(ours).zip(&self.form.reversal) {
-            let (theirs, sign) = (&numbers[place * LANES..], simd.splat_f64s(sign));
-            for v in 0..LANES / S::F64_LANES {
-                let outer = gather(simd, theirs, &outer[face][v * S::F64_LANES..]);
-                *jump.vector_mut::<S>(v) =
-                    simd.mul_add_e_f64s(sign, outer, simd.neg_f64s(own.vector::<S>(v)));
-            }
+            outer[face].jump(simd, &numbers[place * LANES..], sign, own, jump);
         }
     }
 

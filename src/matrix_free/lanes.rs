@@ -20,6 +20,16 @@ pub(super) struct Lanes(pub [f64; LANES]);
 impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);
 
+    /// 0, 1, 2 and so on.
+    pub const NUMBERS: Self = {
+        let (mut numbers, mut lane) = (Self::ZERO, 0);
+        while lane < LANES {
+            numbers.0[lane] = lane as f64;
+            lane += 1;
+        }
+        numbers
+    };
+
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
         Self([value; LANES])
@@ -54,16 +64,6 @@ impl Lanes {
         }
         self
     }
-}
-
-/// A register of the numbers at the first few `places`.
-#[inline(always)]
-pub(super) fn gather<S: Simd>(simd: S, numbers: &[f64], places: &[u32]) -> S::f64s {
-    let mut vector = [simd.splat_f64s(0.0)];
-    for (value, &place) in bytemuck::cast_slice_mut(&mut vector).iter_mut().zip(places) {
-        *value = numbers[place as usize];
-    }
-    vector[0]
 }
 
 macro_rules! lanewise {

@@ -14,6 +14,7 @@ mod by_degree;
 mod kernel;
 mod lanes;
 mod order;
+mod outer;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -108,8 +109,9 @@ impl Operator {
 
         let mut batches = group(state);
         let ghosts = link(space, &mut batches, stride, form.len());
-        let traces =
-            vec![Lanes::ZERO; batches.len() * stride + ghosts.len().div_ceil(LANES) * form.len()];
+        let used = batches.len() * stride + ghosts.len().div_ceil(LANES) * form.len();
+        // `Outer::jump` reads past the end.
+        let traces = vec![Lanes::ZERO; used + 1];
         let threads =
             (space.unknowns() / UNKNOWNS_PER_THREAD).clamp(1, rayon::current_num_threads());
         let mut operator = Self {

@@ -2,23 +2,29 @@
 
 use super::batch::Batch;
 use super::lanes::{LANES, Lanes};
+use super::outer::Outer;
 use crate::field::{Field, Space};
 use crate::mesh::{Face, Mesh};
 
-/// The cells in breadth-first order, whatever order the mesh has.
+/// The cells in breadth-first order, whatever order the mesh has. Going round each cell from the
+/// side by which it was entered keeps every front in order along its length.
 fn breadth_first(mesh: &Mesh) -> Vec<u32> {
-    let (mut order, mut seen) =
-        (Vec::with_capacity(mesh.cell_count()), vec![false; mesh.cell_count()]);
+    let (mut order, mut entries) =
+        (Vec::with_capacity(mesh.cell_count()), vec![None; mesh.cell_count()]);
     let mut roots = 0..mesh.cell_count();
     for next in 0..mesh.cell_count() {
         if next == order.len()
-            && let Some(root) = roots.find(|&cell| !seen[cell])
+            && let Some(root) = roots.find(|&cell| entries[cell].is_none())
         {
-            seen[root] = true;
+            entries[root] = Some(0_u8);
             order.push(root as u32);
         }
-        for other in mesh.faces(order[next] as usize).filter_map(|face| mesh.neighbour(face)) {
-            if !std::mem::replace(&mut seen[other.cell()], true) {
+        let cell = order[next] as usize;
+        let entry = entries[cell].map_or(0, usize::from);
+        let faces = mesh.faces(cell).skip(entry).chain(mesh.faces(cell).take(entry));
+        for other in faces.filter_map(|face| mesh.neighbour(face)) {
+            if entries[other.cell()].is_none() {
+                entries[other.cell()] = Some(other.side() as u8);
                 order.push(other.cell() as u32);
             }
         }
@@ -72,6 +78,7 @@ pub(super) fn link(
     let ghosts: Vec<(Face, usize)> = mesh.boundary_faces().enumerate().map(place).collect();
     let mut reach = 0;
     for batch in batches {
+        let mut places = [[0; LANES]; 4];
         for (lane, &cell) in batch.cells.iter().enumerate() {
             reach = reach.max(start_of[cell as usize]);
             for face in mesh.faces(cell as usize) {
@@ -82,8 +89,11 @@ pub(super) fn link(
                     }
                     None => ghosts[ghosts.partition_point(|&(other, _)| other < face)].1,
                 };
-                batch.outer[face.side()][lane] = start as u32;
+                places[face.side()][lane] = start as u32;
             }
+        }
+        for face in mesh.faces(batch.cells[0] as usize) {
+            batch.outer[face.side()] = Outer::new(places[face.side()]);
         }
         batch.reach = reach / (stride * LANES);
     }
