@@ -59,9 +59,10 @@ fn errors(estimate: &Estimate<4>, truth: Disk) -> [f64; 6] {
         .map(|(_, weights)| (0..4).map(|k| weights[k] * (estimate.parameters[k] - truth[k])).sum())
 }
 
+/// Smaller shares would show the round-off of the finite differences.
 fn percent(shares: [f64; 6]) -> [String; 6] {
     shares.map(
-        |share| if share.abs() < 1e-6 { "< 1e-4".into() } else { significant(100.0 * share, 2) },
+        |share| if share.abs() < 1e-4 { "< 0.01".into() } else { significant(100.0 * share, 2) },
     )
 }
 
