@@ -24,7 +24,7 @@ BREAKS = (
     ("upwind side, no matrix", "gaussian", "matrix_free/by_degree.rs", "simd.neg_f64s(up)", "up"),
     ("sign of the bias", "stabilisation", "heat/terms.rs", "0.5 - bias * side", "0.5 + bias * side"),
     ("penalty 1% high", "stabilisation", "heat/terms.rs", "Ok(size * penalty)", "Ok(1.01 * size * penalty)"),
-    ("sign of the default penalty", "outside", "heat/terms.rs", "(p / h + self.diameter.recip())", "-$"),
+    ("sign of the default penalty", "channel", "heat/terms.rs", "(p / h + self.diameter.recip())", "-$"),
     ("sign of the lift", "stabilisation", "heat/assemble.rs", "factor * weight * t", "-$"),
     ("sign of the flux, no matrix", "transient", "matrix_free/kernel.rs", "(*term - flux_jumps[k])",
      "*term + flux_jumps[k]"),
@@ -69,8 +69,8 @@ def build() -> dict[str, str]:
             sys.exit(f"{name}: src/{file} does not have `{old}` exactly once")
         switch = f"(if crate::is_broken({number}) {{ {new.replace('$', old)} }} else {{ {old} }})"
         path.write_text(text.replace(old, switch), "utf-8")
-    with (COPY / "src/lib.rs").open("a") as library:
-        library.write(SWITCH)
+    library = COPY / "src/lib.rs"
+    library.write_text(f"#![allow(unused_parens)]\n{library.read_text('utf-8')}{SWITCH}", "utf-8")
     command = "cargo test --no-run --lib --bins --message-format=json-render-diagnostics".split()
     command += ["--target-dir", str(ROOT / "target")]
     output = subprocess.run(command, cwd=COPY, check=True, text=True, stdout=subprocess.PIPE).stdout

@@ -124,7 +124,7 @@ pub fn invert(section: &mut Section) -> Result<()> {
     );
 
     let ngsolve = section.reference("stokes-ngsolve.csv", &["viscosity_ratio"])?;
-    let mut foreign = Vec::new();
+    let (mut foreign, mut worst) = (Vec::new(), 0.0);
     for row in ngsolve.rows(&[&1000], 4)?.into_iter().chain(ngsolve.rows(&[&100], 1)?) {
         let truth = recorded_disk(row)?;
         let velocities: Vec<f64> =
@@ -152,10 +152,13 @@ pub fn invert(section: &mut Section) -> Result<()> {
             );
             section.claim(claim.reference(Expect::within(row.number(column)?, tolerance, reason)));
         }
-        table.row(format!("Error, from NGSolve's data: {case}"), percent(errors(&estimate, truth)));
+        let errors = errors(&estimate, truth);
+        worst = errors[..4].iter().fold(worst, |worst: f64, error| worst.max(error.abs()));
+        table.row(format!("Error, from NGSolve's data: {case}"), percent(errors));
         foreign.push(estimate);
     }
     section.fill("joint", table);
+    section.fill("worst", format!("{:.0}", (100.0 * worst).ceil()));
 
     let point = |fit: &Estimate<4>| [found(fit).radius / 1e3, -found(fit).density];
     let panel = Panel::new("What noise of 0.1% does", "radius (km)", "Δρ (kg/m³)")

@@ -87,9 +87,15 @@ impl Time {
         if let Some(step) = self.step {
             run = run.with_step(step)?;
             if let Some(stable) = run.check_step(self.end).map_err(|error| error.at("time.step"))? {
-                note(&format!(
-                    "time.step is above the {stable:.3e} that is sure to be stable, but a trial on noise did not blow up"
-                ));
+                note(&match stable {
+                    0.0 => {
+                        "forward Euler has no stable step here, so errors will grow; use \"ssprk3\""
+                            .into()
+                    }
+                    _ => format!(
+                        "time.step is above the {stable:.3e} that is sure to be stable, but a trial on noise did not blow up"
+                    ),
+                });
             }
         }
         let progress = Progress::new("time steps", 1000);

@@ -139,3 +139,9 @@ fn a_step_between_the_estimate_and_the_limit_runs() {
     ];
     assert_outcome(solve(SHEAR, &changes).1, 0, &["did not blow up"]);
 }
+
+#[test]
+fn forward_euler_on_pure_advection_is_warned_of() {
+    let changes = ["time.scheme=euler", "time.step=0.001"];
+    assert_outcome(solve(SHEAR, &changes).1, 0, &["forward Euler has no stable step here"]);
+}
