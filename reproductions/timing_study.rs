@@ -160,18 +160,17 @@ fn peers(section: &mut Section, timings: &[Timing]) {
         .series("measured", Style::Marks, column(|row| row.ratio))
         .series("our target", Style::Rings, column(|row| row.target));
     let mut rates =
-        Panel::new("Upwind DG on triangles", "order", "million unknowns a second, per stage")
-            .log_y();
+        Panel::new("Upwind DG on triangles", "order", "million unknowns a second, per stage");
+    let mut fastest = 0.0_f64;
     for program in ["dgrepro", "NGSolve", "NumPy"] {
         let points = timings.iter().filter(|row| row.program == program).filter_map(|row| {
-            Some([
-                row.work.strip_prefix("a million unknowns, order ")?.parse().ok()?,
-                row.rate / 1e6,
-            ])
+            let order = row.work.strip_prefix("a million unknowns, order ")?.parse().ok()?;
+            fastest = fastest.max(row.rate / 1e6);
+            Some([order, row.rate / 1e6])
         });
         rates = rates.series(program, Style::MarkedLine, points);
     }
-    section.figure("peers", Figure::new(1, [ratios, rates]));
+    section.figure("peers", Figure::new(1, [ratios, rates.y_range(0.0, 1.1 * fastest)]));
 }
 
 cases! {
