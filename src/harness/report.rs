@@ -214,5 +214,5 @@ fn errata(sections: &[Section]) -> String {
             lines.insert(start, format!("- {} ({})", link(section), section.reproduction.paper));
         }
     }
-    lines.join("\n")
+    if lines.is_empty() { "None.".into() } else { lines.join("\n") }
 }
