@@ -17,15 +17,17 @@ mod support {
     pub mod eliminated;
 }
 
+use std::fmt::Display;
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput};
-use dgrepro::{Error, Result};
+use dgrepro::Result;
 use jobs::{Job, PHASES};
 
-fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+/// Does the work on a pool of its own. An error ends the program.
+fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> T {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| Error::Input(error.to_string()))?.install(work)
+    pool.unwrap_or_else(|error| fail(error)).install(work).unwrap_or_else(|error| fail(error))
 }
 
 /// A group of benchmarks, each with a name, the words of its job, and its threads (0: all).
@@ -41,15 +43,10 @@ fn study(
         let mut job = None;
         group.throughput(Throughput::Elements(Job::size(&words)));
         group.bench_function(BenchmarkId::from_parameter(label), |bencher| {
+            let job = job.get_or_insert_with(|| on_threads(threads, || Job::new(&words)));
             bencher.iter_custom(|runs| {
-                let total = on_threads(threads, || {
-                    let job = match &mut job {
-                        Some(job) => job,
-                        empty => empty.insert(Job::new(&words)?),
-                    };
-                    (0..runs).map(|_| Ok(job.run()?.seconds)).sum::<Result<f64>>()
-                });
-                Duration::from_secs_f64(total.unwrap_or_else(|error| fail(&error)))
+                let total = || (0..runs).map(|_| Ok(job.run()?.seconds)).sum();
+                Duration::from_secs_f64(on_threads(threads, total))
             });
         });
     }
@@ -132,21 +129,20 @@ fn studies(criterion: &mut Criterion) {
     );
 }
 
-fn one_job(threads: &str, words: &[String]) -> Result<()> {
+fn one_job(threads: &str, words: &[String]) {
     let threads = threads
         .parse()
-        .map_err(|_| Error::Input("--job takes the threads, then the words of a job".into()))?;
+        .unwrap_or_else(|_| fail("--job takes the threads, then the words of a job"));
     let fields = on_threads(threads, || match words.join(" ").as_str() {
         "machine" => Ok(machine::limits()),
         words => Job::new(words)?.run()?.fields(),
-    })?;
+    });
     let pairs: Vec<String> =
         fields.iter().map(|(name, value)| format!("\"{name}\": {value:e}")).collect();
     println!("{{{}}}", pairs.join(", "));
-    Ok(())
 }
 
-fn fail(error: &Error) -> ! {
+fn fail(error: impl Display) -> ! {
     eprintln!("error: {error}");
     std::process::exit(2)
 }
@@ -156,7 +152,7 @@ fn main() {
     if let [flag, threads, words @ ..] = &arguments[..]
         && flag == "--job"
     {
-        return one_job(threads, words).unwrap_or_else(|error| fail(&error));
+        return one_job(threads, words);
     }
     let mut criterion = Criterion::default()
         .sample_size(10)
