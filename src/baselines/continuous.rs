@@ -3,7 +3,9 @@
 //! A continuous function is a DG field whose shared nodes agree. So its matrices are the cell-wise
 //! blocks of DG, with one number for the nodes that coincide.
 
-use crate::algebra::{Blocks, Lu, add_scaled, peak};
+use faer::Mat;
+
+use crate::algebra::{Blocks, Lu, add_scaled, peak, product};
 use crate::error::{Error, Result, ensure};
 use crate::field::{FacePoint, Factors, Field, Patch, Space, VolumePoint, Work};
 use crate::heat::Heat;
@@ -35,7 +37,7 @@ impl Continuous {
     pub fn supg(heat: &Heat) -> Result<Self> {
         ensure!(heat.space.order() == 1, "SUPG is offered at order 1 only");
         let terms = Terms::plain(heat, 0.0);
-        Self::new(heat, |cell, VolumePoint { x, metric }| {
+        Self::new(heat, |cell, VolumePoint { x, metric, .. }| {
             let u = terms.velocity(cell, x)?;
             let Factors([_, ur, us]) = Factors::along(u, metric);
             // The reference cell is 2 long.
@@ -66,25 +68,30 @@ impl Continuous {
             unknowns.for_each(|i| *i = node_of[*i as usize] as u32);
             Blocks { size: count, ..matrix }
         };
-        let mass = space.volume_matrix(|cell, p| {
-            Ok([test(cell, p)?, Factors::value(terms.capacity(cell, p.x)?)])
+        let mass = space.per_cell(|cell| {
+            let patch = Patch::new(space, cell, |_| false);
+            let stored = patch.weighted(|p| terms.capacity(cell, p.x).map(Factors::value))?;
+            let matrix = integral(&patch, |p| test(cell, p), &stored)?;
+            Ok(patch.block(matrix))
         })?;
+        let mass = Blocks { size: count, blocks: mass };
         let blocks = space.per_cell(|cell| {
             let patch = Patch::new(space, cell, |_| false);
-            let mut matrix = patch.zeros();
-            patch.add_volume(&mut matrix, |p| {
-                Ok([test(cell, p)?, Factors::along(terms.transport(cell, p.x)?, p.metric)])
-            })?;
+            let carried =
+                patch.weighted(|p| Ok(Factors::along(terms.transport(cell, p.x)?, p.metric)))?;
+            let mut matrix = integral(&patch, |p| test(cell, p), &carried)?;
             for axis in terms.axes() {
-                patch.add_volume(&mut matrix, |p| {
-                    let slope = Factors::slope(axis, p.metric);
-                    Ok([slope, slope.scaled(terms.conductivity(cell, p.x)?)])
-                })?;
+                let slope = |p: VolumePoint| Factors::slope(axis, p.metric);
+                let flux =
+                    patch.weighted(|p| Ok(slope(p).scaled(terms.conductivity(cell, p.x)?)))?;
+                matrix += integral(&patch, |p| Ok(slope(p)), &flux)?;
             }
             for face in
                 space.mesh().faces(cell).filter(|&face| space.mesh().neighbour(face).is_none())
             {
-                patch.add_jump(&mut matrix, face, |_, x| Ok([terms.transfer(face, x)?, 0.0]))?;
+                let w: Result<Vec<_>> =
+                    space.face_points(face).map(|x| Ok([terms.transfer(x)?, 0.0])).collect();
+                patch.add_jump(&mut matrix, face, &w?);
             }
             Ok(patch.block(matrix))
         })?;
@@ -92,17 +99,22 @@ impl Continuous {
         let mut load =
             space.volume_load(|cell, p| Ok(test(cell, p)?.scaled(terms.source(cell, p.x)?)))?;
         let ldg = terms.ldg()?;
-        space.add_face_load(&mut load, heat.heaters(), |face, x| ldg.released(face, x))?;
-        space.add_face_load(&mut load, heat.rim(), |face, x| {
-            let outside = terms.outside(face, x)?;
-            Ok(terms.transfer(face, x)? * outside.temperature + outside.flux)
+        space.add_face_load(&mut load, heat.heaters(), |x| ldg.released(x))?;
+        space.add_face_load(&mut load, heat.rim(), |x| {
+            let outside = terms.outside(x)?;
+            Ok(terms.transfer(x)? * outside.temperature + outside.flux)
         })?;
 
         let (positions, mut fixed) = (space.nodes(), vec![None; count]);
         for face in heat.rim().filter(|&face| terms.fixes_temperature(face)) {
             for i in space.face_nodes(face) {
-                let node = FacePoint { x: positions[i], normal: space.mesh().normal(face) };
-                fixed[node_of[i]] = Some(terms.outside(face, node)?.temperature);
+                let node = FacePoint {
+                    face,
+                    x: positions[i],
+                    normal: space.mesh().normal(face),
+                    weight: 0.0,
+                };
+                fixed[node_of[i]] = Some(terms.outside(node)?.temperature);
             }
         }
         let mut joined_load = vec![0.0; count];
@@ -178,6 +190,16 @@ impl Continuous {
         let spread: Vec<f64> = self.node_of.iter().map(|&node| values[node]).collect();
         Field::from_nodal_values(&self.space, &spread)
     }
+}
+
+/// ∫ test(v) trial(T) over a cell, where `trial` is [weighted](Patch::weighted).
+fn integral(
+    patch: &Patch<'_>,
+    test: impl Fn(VolumePoint) -> Result<Factors>,
+    trial: &Mat<f64>,
+) -> Result<Mat<f64>> {
+    let test = patch.weighted(|point| Ok(test(point)?.scaled(point.weight.recip())))?;
+    Ok(product(test.as_ref(), trial.transpose()))
 }
 
 /// Gives the nodes that meet across faces one number, by union–find. Also returns their count.

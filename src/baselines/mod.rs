@@ -2,5 +2,6 @@
 
 pub(crate) mod continuous;
 mod fixed_point;
+pub(crate) mod rectangles;
 pub(crate) mod stokes;
 pub(crate) mod sweeps;

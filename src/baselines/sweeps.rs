@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use crate::algebra::{inverse, peak, product};
+use crate::algebra::{inverse, peak, product, scale_columns, times};
 use crate::error::{Error, Result};
 use crate::field::{Field, Space};
 use crate::heat::System;
@@ -47,7 +47,8 @@ impl System {
         let (space, ldg) = (terms.heat.space.clone(), terms.ldg()?);
         ldg.check_consistency()?;
         let (n, fields) = (space.unknowns(), 1 + terms.axes().len());
-        let (mut rows, mut load) = (vec![Vec::new(); fields * n], ldg.direct_load()?);
+        let (mut rows, mut load) = (vec![Vec::new(); fields * n], self.load.clone());
+        let lifted = self.flux(&Field::zero(&space))?;
         load.resize(fields * n, 0.0);
         let mut add = |down: &[usize], across: &[usize], part: MatRef<'_, f64>| {
             for (&i, row) in down.iter().zip(part.row_iter()) {
@@ -63,12 +64,17 @@ impl System {
             add(&t, &t, ldg.direct_terms(&patch)?.as_ref());
             for axis in terms.axes() {
                 let q: Vec<usize> = space.range(cell).map(|i| (1 + axis) * n + i).collect();
-                let (g, w) = (ldg.gradient(&patch, axis)?, terms.conduction(&patch)?);
-                add(&t, &q, g.transpose());
-                add(&q, &t, (-product(w.as_ref(), g.as_ref())).as_ref());
+                let (g, basis) = (ldg.gradient(&patch, axis)?, &space.reference(cell).volume);
+                let slopes = basis.evaluate_rows(space.divide_rows_by_mass(cell, g.clone()));
+                let moments =
+                    basis.moments_of_rows(scale_columns(slopes, terms.conductances(cell)?));
+                add(&t, &q, g.as_ref());
+                add(&q, &t, (-space.divide_rows_by_mass(cell, moments)).transpose());
                 add(&q, &q, Mat::identity(q.len(), q.len()).as_ref());
-                let lifted = product(w.as_ref(), terms.gradient_load(cell, axis)?.as_mat());
-                q.iter().zip(lifted.col_as_slice(0)).for_each(|(&i, &value)| load[i] = value);
+                // The system's load is f − Gᵀ W b.
+                let lifted = lifted[axis].cell(cell);
+                t.iter().zip(times(g.as_ref(), lifted)).for_each(|(&i, share)| load[i] += share);
+                q.iter().zip(lifted).for_each(|(&i, &value)| load[i] = value);
             }
         }
         let invert = |cell: usize| {

@@ -1,9 +1,10 @@
 //! The gravity of bodies that are infinitely long across the plane. SI units; y points up.
 
+use crate::baselines::rectangles::Rectangles;
 use crate::element::{Point, Shape};
 use crate::error::{Result, ensure};
 use crate::field::{Allowed, Coefficient};
-use crate::mesh::{Mesh, Rectangles};
+use crate::mesh::Mesh;
 use crate::plane::{difference, dot, length, sum};
 
 /// G in m³ kg⁻¹ s⁻² (CODATA 2018).

@@ -3,8 +3,8 @@
 use std::array::from_fn;
 
 use crate::algebra::inner;
+use crate::baselines::rectangles::Rectangles;
 use crate::element::Point;
-use crate::mesh::Rectangles;
 
 pub(super) type Matrix = [[f64; 8]; 8];
 

@@ -1,11 +1,12 @@
 //! A bilinear velocity field in a box, and its measures.
 
 use crate::algebra::add_scaled;
+use crate::baselines::rectangles::Rectangles;
 use crate::element::Point;
 use crate::error::{Result, ensure};
 use crate::field::{Field, Space};
+use crate::mesh::Grid;
 use crate::mesh::geometry::dot;
-use crate::mesh::{Grid, Rectangles};
 
 /// The solution of a [`Stokes`](crate::Stokes) problem. It is always finite.
 #[derive(Debug, Clone)]

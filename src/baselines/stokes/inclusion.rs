@@ -4,9 +4,10 @@ use faer::Mat;
 
 use super::element::{Material, StokesElement};
 use super::flow::{Wall, wall_measures};
+use super::nested::solve_nested;
 use super::sparse::{FIXED, Numbering, dissection_order};
 use super::{Flow, STIFF, Stokes};
-use crate::algebra::{Block, Blocks, accept, solve_nested};
+use crate::algebra::{Block, Blocks, accept};
 use crate::error::{Result, ensure};
 
 /// The flows round one inclusion, for any contrast Δρ of its density. They are affine in Δρ.

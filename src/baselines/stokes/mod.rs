@@ -3,15 +3,16 @@
 mod element;
 mod flow;
 mod inclusion;
+mod nested;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
 use crate::algebra::{Precise, Refiner, accept, extremes, peak};
+use crate::baselines::rectangles::Rectangles;
 use crate::error::{Result, ensure};
 use crate::field::{Allowed, Coefficient};
 use crate::memory::reserve;
-use crate::mesh::Rectangles;
 use element::{Material, StokesElement};
 pub use flow::Flow;
 pub use inclusion::Inclusion;

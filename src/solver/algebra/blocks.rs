@@ -20,7 +20,7 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     /// How many rows of the blocks belong to each unknown.
-    pub(super) fn rows_per_unknown(&self) -> Vec<u32> {
+    pub fn rows_per_unknown(&self) -> Vec<u32> {
         let mut totals = vec![0; self.size];
         self.blocks.iter().flat_map(|block| &block.unknowns).for_each(|&i| totals[i as usize] += 1);
         totals
@@ -28,13 +28,13 @@ impl Blocks {
 
     /// b − A x.
     pub fn residual(&self, x: &[f64], b: &[f64]) -> Vec<f64> {
-        let (mut residual, mut sum) = (b.to_vec(), Vec::new());
+        let (mut residual, mut given, mut sum) = (b.to_vec(), Vec::new(), Vec::new());
         for Block { unknowns, matrix, .. } in &self.blocks {
+            given.clear();
+            given.extend(unknowns.iter().map(|&j| x[j as usize]));
             sum.clear();
             sum.resize(unknowns.len(), 0.0);
-            for (j, &unknown) in unknowns.iter().enumerate() {
-                super::add_scaled(&mut sum, x[unknown as usize], matrix.col_as_slice(j));
-            }
+            super::add_times(&mut sum, matrix.as_ref(), &given);
             unknowns.iter().zip(&sum).for_each(|(&i, sum)| residual[i as usize] -= sum);
         }
         residual
@@ -42,13 +42,17 @@ impl Blocks {
 
     /// ε |A| |x|: the defect that the rounding of the entries can cause.
     pub fn noise(&self, x: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut noise = vec![0.0; self.size];
+        let (mut noise, mut sum) = (vec![0.0; self.size], Vec::new());
         for Block { unknowns, matrix, .. } in &self.blocks {
-            for (j, &unknown) in unknowns.iter().enumerate() {
-                let size = f64::EPSILON * x(unknown as usize).abs();
-                let entries = unknowns.iter().zip(matrix.col_as_slice(j));
-                entries.for_each(|(&i, entry)| noise[i as usize] += size * entry.abs());
+            sum.clear();
+            sum.resize(unknowns.len(), 0.0);
+            for (k, &j) in unknowns.iter().enumerate() {
+                let size = f64::EPSILON * x(j as usize).abs();
+                sum.iter_mut()
+                    .zip(matrix.col_as_slice(k))
+                    .for_each(|(sum, a)| *sum += size * a.abs());
             }
+            unknowns.iter().zip(&sum).for_each(|(&i, sum)| noise[i as usize] += sum);
         }
         noise
     }

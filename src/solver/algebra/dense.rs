@@ -6,18 +6,29 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
 use faer::linalg::matmul::matmul;
-use faer::{Accum, ColMut, ColRef, Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use pulp::Arch;
 
 use super::add_scaled;
 
 /// Up to this many pivots, plain elimination is faster than a call to faer.
-const FEW: usize = 24;
+const FEW: usize = 48;
 
 /// A B.
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     let mut product = Mat::zeros(a.nrows(), b.ncols());
     matmul(&mut product, Accum::Replace, a, b, 1.0, Par::Seq);
     product
+}
+
+/// C ← C + A B.
+pub(crate) fn add_product(c: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul(c, Accum::Add, a, b, 1.0, Par::Seq);
+}
+
+/// A Aᵀ.
+pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
+    product(a, a.transpose())
 }
 
 /// X ← A⁻¹ X, by LU with row exchanges. A singular matrix gives values that are not finite.
@@ -46,12 +57,24 @@ pub(crate) fn inverse(a: MatRef<'_, f64>) -> Mat<f64> {
     inverse
 }
 
-/// A x.
-pub(crate) fn times(a: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
-    let mut y = vec![0.0; a.nrows()];
-    let (target, x) = (ColMut::from_slice_mut(&mut y), ColRef::from_slice(x));
-    matmul(target.as_mat_mut(), Accum::Replace, a, x.as_mat(), 1.0, Par::Seq);
-    y
+/// x ← A⁻¹ x.
+pub(crate) fn solve_vector(a: MatRef<'_, f64>, x: &mut [f64]) {
+    solve_dense(a, MatMut::from_column_major_slice_mut(x, a.nrows(), 1));
+}
+
+/// A D, for a diagonal D.
+pub(crate) fn scale_columns(mut a: Mat<f64>, diagonal: impl IntoIterator<Item = f64>) -> Mat<f64> {
+    for (j, factor) in (0..a.ncols()).zip(diagonal) {
+        a.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry *= factor);
+    }
+    a
+}
+
+/// A ← D A D, for a diagonal D.
+pub(crate) fn scale_both_sides(a: &mut Mat<f64>, diagonal: &[f64]) {
+    for (j, right) in diagonal.iter().enumerate() {
+        a.col_as_slice_mut(j).iter_mut().zip(diagonal).for_each(|(a, left)| *a *= left * right);
+    }
 }
 
 /// Takes the rows of [A X] to those of [· A⁻¹X], by Gaussian elimination with row exchanges.
@@ -61,6 +84,14 @@ pub(crate) fn solve_rows(rows: &mut [f64], width: usize) {
         let (a, x) = MatMut::from_row_major_slice_mut(rows, p, width).split_at_col_mut(p);
         return solve_dense(a.as_ref(), x);
     }
+    Arch::new().dispatch(
+        #[inline(always)]
+        || eliminate_rows(rows, p, width),
+    );
+}
+
+#[inline(always)]
+fn eliminate_rows(rows: &mut [f64], p: usize, width: usize) {
     for k in 0..p {
         let size = |i: usize| rows[i * width + k].abs();
         let best = (k..p).fold(k, |best, i| if size(i) > size(best) { i } else { best });

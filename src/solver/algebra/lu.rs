@@ -5,7 +5,7 @@
 //! passed on. faer's sparse LU must allow for any row exchange, which fills far more entries.
 
 use super::dissection::bisect;
-use super::front::{Remainder, singular};
+use super::front::Remainder;
 use super::substitution::{Front, Pass};
 use super::{Block, Blocks, accept, add_scaled, peak, scale_of};
 use crate::error::{Error, Result};
@@ -38,11 +38,19 @@ impl Lu {
         Ok(Self { scales, ..Self::unscaled(&scaled)? })
     }
 
+    /// As [`Lu::new`], and a singular matrix is put down to a `cause`.
+    pub fn blaming(matrix: &Blocks, cause: impl FnOnce() -> String) -> Result<Self> {
+        Self::new(matrix).map_err(|error| match error {
+            Error::Singular(_) => Error::Singular(cause()),
+            other => other,
+        })
+    }
+
     fn unscaled(matrix: &Blocks) -> Result<Self> {
         let (mut cells, mut fronts): (Vec<&Block>, _) =
             (matrix.blocks.iter().collect(), Vec::new());
-        let rest = factorise(&mut cells, &matrix.rows_per_unknown(), &mut fronts)?;
-        if rest.is_empty() { Ok(Self { fronts, scales: Vec::new() }) } else { Err(singular()) }
+        factorise(&mut cells, &matrix.rows_per_unknown(), &mut fronts)?.expect_none()?;
+        Ok(Self { fronts, scales: Vec::new() })
     }
 
     /// A⁻¹ b.
@@ -91,7 +99,7 @@ impl Lu {
 }
 
 /// Eliminates the unknowns that only these cells touch.
-pub(super) fn factorise(
+pub(crate) fn factorise(
     cells: &mut [&Block],
     totals: &[u32],
     fronts: &mut Vec<Front>,

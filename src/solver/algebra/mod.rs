@@ -6,33 +6,26 @@ mod dissection;
 mod downwind;
 mod front;
 mod lu;
-mod nested;
 mod refine;
 mod substitution;
 #[cfg(test)]
 mod tests;
+mod vectors;
 
 pub(crate) use crate::plane::extremes;
 pub(crate) use blocks::{Block, Blocks};
-pub(crate) use dense::{inverse, product, solve_dense, solve_rows, times};
+pub(crate) use dense::{
+    add_product, gram, inverse, product, scale_both_sides, scale_columns, solve_dense, solve_rows,
+    solve_vector,
+};
 pub(crate) use downwind::{CellRows, downwind};
 pub(crate) use lu::Lu;
-pub(crate) use nested::solve_nested;
-pub(crate) use refine::{Precise, Refiner, accept, digits_left, scale_of};
-
-pub(crate) fn inner(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// y ← y + factor x.
-#[inline]
-pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
-}
-
-/// max |xᵢ|, or infinity if any is NaN.
-pub(crate) fn peak(x: &[f64]) -> f64 {
-    // The bits of magnitudes sort as the numbers do, with NaN last, and they vectorise.
-    let most = f64::from_bits(x.iter().map(|x| x.abs().to_bits()).fold(0, u64::max));
-    if most.is_nan() { f64::INFINITY } else { most }
-}
+pub(crate) use refine::{Care, Precise, Refiner, accept, digits_left, scale_of};
+pub(crate) use vectors::{
+    add_scaled, add_times, combination, inner, joined, peak, scale_each, times,
+};
+pub(crate) use {
+    front::Remainder,
+    lu::factorise,
+    substitution::{Front, Pass},
+};

@@ -22,6 +22,21 @@ const MOST_CORRECTIONS: usize = 10;
 /// GMRES keeps at most this many vectors, and no more than 400 MB of them if that leaves it 20.
 const MOST_DIRECTIONS: usize = 200;
 
+/// A solve on the way to a fixed point leaves this share of what it changes.
+const ROUGH: f64 = 3e-3;
+
+/// New factors cost about as much as so many steps of GMRES.
+const PATIENCE: f64 = 8.0;
+
+/// How far a solve has to go.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Care {
+    /// Most of the way from a guess, with old factors if they will do. An iteration goes on from it.
+    Rough,
+    /// To round-off, with all checks.
+    Full,
+}
+
 /// Numbers as the sum of two doubles, so that the differences of close ones keep their digits.
 #[derive(Debug, Clone)]
 pub(crate) struct Precise {
@@ -110,18 +125,38 @@ impl Refiner<'_> {
         Ok(peak(&x.high))
     }
 
-    /// Solves P A d = z, where P is `solve`, to a share of z.
+    /// Solves P A d = z, where P is `solve`, to a share of z, or as nearly as it can.
     pub fn gmres(&self, z: Vec<f64>, share: f64) -> Result<Vec<f64>> {
-        let (size, mut solution) = (peak(&z), vec![0.0; z.len()]);
-        if !size.is_normal() {
-            return Ok(z);
-        }
         let most = (50_000_000 / z.len()).clamp(20, MOST_DIRECTIONS);
+        Ok(self.iterate(z, share, |count, _| count < most)?.0)
+    }
+
+    /// As [`Refiner::gmres`], with the factors of another matrix. Nothing if new ones would be quicker.
+    pub fn roughly(&self, z: Vec<f64>) -> Result<Option<Vec<f64>>> {
+        let is_on_course =
+            |count: usize, left: f64| left <= 2.0 * ROUGH.powf(count as f64 / PATIENCE);
+        let (solution, left) = self.iterate(z, ROUGH, is_on_course)?;
+        Ok((left <= ROUGH).then_some(solution))
+    }
+
+    /// GMRES, while it `goes_on` from the count of its steps and the share of z that is left. Returns
+    /// that share too.
+    fn iterate(
+        &self,
+        z: Vec<f64>,
+        share: f64,
+        goes_on: impl Fn(usize, f64) -> bool,
+    ) -> Result<(Vec<f64>, f64)> {
+        let (size, mut solution, mut left) = (peak(&z), vec![0.0; z.len()], 1.0);
+        if !size.is_normal() {
+            return Ok((z, size));
+        }
         let mut basis = vec![z.iter().map(|z| z / size).collect::<Vec<f64>>()];
         let first = normalise(&mut basis[0]);
         // The Hessenberg matrix by columns, and the right side, both after Givens's rotations.
         let (mut columns, mut rotations, mut right) = (Vec::new(), Vec::new(), vec![-first]);
-        for k in 0..most {
+        while left > share && goes_on(columns.len(), left) {
+            let k = columns.len();
             let mut next = (self.solve)((self.unloaded)(&Precise::new(basis[k].clone()))?);
             let mut column = vec![0.0; k + 1];
             // Twice, as one pass loses orthogonality.
@@ -145,16 +180,14 @@ impl Refiner<'_> {
             rotations.push((cos, sin));
             columns.push(column);
             basis.push(next);
-            if right[k + 1].abs() <= share * first {
-                break;
-            }
+            left = right[k + 1].abs() / first;
         }
         for (k, column) in columns.iter().enumerate().rev() {
             let weight = right[k] / column[k];
             add_scaled(&mut right, -weight, column);
             add_scaled(&mut solution, size * weight, &basis[k]);
         }
-        Ok(solution)
+        Ok((solution, left))
     }
 }
 

@@ -1,6 +1,5 @@
 //! What an elimination leaves for the solves, and their two passes.
 
-use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
 /// Rows that are multiplied together, in registers.
@@ -8,7 +7,7 @@ const PANEL: usize = 4;
 
 /// One elimination in the front [A B; C D]. Zero rows of C and zero columns of B are left out.
 #[derive(Debug)]
-pub(super) struct Front {
+pub(crate) struct Front {
     /// The unknowns of A, then those of the rows of C, then those of the columns of B.
     unknowns: Vec<u32>,
     pivots: usize,
@@ -18,19 +17,24 @@ pub(super) struct Front {
 }
 
 impl Front {
-    pub fn new(unknowns: Vec<u32>, forward: MatRef<'_, f64>, backward: MatRef<'_, f64>) -> Self {
-        let size = |part: MatRef<'_, f64>| part.nrows().div_ceil(PANEL) * part.ncols();
-        let mut values = vec![[0.0; PANEL]; size(forward) + size(backward)];
-        for (part, start) in [(forward, 0), (backward, size(forward))] {
-            for (i, row) in part.row_iter().enumerate() {
-                let panel = &mut values[start + i / PANEL * part.ncols()..];
-                panel
-                    .iter_mut()
-                    .zip(row.iter())
-                    .for_each(|(column, &entry)| column[i % PANEL] = entry);
-            }
-        }
-        Self { unknowns, pivots: forward.ncols(), rows: forward.nrows() - forward.ncols(), values }
+    /// Both matrices are by rows, and those of `backward` are as long as B is wide.
+    pub(super) fn new<'a>(
+        unknowns: Vec<u32>,
+        pivots: usize,
+        forward: &[f64],
+        backward: impl Iterator<Item = &'a [f64]>,
+    ) -> Self {
+        let height = forward.len() / pivots;
+        let middle = height.div_ceil(PANEL) * pivots;
+        let mut values =
+            vec![[0.0; PANEL]; middle + pivots.div_ceil(PANEL) * (unknowns.len() - height)];
+        let mut put = |start: usize, (i, row): (usize, &[f64])| {
+            let panel = &mut values[start + i / PANEL * row.len()..];
+            panel.iter_mut().zip(row).for_each(|(column, &entry)| column[i % PANEL] = entry);
+        };
+        forward.chunks_exact(pivots).enumerate().for_each(|row| put(0, row));
+        backward.enumerate().for_each(|row| put(middle, row));
+        Self { unknowns, pivots, rows: height - pivots, values }
     }
 
     /// The rows, the panels and the columns of the matrix that a pass applies.
@@ -47,7 +51,7 @@ impl Front {
 
 /// The two halves of a solve. Backward substitution takes the fronts in reverse.
 #[derive(Clone, Copy)]
-pub(super) enum Pass {
+pub(crate) enum Pass {
     Forward,
     Backward,
 }

@@ -5,9 +5,9 @@
 
 use std::collections::VecDeque;
 
-use faer::{Mat, MatMut};
+use faer::Mat;
 
-use crate::algebra::{add_scaled, inner, product, solve_dense, times};
+use crate::algebra::{add_scaled, gram, inner, solve_vector, times};
 
 /// How many differences are kept.
 const DEPTH: usize = 30;
@@ -42,15 +42,10 @@ impl Anderson {
             lengths.push(inner(&column, &column).sqrt().max(1e-150));
             add_scaled(columns.col_as_slice_mut(j), lengths[j].recip(), &column);
         }
-        let (mut gram, mut amounts) = (
-            product(columns.transpose(), columns.as_ref()),
-            times(columns.transpose(), &weighted(residual)),
-        );
-        (0..lengths.len()).for_each(|j| gram[(j, j)] += RIDGE);
-        solve_dense(
-            gram.as_ref(),
-            MatMut::from_column_major_slice_mut(&mut amounts, lengths.len(), 1),
-        );
+        let mut products = gram(columns.transpose());
+        let mut amounts = times(columns.transpose(), &weighted(residual));
+        (0..lengths.len()).for_each(|j| products[(j, j)] += RIDGE);
+        solve_vector(products.as_ref(), &mut amounts);
         let mut step: Vec<f64> = residual.iter().map(|r| mixing * r).collect();
         for (([moved, change], amount), length) in self.differences.iter().zip(amounts).zip(lengths)
         {

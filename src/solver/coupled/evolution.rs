@@ -7,17 +7,14 @@
 //! A limiter at every stage would smear C, and slow an overturn by a percent. So C is carried as the scheme
 //! has it, and its buoyancy too. All else sees it brought within its bounds, with its integral unchanged.
 
-use std::sync::Arc;
-
 use super::laws::stepped_over;
 use super::multistep::Levels;
 use super::pass::Passes;
 use super::{Coupled, State, state};
-use crate::algebra::{inner, peak, scale_of};
+use crate::algebra::{Care, inner, peak, scale_of};
 use crate::error::{Error, Result, ensure};
-use crate::field::{Field, Samples};
-use crate::flow::Motion;
-use crate::transient::{DEFAULT_TOLERANCE, Data, MAX_STEPS, carry, data_range};
+use crate::field::Field;
+use crate::transient::{Carrier, DEFAULT_TOLERANCE, Data, MAX_STEPS, data_range};
 
 /// The states in a step's polynomials. One more gives its error.
 const ORDER: usize = 3;
@@ -57,6 +54,7 @@ const WILD: f64 = 3.0;
 #[derive(Debug)]
 pub struct Evolution {
     passes: Passes,
+    carrier: Carrier,
     data: Data,
     end: f64,
     step: Option<f64>,
@@ -103,6 +101,7 @@ impl Coupled {
         let (tolerance, wish) = (DEFAULT_TOLERANCE, FIRST * end);
         Ok(Evolution {
             passes,
+            carrier: Carrier::default(),
             data,
             end,
             step: None,
@@ -123,7 +122,7 @@ impl Passes {
     /// The state with the flow that its T and C drive, and the heat problem of all those.
     fn complete(&mut self, state: &State) -> Result<State> {
         let iteration = self.iteration([false, self.flow_uses[2]], &|_, _| ());
-        let state = iteration.settle(state, &mut |state| self.flow(state))?;
+        let state = iteration.settle(state, &mut |state, care| self.flow(state, care))?;
         Ok(State {
             heat: state.temperature.is_some().then(|| self.heat_in(&state)).transpose()?,
             ..state
@@ -248,17 +247,17 @@ impl Evolution {
             (Levels(&self.levels[..self.levels.len().min(ORDER)]), &self.passes.problem);
         let mut state = levels.at(time)?;
         if let (Some((carrier, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
-            let samples: Vec<Arc<Samples<2>>> =
-                levels.0.iter().flat_map(|state| &state.motion).map(Motion::samples).collect();
-            let [u, v] = fluid.complete(levels.velocity(&samples));
-            let (span, [low, high]) = ([levels.0[0].time, time], self.bounds);
+            let (now, [low, high]) = (levels.0[0].time, self.bounds);
+            let flows = [now, now.midpoint(time), time].map(|time| {
+                let [u, v] = fluid.complete(levels.velocity(time));
+                (time, carrier.clone().velocity(u, v))
+            });
             let slack = SLACK * (high - low);
             let carried = state::needed(state.carried.as_ref(), "composition")?;
-            let carried =
-                carry(&carrier.clone().velocity(u, v), carried, [low - slack, high + slack], span)?;
+            let carried = self.carrier.carry(&flows, carried, [low - slack, high + slack])?;
             state = state.with_composition(carried, self.bounds)?;
         }
-        let state = self.passes.heat(state, levels.storage(time)?)?;
+        let state = self.passes.heat(state, levels.storage(time)?, Care::Full)?;
         self.passes.complete(&state)
     }
 
@@ -275,7 +274,7 @@ impl Evolution {
             (&new.temperature, Levels(&self.levels).at(new.time)?.temperature)
         {
             let noise = 100.0 * f64::EPSILON * peak(&found.nodal_values());
-            misses[1] = (peak(&found.plus(-1.0, &guess)?.nodal_values()) - noise).max(0.0);
+            misses[1] = (found.distance(&guess)? - noise).max(0.0);
             misses[1] += (ORDER + 1) as f64
                 * (stepped_over(self.state(), new, self.passes.heat_uses)? - noise).max(0.0);
         }
@@ -296,7 +295,7 @@ impl Evolution {
                 / (FADED * self.tolerance));
         }
         let change = match (&new.temperature, &old.temperature) {
-            (Some(new), Some(old)) => peak(&new.plus(-1.0, old)?.nodal_values()),
+            (Some(new), Some(old)) => new.distance(old)?,
             _ => 0.0,
         };
         // Milne's factors: the mean miss of a parabola over the step, and the error of BDF3.

@@ -3,10 +3,12 @@
 //! Far from it the steps are plain, and damped if they swing. Acceleration there would as soon find an
 //! unstable state. It has settled when the change in a pass is small, and so is the accelerated step,
 //! which estimates the distance that is left. The first alone is also small in an iteration that crawls.
+//!
+//! Passes on the way are rough. That moves no fixed point, and only an exact pass can end the iteration.
 
 use super::anderson::Anderson;
 use super::{Report, State};
-use crate::algebra::{add_scaled, peak, scale_of};
+use crate::algebra::{Care, add_scaled, peak, scale_of};
 use crate::error::{Error, Result};
 use crate::field::Field;
 
@@ -19,10 +21,18 @@ const SETTLED: f64 = 1e-4;
 /// After one pass the rate is unknown, and the distance left counts as so many times the change.
 const UNKNOWN_RATE: f64 = 1e3;
 
+/// Passes are rough until the next may be the last, as it is from so many times the tolerance.
+const ALMOST: f64 = 4.0;
+
+/// An iteration that takes more passes is a hard one, and goes on with exact ones.
+const MOST_ROUGH: usize = 40;
+
 const ROUND_OFF: f64 = 1e-14;
 
 /// After a pass that fails, the step to it is halved, at most so many times in a row.
 const MOST_RETREATS: usize = 8;
+
+type Pass<'a> = &'a mut dyn FnMut(&State, Care) -> Result<State>;
 
 #[derive(Clone, Copy)]
 pub(super) struct Iteration<'a> {
@@ -73,12 +83,9 @@ impl Iteration<'_> {
     }
 
     /// Iterates from `start`.
-    pub fn settle(
-        &self,
-        start: &State,
-        pass: &mut dyn FnMut(&State) -> Result<State>,
-    ) -> Result<State> {
-        let (mut new, [mut x, _]) = (pass(start)?, self.vector(start));
+    pub fn settle(&self, start: &State, pass: Pass<'_>) -> Result<State> {
+        let mut care = Care::Full;
+        let (mut new, [mut x, _]) = (pass(start, care)?, self.vector(start));
         let mut stepper =
             Stepper { rules: self, anderson: None, mixing: self.plain.1, before: Vec::new() };
         let mut changes = Vec::new();
@@ -91,12 +98,15 @@ impl Iteration<'_> {
             (self.report)(start.iterations + changes.len(), change);
             let step = stepper.step(&x, residual, norm, changes.len());
             let left = if changes.len() == 1 { UNKNOWN_RATE * change } else { norm.peak(&step) };
-            if change.max(left) <= self.tolerance || change <= ROUND_OFF {
+            let excess = if change <= ROUND_OFF { 0.0 } else { change.max(left) / self.tolerance };
+            if excess <= 1.0 && care == Care::Full {
                 return Ok(State { iterations: start.iterations + changes.len(), ..new });
             }
             self.check_progress(&changes)?;
+            let may_end = excess <= ALMOST || changes.len() + 1 >= self.most.min(MOST_ROUGH);
+            care = if may_end { Care::Full } else { Care::Rough };
             new = self
-                .advance(new, &mut x, step, pass)
+                .advance(new, &mut x, step, &mut |state| pass(state, care))
                 .map_err(|error| failure(&changes, &format!("then {error}")))?;
         }
     }

@@ -1,7 +1,5 @@
 //! What the heat problem's laws do as T changes.
 
-use std::sync::Arc;
-
 use super::State;
 use crate::algebra::{add_scaled, peak, scale_of};
 use crate::element::Point;
@@ -10,7 +8,6 @@ use crate::field::Variable::Temperature;
 use crate::field::{FacePoint, Samples};
 use crate::heat::Heat;
 use crate::heat::terms::Terms;
-use crate::mesh::Face;
 
 /// The path of T in a step is sampled at this share of T's range, in no more than so many places.
 const SPACING: f64 = 2.5e-4;
@@ -39,19 +36,12 @@ impl Cooling {
         let shift = Some(1e-6 * scale_of(&values).max(0.01 * peak(&values)))
             .filter(|&shift| shift > 0.0)
             .unwrap_or(1e-6);
-        let mut known = state.known(uses)?;
-        known.fields[0] =
-            Some(Arc::new(Samples::of([state.temperature()?], move |[t]| [t + shift])));
-        let cooling = Self { heats: [heat.clone(), heat.knowing(&known)], time: state.time, shift };
-        let in_cells = space
-            .cells()
-            .flat_map(|cell| space.volume_points(cell).map(move |point| (cell, point.x)));
-        let on_rim =
-            heat.rim().flat_map(|face| space.face_points(face).map(move |point| (face, point)));
-        let falls = in_cells
-            .map(|(cell, x)| cooling.in_cell(cell, x))
-            .chain(on_rim.map(|(face, x)| cooling.on_rim(face, x)))
-            .any(|fall| fall.is_ok_and(|fall| fall > 0.0));
+        let warmer = Samples::of([state.temperature()?], move |[t]| t + shift);
+        let heats = [heat.clone(), heat.knowing(&state.known(uses)?.with(Temperature, warmer))];
+        let cooling = Self { heats, time: state.time, shift };
+        let in_cells = space.all_points().map(|(cell, point)| cooling.in_cell(cell, point.x));
+        let on_rim = space.points_on(heat.rim()).map(|point| cooling.on_rim(point));
+        let falls = in_cells.chain(on_rim).any(|fall| fall.is_ok_and(|fall| fall > 0.0));
         Ok(falls.then_some(cooling))
     }
 
@@ -65,8 +55,8 @@ impl Cooling {
     }
 
     /// Times the length of the face.
-    pub fn on_rim(&self, face: Face, x: FacePoint) -> Result<f64> {
-        self.fall(|terms| Ok(terms.outside(face, x)?.flux))
+    pub fn on_rim(&self, x: FacePoint) -> Result<f64> {
+        self.fall(|terms| Ok(terms.outside(x)?.flux))
     }
 }
 
@@ -87,22 +77,15 @@ pub(super) fn stepped_over(old: &State, new: &State, uses: [bool; 3]) -> Result<
     if count < 3.0 || peak(change.coefficients()) == 0.0 {
         return Ok(0.0);
     }
-    let (mut known, changes) = (
-        new.known(uses)?,
-        Vec::from_iter(space.cells().flat_map(|cell| change.gauss_values(cell))),
-    );
+    let known = new.known(uses)?;
+    let changes: Vec<f64> = space.cells().flat_map(|cell| change.gauss_values(cell)).collect();
     // c and H at each Gauss point, at some share of the way.
-    let mut at = |share: f64| {
-        known.fields[0] =
-            Some(Arc::new(Samples::of(ends, move |[from, to]| [from + share * (to - from)])));
-        let heat = heat.knowing(&known);
+    let at = |share: f64| -> Result<Vec<[f64; 2]>> {
+        let between = Samples::of(ends, move |[from, to]| from + share * (to - from));
+        let heat = heat.knowing(&known.with(Temperature, between));
         let terms = Terms::plain(&heat, new.time);
-        let points = space
-            .cells()
-            .flat_map(|cell| space.volume_points(cell).map(move |point| (cell, point.x)));
-        points
-            .map(|(cell, x)| Ok([terms.capacity(cell, x)?, terms.source(cell, x)?]))
-            .collect::<Result<Vec<_>>>()
+        let both = |cell, x| Ok([terms.capacity(cell, x)?, terms.source(cell, x)?]);
+        space.all_points().map(|(cell, point)| both(cell, point.x)).collect()
     };
     let (last, mut missed, panels) =
         (at(1.0)?, vec![[0.0; 2]; changes.len()], 4 * (count as usize).div_ceil(4));

@@ -1,21 +1,23 @@
 //! Solves each equation once, with the coefficients of a given state.
 
-use std::sync::Arc;
-
 use super::laws::Cooling;
 use super::state::needed;
 use super::{Coupled, State};
+use crate::algebra::Care;
 use crate::error::Result;
 use crate::field::Variable::{Composition, StrainRate, Temperature};
 use crate::field::{Allowed, Coefficient, Field, Known, Samples};
 use crate::flow::{Elastic, Fluid, Motion, Solver};
-use crate::heat::Heat;
+use crate::heat::terms::Terms;
+use crate::heat::{Factored, Heat};
 use crate::memory::reserve;
 
 #[derive(Debug)]
 pub(super) struct Passes {
     pub problem: Coupled,
     solver: Option<Solver>,
+    /// The factors of the last steady heat problem that got its own.
+    factored: Option<Factored>,
     /// Whether the laws of the flow use T, C and the strain rate; and those of the heat.
     pub flow_uses: [bool; 3],
     pub heat_uses: [bool; 3],
@@ -45,6 +47,7 @@ impl Passes {
         reserve(problem.bytes(problem.space.size())?, "the direct solve")?;
         Ok(Self {
             solver: problem.fluid.as_ref().map(Solver::new).transpose()?,
+            factored: None,
             flow_uses: uses(problem.fluid.iter().flat_map(Fluid::materials)),
             heat_uses: uses(heats.flat_map(Heat::materials).chain(on_sides)),
             problem: problem.clone(),
@@ -66,29 +69,20 @@ impl Passes {
     }
 
     /// The state with a new flow. A polymer first takes the stress of the old one.
-    pub fn flow(&mut self, state: &State) -> Result<State> {
+    pub fn flow(&mut self, state: &State, care: Care) -> Result<State> {
         let (Some(fluid), Some(solver)) = (&self.problem.fluid, &mut self.solver) else {
             return Ok(state.clone());
         };
         let (old, mut new, mut elastic) = (state.motion()?, state.clone(), None);
         if let Some(polymer) = &self.problem.polymer {
             let [weissenberg, lambda] = state.polymer;
-            let stress = polymer
-                .stress
-                .clone()
-                .carried_by(old)?
-                .assemble()?
-                .solve(weissenberg, lambda)?
-                .components;
-            (elastic, new.stress) =
-                (Some(Elastic::new(stress.clone(), [lambda, self.hold], old)?), Some(stress));
+            let mut system = polymer.stress.clone().carried_by(old)?.assemble()?;
+            let stress = system.solve(weissenberg, lambda)?.components;
+            elastic = Some(Elastic::new(stress.clone(), [lambda, self.hold], old)?);
+            new.stress = Some(stress);
         }
-        new.motion = Some(solver.solve(
-            &fluid.knowing(&state.known(self.flow_uses)?),
-            state.time,
-            elastic,
-            Some(old),
-        )?);
+        let fluid = fluid.knowing(&state.known(self.flow_uses)?);
+        new.motion = Some(solver.solve(&fluid, state.time, elastic, Some(old), care)?);
         Ok(new)
     }
 
@@ -111,31 +105,40 @@ impl Passes {
     ///
     /// A source or a flux that falls as T rises is taken at the new T, to first order. That keeps a stiff
     /// one stable.
-    pub fn heat(&self, state: State, storage: Option<Storage>) -> Result<State> {
+    pub fn heat(&mut self, state: State, storage: Option<Storage>, care: Care) -> Result<State> {
         let Some(old) = &state.temperature else { return Ok(state) };
         let heat = self.heat_in(&state)?;
-        let system = heat.assemble_again(state.time)?;
-        let (terms, cooling) = (system.terms(), Cooling::new(&heat, &state, self.heat_uses)?);
-        let temperature = if storage.is_none() && cooling.is_none() {
-            system.solve()?
-        } else {
-            let (rate, anchor) =
-                storage.map_or((0.0, old.clone()), |storage| (storage.rate, storage.anchor));
-            let anchors = Samples::of([&anchor, old], |values| values);
-            let in_cell = |cell, x| {
-                let stored = rate * terms.capacity(cell, x)?;
-                let cooled =
-                    cooling.as_ref().map_or(Ok(0.0), |cooling| cooling.in_cell(cell, x))?;
-                let [anchor, old] = anchors.at(cell, x);
-                Ok([stored + cooled, stored * anchor + cooled * old])
-            };
-            system.solve_held(in_cell, |face, point| {
-                let cooled =
-                    cooling.as_ref().map_or(Ok(0.0), |cooling| cooling.on_rim(face, point))?;
-                Ok([cooled, cooled * anchors.at(face.cell(), point.x)[1]])
-            })?
+        let temperature = match (storage, Cooling::new(&heat, &state, self.heat_uses)?) {
+            (None, None) => self.steady_heat(&heat, old, care)?,
+            (storage, cooling) => {
+                let system = heat.assemble_again(state.time)?;
+                let (terms, olds) = (system.terms(), old.samples());
+                let (rate, anchors) =
+                    storage.map_or((0.0, olds.clone()), |step| (step.rate, step.anchor.samples()));
+                let in_cell = |cell, x| {
+                    let stored = rate * terms.capacity(cell, x)?;
+                    let cooled =
+                        cooling.as_ref().map_or(Ok(0.0), |cooling| cooling.in_cell(cell, x))?;
+                    Ok([stored + cooled, stored * anchors.at(cell, x) + cooled * olds.at(cell, x)])
+                };
+                system.solve_held(in_cell, |point| {
+                    let cooled =
+                        cooling.as_ref().map_or(Ok(0.0), |cooling| cooling.on_rim(point))?;
+                    Ok([cooled, cooled * olds.at(point.face.cell(), point.x)])
+                })?
+            }
         };
         Ok(State { temperature: Some(temperature), heat: Some(heat), ..state })
+    }
+
+    fn steady_heat(&mut self, heat: &Heat, guess: &Field, care: Care) -> Result<Field> {
+        if let Some(factored) = self.factored.as_ref().filter(|_| care == Care::Rough)
+            && let Some(temperature) = factored.improve(&Terms::new(heat, 0.0)?, guess)?
+        {
+            return Ok(temperature);
+        }
+        self.factored = None;
+        heat.assemble_again(0.0)?.solve_and_keep(&mut self.factored)
     }
 }
 
@@ -144,20 +147,18 @@ impl Passes {
 fn first_flow(fluid: &Fluid, solver: &mut Solver, known: Known) -> Result<Motion> {
     let space = fluid.space();
     let with_rate = |rate: f64| {
-        let mut known = known.clone();
-        known.fields[2] =
-            Some(Arc::new(Samples::new(space, |_, room| room.fill([rate]), move |_, _| [rate])));
-        fluid.knowing(&known)
+        let everywhere = space.cells().map(|_| std::iter::repeat(rate));
+        fluid.knowing(&known.with(StrainRate, Samples::new(space, everywhere, move |_, _| rate)))
     };
     if !fluid.materials().any(|law| law.uses(StrainRate)) {
-        return solver.solve(&fluid.knowing(&known), 0.0, None, None);
+        return solver.first(&fluid.knowing(&known));
     }
     let speed = solver.wall_speed(&fluid.clone().viscosity(1.0))?;
     if speed > 0.0 {
-        return solver.solve(&with_rate(speed / space.mesh().diameter()), 0.0, None, None);
+        return solver.first(&with_rate(speed / space.mesh().diameter()));
     }
     // With η = 1, the strain rate is half the stress.
-    let unit = solver.solve(&with_rate(1.0).viscosity(1.0), 0.0, None, None)?.rms_rate()?;
+    let unit = solver.first(&with_rate(1.0).viscosity(1.0))?.rms_rate()?;
     let cells: Vec<usize> = space.cells().filter(|&cell| fluid.flows_in(cell)).collect();
     let borne = |rate: f64| {
         let (law, some) =
@@ -175,5 +176,5 @@ fn first_flow(fluid: &Fluid, solver: &mut Solver, known: Known) -> Result<Motion
         .collect();
     let wanted = unit.min(0.9 * stresses.iter().map(|pair| pair[1]).fold(0.0, f64::max));
     let rate = stresses.iter().find(|pair| pair[1] >= wanted).map_or(1.0, |pair| pair[0]);
-    solver.solve(&with_rate(rate), 0.0, None, None)
+    solver.first(&with_rate(rate))
 }

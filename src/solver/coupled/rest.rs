@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::State;
 use super::pass::Passes;
-use crate::algebra::{add_scaled, inner, peak, scale_of};
+use crate::algebra::{Care, add_scaled, inner, peak, scale_of};
 use crate::error::Result;
 use crate::field::Field;
 use crate::heat::terms::Terms;
@@ -27,8 +27,9 @@ impl Passes {
     /// Rolls on a periodic layer or in an annulus may lie anywhere, and the mesh's own error pushes them
     /// along. This is the state near a `stalled` one, if that is all that still changes.
     pub fn drifting(&mut self, stalled: &State) -> Result<Option<State>> {
-        let before = (0..SETTLING).try_fold(stalled.clone(), |state, _| self.pass(&state))?;
-        let after = self.pass(&before)?;
+        let before =
+            (0..SETTLING).try_fold(stalled.clone(), |state, _| self.pass(&state, Care::Full))?;
+        let after = self.pass(&before, Care::Full)?;
         let (temperature, nodes) = (after.temperature()?, self.problem.space.nodes());
         let mut change = temperature.plus(-1.0, before.temperature()?)?.nodal_values();
         let (drift, whole) =
@@ -55,10 +56,7 @@ impl Passes {
     fn seed(&self) -> Vec<f64> {
         let (space, mut random) = (&self.problem.space, fastrand::Rng::with_seed(1));
         let (mesh, [[left, _], [right, _]]) = (space.mesh(), space.mesh().bounds());
-        let is_periodic = mesh.all_faces().any(|face| {
-            mesh.neighbour(face)
-                .is_some_and(|other| mesh.face_ends(other)[1] != mesh.face_ends(face)[0])
-        });
+        let is_periodic = mesh.all_faces().any(|face| mesh.is_periodic(face));
         let longest = if is_periodic { 2.0 } else { 1.0 } * PI / (right - left);
         let waves =
             |x: f64| (1..=16).map(|k| (f64::from(k) * longest * (x - left)).cos()).sum::<f64>();
@@ -79,12 +77,15 @@ impl Passes {
                 ..state.clone()
             })
         };
-        let (image, mut mode, mut gain) = (self.pass(state)?, self.seed(), 0.0);
+        let (image, mut mode, mut gain) = (self.pass(state, Care::Full)?, self.seed(), 0.0);
         for count in 0..60 {
             let from = shifted(1e-5, &mode)?;
             let given = from.temperature()?.plus(-1.0, state.temperature()?)?.nodal_values();
-            mode =
-                self.pass(&from)?.temperature()?.plus(-1.0, image.temperature()?)?.nodal_values();
+            mode = self
+                .pass(&from, Care::Full)?
+                .temperature()?
+                .plus(-1.0, image.temperature()?)?
+                .nodal_values();
             let before = std::mem::replace(&mut gain, inner(&mode, &given) / inner(&given, &given));
             if peak(&mode) == 0.0 || !gain.is_finite() {
                 return Ok(None);

@@ -1,10 +1,8 @@
 //! The fields of a coupled problem.
 
-use std::sync::Arc;
-
 use crate::algebra::extremes;
 use crate::error::{Result, input};
-use crate::field::{Field, Known, Samples};
+use crate::field::{Field, Known};
 use crate::flow::Motion;
 use crate::heat::Heat;
 
@@ -93,14 +91,11 @@ impl State {
     /// Those of T, C and the strain rate that are `wanted`, for the laws.
     pub(super) fn known(&self, wanted: [bool; 3]) -> Result<Known> {
         let of = |field: &Option<Field>, k: usize| {
-            field.as_ref().filter(|_| wanted[k]).map(|field| Samples::of([field], |value| value))
+            field.as_ref().filter(|_| wanted[k]).map(Field::samples)
         };
         let rate =
             self.motion.as_ref().filter(|_| wanted[2]).map(Motion::rate_samples).transpose()?;
         let fields = [of(&self.temperature, 0), of(&self.composition, 1), rate];
-        Ok(Known {
-            fields: fields.map(|samples| samples.map(Arc::new)),
-            carried: of(&self.carried, 1).map(Arc::new),
-        })
+        Ok(Known { fields, carried: of(&self.carried, 1) })
     }
 }

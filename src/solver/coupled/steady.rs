@@ -5,6 +5,7 @@ use std::cell::Cell;
 use super::iteration::Iteration;
 use super::pass::Passes;
 use super::{Coupled, Report, State};
+use crate::algebra::Care;
 use crate::error::{Error, Result, ensure};
 
 /// The tolerance on the way up in We.
@@ -109,10 +110,10 @@ impl Passes {
         self.flow_uses[2] || self.problem.polymer.is_some()
     }
 
-    pub fn pass(&mut self, state: &State) -> Result<State> {
+    pub fn pass(&mut self, state: &State, care: Care) -> Result<State> {
         let changes = self.flow_uses[0] || self.reads_flow();
-        let state = if changes { self.flow(state)? } else { state.clone() };
-        self.heat(state, None)
+        let state = if changes { self.flow(state, care)? } else { state.clone() };
+        self.heat(state, None, care)
     }
 
     fn settle(&mut self, start: &State, tolerance: f64, report: Report<'_>) -> Result<State> {
@@ -120,9 +121,9 @@ impl Passes {
         let (iteration, mut last) =
             (Iteration { tolerance, ..self.iteration(reads, report) }, None);
         let mut count = 0;
-        let result = iteration.settle(start, &mut |state| {
+        let result = iteration.settle(start, &mut |state, care| {
             count += 1;
-            self.pass(state).inspect(|new| last = Some(new.clone()))
+            self.pass(state, care).inspect(|new| last = Some(new.clone()))
         });
         let guessed =
             |why: String| format!("{why}. That is with the first guess of T, so try another");

@@ -6,6 +6,7 @@
 
 pub(crate) mod polynomials;
 mod shape;
+mod tabulation;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use crate::algebra::product;
 use crate::error::{Result, ensure};
 use polynomials::{gauss, jacobi, jacobi_slope, lagrange, legendre, lobatto};
 pub use shape::{Point, Shape};
+pub(crate) use tabulation::Tabulation;
 
 /// The highest polynomial order of an element.
 pub const MAX_ORDER: usize = 16;
@@ -27,16 +29,6 @@ pub struct Element {
     modes: Vec<[usize; 2]>,
     gauss_points: Vec<f64>,
     gauss_weights: Vec<f64>,
-}
-
-/// The basis at the points of a quadrature rule: a row per function, a column per point.
-#[derive(Debug, Clone)]
-pub(crate) struct Tabulation {
-    pub points: Vec<Point>,
-    pub weights: Vec<f64>,
-    pub values: Mat<f64>,
-    /// ∂/∂r and ∂/∂s.
-    pub slopes: [Mat<f64>; 2],
 }
 
 impl Element {
@@ -95,7 +87,10 @@ impl Element {
             Mat::from_fn(self.size(), points.len(), |i, q| self.function(self.modes[i], points[q]));
         let [values, dr, ds] =
             [0, 1, 2].map(|k| Mat::from_fn(all.nrows(), all.ncols(), |i, q| all[(i, q)][k]));
-        Tabulation { points, weights, values, slopes: [dr, ds] }
+        let is_own = self.shape == Shape::Quadrilateral
+            && points.iter().copied().eq((0..self.size()).map(|i| self.mass_point(i)));
+        let collocated = is_own.then(|| (0..self.size()).map(|i| values[(i, i)]).collect());
+        Tabulation { points, weights, values, slopes: [dr, ds], collocated }
     }
 
     /// The Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
@@ -144,28 +139,20 @@ impl Element {
     }
 }
 
-impl Tabulation {
-    /// Vᵀ W, which takes values at the points to their integrals against the basis.
-    pub fn projection(&self) -> Mat<f64> {
-        let (rows, columns) = self.values.shape();
-        Mat::from_fn(rows, columns, |i, q| self.values[(i, q)] * self.weights[q])
-    }
-
-    /// The basis at point `q`.
-    pub fn at(&self, q: usize) -> &[f64] {
-        self.values.col_as_slice(q)
-    }
-}
-
-/// Koornwinder's φ = Pᵢ(a) hⁱ Pⱼ^(2i+1,0)(s), with h = (1 − s)/2 and a = (1 + r)/h − 1, scaled to
-/// unit norm, and its gradient. No power of h is negative, so the top corner is no 0/0.
+/// Koornwinder's φ = Lᵢ(a) ψ(s), with h = (1 − s)/2 and a = (1 + r)/h − 1, and its gradient.
 fn koornwinder(i: usize, j: usize, r: f64, s: f64) -> [f64; 3] {
     let h = (1.0 - s) / 2.0;
     let a = if h.abs() > 1e-14 { (1.0 + r) / h - 1.0 } else { -1.0 };
-    let [f, df] = legendre(i, a);
-    let alpha = 2.0 * i as f64 + 1.0;
+    let ([f, df], [psi, over_h, slope]) = (legendre(i, a), koornwinder_factor(i, j, s));
+    [f * psi, df * over_h, df * (1.0 + a) / 2.0 * over_h + f * slope]
+}
+
+/// ψ = hⁱ Pⱼ^(2i+1,0)(s) scaled to unit norm, ψ/h, and ψ′. The second only ever multiplies Lᵢ′, so for
+/// i = 0 it is left finite, and the top corner is no 0/0.
+pub(crate) fn koornwinder_factor(i: usize, j: usize, s: f64) -> [f64; 3] {
+    let (h, alpha) = ((1.0 - s) / 2.0, 2.0 * i as f64 + 1.0);
     let [g, dg] = [jacobi(j, alpha, 0.0, s), jacobi_slope(j, alpha, 0.0, s)];
     let [power, lower] = [i, i.saturating_sub(1)].map(|n| h.powi(n as i32));
-    let ds = (df * (1.0 + a) - i as f64 * f) / 2.0 * g * lower + f * dg * power;
-    [f * g * power, df * g * lower, ds].map(|value| value * ((i + j + 1) as f64).sqrt())
+    [g * power, g * lower, dg * power - i as f64 / 2.0 * g * lower]
+        .map(|value| value * ((i + j + 1) as f64).sqrt())
 }

@@ -42,6 +42,11 @@ pub(crate) fn lagrange(nodes: &[f64], i: usize, x: f64) -> [f64; 2] {
     })
 }
 
+/// The share of each node's value in the interpolating polynomial at x.
+pub(crate) fn lagrange_weights(nodes: &[f64], x: f64) -> Vec<f64> {
+    (0..nodes.len()).map(|i| lagrange(nodes, i, x)[0]).collect()
+}
+
 /// The zeros of Pₙ^(α,β), ascending, by Newton's method with the zeros found divided out.
 fn jacobi_zeros(n: usize, alpha: f64, beta: f64) -> Vec<f64> {
     let mut zeros: Vec<f64> = Vec::with_capacity(n);

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::law::{Known, Ranges, State, Variable};
+use super::Samples;
+use super::law::{Known, Law, Ranges, State, Variable};
 use crate::element::Point;
-use crate::error::{Error, Result, ensure, input};
+use crate::error::{Result, input};
 use crate::mesh::Mesh;
 
 /// A number, a function of (x, y) or of (x, y, t), a computed field, or a [law](Coefficient::law).
@@ -24,9 +25,18 @@ pub struct Coefficient {
 #[derive(Clone)]
 enum Kind {
     Constant(f64),
-    Function { f: Arc<dyn Fn(usize, Point, f64) -> f64 + Send + Sync>, time: Time },
-    Law { f: Arc<dyn Fn(&State) -> f64 + Send + Sync>, uses: [bool; 3], time: Time, known: Known },
-    Piecewise { inside: Arc<[bool]>, parts: Arc<[Coefficient; 2]> },
+    Sampled(Samples),
+    /// It `uses` some of T, C and the strain rate, or none.
+    Law {
+        f: Arc<dyn Law>,
+        uses: [bool; 3],
+        time: Time,
+        known: Arc<Known>,
+    },
+    Piecewise {
+        inside: Arc<[bool]>,
+        parts: Arc<[Coefficient; 2]>,
+    },
 }
 
 /// How a function depends on time.
@@ -48,16 +58,15 @@ pub(crate) enum Allowed {
 impl Coefficient {
     /// A function of (x, y, t).
     pub fn unsteady(f: impl Fn(f64, f64, f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self::in_cells(true, move |_, [x, y], t| f(x, y, t))
+        Self::law([Variable::X, Variable::Y, Variable::Time], move |[x, y, t]| f(x, y, t))
     }
 
-    /// A function of the cell, the place and the time.
-    pub(crate) fn in_cells(
-        is_unsteady: bool,
-        f: impl Fn(usize, Point, f64) -> f64 + Send + Sync + 'static,
-    ) -> Self {
-        let time = if is_unsteady { Time::Opaque } else { Time::Steady };
-        Self { kind: Kind::Function { f: Arc::new(f), time }, label: None, pace: None }
+    fn of(kind: Kind) -> Self {
+        Self { kind, label: None, pace: None }
+    }
+
+    pub(crate) fn sampled(samples: Samples) -> Self {
+        Self::of(Kind::Sampled(samples))
     }
 
     /// A function of some variables, which may be unknowns of a [`Coupled`](crate::Coupled) problem.
@@ -73,17 +82,13 @@ impl Coefficient {
     ) -> Self {
         let uses = [3, 4, 5].map(|k| of.iter().any(|&variable| variable as usize == k));
         let time = if of.contains(&Variable::Time) { Time::Opaque } else { Time::Steady };
-        let f = Arc::new(move |state: &State| f(of.map(|variable| state[variable as usize])));
-        Self { kind: Kind::Law { f, uses, time, known: Known::default() }, label: None, pace: None }
+        let f = Arc::new(move |state: &State| f(std::array::from_fn(|k| state[of[k] as usize])));
+        Self::of(Kind::Law { f, uses, time, known: Arc::default() })
     }
 
-    /// A function of all variables, of which it `uses` some.
-    pub(crate) fn of_state(
-        uses: [bool; 3],
-        f: impl Fn(&State) -> f64 + Send + Sync + 'static,
-    ) -> Self {
-        let (f, time) = (Arc::new(f), Time::Steady);
-        Self { kind: Kind::Law { f, uses, time, known: Known::default() }, label: None, pace: None }
+    /// A steady function of all variables, of which it `uses` some unknowns.
+    pub(crate) fn of_state(uses: [bool; 3], f: impl Law + 'static) -> Self {
+        Self::of(Kind::Law { f: Arc::new(f), uses, time: Time::Steady, known: Arc::default() })
     }
 
     /// Marks a function as one of time, that can tell whether it is smooth throughout some ranges.
@@ -92,7 +97,7 @@ impl Coefficient {
         is_smooth: impl Fn(Ranges) -> bool + Send + Sync + 'static,
         has_moving_jump: bool,
     ) -> Self {
-        if let Kind::Function { time, .. } | Kind::Law { time, .. } = &mut self.kind {
+        if let Kind::Law { time, .. } = &mut self.kind {
             *time = Time::Enclosed { is_smooth: Arc::new(is_smooth), has_moving_jump };
         }
         self
@@ -117,7 +122,7 @@ impl Coefficient {
     pub(crate) fn knowing(&self, state: &Known) -> Self {
         let mut bound = self.clone();
         match &mut bound.kind {
-            Kind::Law { known, .. } => *known = state.clone(),
+            Kind::Law { known, .. } => *known = Arc::new(state.clone()),
             Kind::Piecewise { parts, .. } => {
                 *parts = Arc::new(parts.each_ref().map(|part| part.knowing(state)))
             }
@@ -152,8 +157,7 @@ impl Coefficient {
     }
 
     pub(crate) fn except_where(self, inside: &[bool], value: Self) -> Self {
-        let kind = Kind::Piecewise { inside: inside.into(), parts: Arc::new([self, value]) };
-        Self { kind, label: None, pace: None }
+        Self::of(Kind::Piecewise { inside: inside.into(), parts: Arc::new([self, value]) })
     }
 
     /// Gives error messages a name for this coefficient.
@@ -187,21 +191,21 @@ impl Coefficient {
     }
 
     /// False if it may do something in a cell that samples in time would miss.
-    pub(crate) fn is_smooth(
-        &self,
-        cell: usize,
-        [x, y, t]: [[f64; 2]; 3],
-        unknowns: [[f64; 2]; 3],
-    ) -> bool {
-        if let Kind::Piecewise { inside, parts } = &self.kind {
-            return parts[usize::from(inside.get(cell) == Some(&true))].is_smooth(
-                cell,
-                [x, y, t],
-                unknowns,
-            );
+    pub(crate) fn is_smooth(&self, cell: usize, ranges: Ranges) -> bool {
+        match self.part_in(cell).map(|part| part.kind.time()) {
+            Some(Time::Enclosed { is_smooth, .. }) => is_smooth(ranges),
+            _ => true,
         }
-        let Time::Enclosed { is_smooth, .. } = self.kind.time() else { return true };
-        is_smooth([x, y, t, unknowns[0], unknowns[1], unknowns[2]])
+    }
+
+    /// The part that holds in a cell, unless its region is of another mesh.
+    #[inline]
+    fn part_in(&self, cell: usize) -> Option<&Self> {
+        let mut part = self;
+        while let Kind::Piecewise { inside, parts } = &part.kind {
+            part = &parts[usize::from(*inside.get(cell)?)];
+        }
+        Some(part)
     }
 
     /// Whether it is a plain number in each cell.
@@ -220,60 +224,109 @@ impl Coefficient {
         name: &str,
         allowed: Allowed,
         cell: usize,
-        [x, y]: Point,
+        x: Point,
         t: f64,
     ) -> Result<f64> {
-        let mut part = self;
-        let value = loop {
-            match &part.kind {
-                Kind::Constant(value) => break *value,
-                Kind::Function { f, .. } => break f(cell, [x, y], t),
-                Kind::Law { f, uses, known, .. } => {
-                    break known
-                        .apply(&**f, *uses, cell, [x, y, t])
-                        .map_err(|unknown| part.lacks(name, unknown))?;
-                }
-                Kind::Piecewise { inside, parts } => {
-                    ensure!(cell < inside.len(), "{name} has a region from another mesh");
-                    part = &parts[usize::from(inside[cell])];
-                }
+        let value = match self.part_in(cell).map(|part| &part.kind) {
+            Some(Kind::Constant(value)) => *value,
+            Some(Kind::Sampled(samples)) => samples.at(cell, x),
+            Some(Kind::Law { f, uses: [false, false, false], .. }) => {
+                f.value(&[x[0], x[1], t, 0.0, 0.0, 0.0])
             }
+            _ => f64::NAN,
         };
-        let (valid, wanted) = match allowed {
-            Allowed::Finite => (true, "a finite number"),
-            Allowed::NonNegative => (value >= 0.0, "finite and not negative"),
-            Allowed::Positive => (value > 0.0, "finite and positive"),
-        };
-        ensure!(
-            valid && value.is_finite(),
-            "{} is {value} at x = {x}, y = {y}, t = {t}{}; it must be {wanted}",
-            part.label.as_deref().unwrap_or(name),
-            part.describe_state(cell, [x, y])
-        );
-        Ok(value)
+        // Laws and errors take the long way.
+        if allowed.admits(value) {
+            Ok(value)
+        } else {
+            Ok(self.sample_all(name, allowed, cell, &[x], t)?[0])
+        }
     }
 
-    #[cold]
-    fn lacks(&self, name: &str, unknown: usize) -> Error {
-        let name = self.label.as_deref().unwrap_or(name);
-        input!("{name} depends on {}, which this problem does not compute", Known::NAMES[unknown])
+    /// As [`Coefficient::sample`], at many places at once.
+    pub(crate) fn sample_all(
+        &self,
+        name: &str,
+        allowed: Allowed,
+        cell: usize,
+        places: &[Point],
+        t: f64,
+    ) -> Result<Vec<f64>> {
+        let part = self.part_in(cell);
+        let name = part.and_then(|part| part.label.as_deref()).unwrap_or(name);
+        let lacks = |unknown: usize| {
+            input!(
+                "{name} depends on {}, which this problem does not compute",
+                Known::NAMES[unknown]
+            )
+        };
+        let values = match part.map(|part| &part.kind) {
+            Some(Kind::Constant(value)) => vec![*value; places.len()],
+            Some(Kind::Sampled(samples)) => samples.at_all(cell, places),
+            Some(Kind::Law { f, uses, known, .. }) => {
+                known.apply(&**f, *uses, cell, places, t).map_err(lacks)?
+            }
+            _ => return Err(input!("{name} has a region from another mesh")),
+        };
+        match values.iter().position(|&value| !allowed.admits(value)) {
+            None => Ok(values),
+            Some(k) => {
+                let (value, [x, y]) = (values[k], places[k]);
+                let state = part.map(|part| part.describe_state(cell, [x, y])).unwrap_or_default();
+                Err(input!(
+                    "{name} is {value} at x = {x}, y = {y}, t = {t}{state}; it must be {}",
+                    allowed.describe()
+                ))
+            }
+        }
+    }
+
+    /// As [`Coefficient::sample_all`], for the two components of a vector.
+    pub(crate) fn vectors(
+        [u, v]: &[Self; 2],
+        name: &str,
+        cell: usize,
+        places: &[Point],
+        t: f64,
+    ) -> Result<Vec<Point>> {
+        let along = |part: &Self| part.sample_all(name, Allowed::Finite, cell, places, t);
+        Ok(along(u)?.into_iter().zip(along(v)?).map(Point::from).collect())
     }
 
     #[cold]
     fn describe_state(&self, cell: usize, x: Point) -> String {
         let Kind::Law { uses, known, .. } = &self.kind else { return String::new() };
         let describe = |k: usize| {
-            let [value] = known.fields[k].as_ref().filter(|_| uses[k])?.at(cell, x);
+            let value = known.fields[k].as_ref().filter(|_| uses[k])?.at(cell, x);
             Some(format!(", {} = {value:.6e}", Known::NAMES[k]))
         };
         (0..3).filter_map(describe).collect()
     }
 }
 
+impl Allowed {
+    #[inline]
+    fn admits(self, value: f64) -> bool {
+        match self {
+            Self::Finite => value.is_finite(),
+            Self::NonNegative => value.is_finite() && value >= 0.0,
+            Self::Positive => value.is_finite() && value > 0.0,
+        }
+    }
+
+    fn describe(self) -> &'static str {
+        match self {
+            Self::Finite => "a finite number",
+            Self::NonNegative => "finite and not negative",
+            Self::Positive => "finite and positive",
+        }
+    }
+}
+
 impl Kind {
     fn time(&self) -> &Time {
         match self {
-            Self::Function { time, .. } | Self::Law { time, .. } => time,
+            Self::Law { time, .. } => time,
             _ => &Time::Steady,
         }
     }
@@ -281,13 +334,13 @@ impl Kind {
 
 impl From<f64> for Coefficient {
     fn from(value: f64) -> Self {
-        Self { kind: Kind::Constant(value), label: None, pace: None }
+        Self::of(Kind::Constant(value))
     }
 }
 
 impl<F: Fn(f64, f64) -> f64 + Send + Sync + 'static> From<F> for Coefficient {
     fn from(f: F) -> Self {
-        Self::in_cells(false, move |_, [x, y], _| f(x, y))
+        Self::law([Variable::X, Variable::Y], move |[x, y]| f(x, y))
     }
 }
 
@@ -295,7 +348,7 @@ impl fmt::Debug for Coefficient {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kind {
             Kind::Constant(value) => value.fmt(formatter),
-            Kind::Function { .. } | Kind::Law { .. } => formatter.write_str("<function>"),
+            Kind::Sampled(_) | Kind::Law { .. } => formatter.write_str("<function>"),
             Kind::Piecewise { parts, .. } => parts.fmt(formatter),
         }
     }

@@ -3,12 +3,11 @@
 //! Matrices act on the values at [`Space::nodes`]. The trace on a face then depends only on that
 //! face's nodes, so a direct solver can eliminate all others within their cell.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
+use faer::Mat;
 use rayon::prelude::*;
 
 use super::{FacePoint, Space, VolumePoint};
-use crate::algebra::{Block, Blocks, add_scaled};
+use crate::algebra::{Block, Blocks, add_product, add_scaled};
 use crate::element::{Point, Tabulation};
 use crate::error::Result;
 use crate::mesh::Face;
@@ -75,41 +74,34 @@ impl<'a> Patch<'a> {
     }
 
     pub fn block(self, matrix: Mat<f64>) -> Block {
-        Block {
-            unknowns: self.unknowns,
-            matrix,
-            bounds: bounding_box(self.space.mesh().corners(self.cell)),
-        }
+        let bounds = bounding_box(self.space.mesh().corners(self.cell));
+        Block { unknowns: self.unknowns, matrix, bounds }
     }
 
-    /// Adds ∫ test(v) trial(T) over the cell.
+    /// Adds ∫ v trial(T) over the cell.
     pub fn add_volume(
         &self,
         matrix: &mut Mat<f64>,
-        term: impl Fn(VolumePoint) -> Result<[Factors; 2]>,
+        trial: impl Fn(VolumePoint) -> Result<Factors>,
     ) -> Result<()> {
-        let nodal = &self.space.reference(self.cell).nodal;
-        self.add_volume_in([nodal, nodal], matrix, term)
+        let (nodal, n) =
+            (&self.space.reference(self.cell).nodal, self.space.range(self.cell).len());
+        add_product(
+            matrix.get_mut(..n, ..n),
+            nodal.values.as_ref(),
+            self.weighted(trial)?.transpose(),
+        );
+        Ok(())
     }
 
-    /// As [`Patch::add_volume`], with v and T in any two bases.
-    pub fn add_volume_in(
-        &self,
-        [test_basis, trial_basis]: [&Tabulation; 2],
-        matrix: &mut Mat<f64>,
-        term: impl Fn(VolumePoint) -> Result<[Factors; 2]>,
-    ) -> Result<()> {
-        let (n, points) = test_basis.values.shape();
-        let mut sides = Mat::zeros(n, 2 * points);
+    /// The weight of each point times one side of an integrand: a row per node, a column per point.
+    pub fn weighted(&self, side: impl Fn(VolumePoint) -> Result<Factors>) -> Result<Mat<f64>> {
+        let nodal = &self.space.reference(self.cell).nodal;
+        let mut columns = Mat::zeros(nodal.values.nrows(), nodal.points.len());
         for (q, point) in self.space.volume_points(self.cell).enumerate() {
-            let [test, trial] = term(point)?;
-            let weighted = test.scaled(test_basis.weights[q] * point.metric.jacobian);
-            weighted.add_to(sides.col_as_slice_mut(q), test_basis, q);
-            trial.add_to(sides.col_as_slice_mut(points + q), trial_basis, q);
+            side(point)?.scaled(point.weight).add_to(columns.col_as_slice_mut(q), nodal, q);
         }
-        let (test, trial) = sides.split_at_col(points);
-        matmul(matrix.get_mut(..n, ..n), Accum::Add, test, trial.transpose(), 1.0, Par::Seq);
-        Ok(())
+        Ok(columns)
     }
 
     /// The nodes in T − T_outer at point `q` of a face, and their factors. On the boundary T_outer
@@ -123,25 +115,23 @@ impl<'a> Patch<'a> {
         own.chain(outer.map(|(node, value)| (node, -value)))
     }
 
-    /// Adds the mean of (w₀ v − w₁ v_outer) (T − T_outer) over a face.
-    pub fn add_jump(
-        &self,
-        matrix: &mut Mat<f64>,
-        face: Face,
-        w: impl Fn(usize, FacePoint) -> Result<[f64; 2]>,
-    ) -> Result<()> {
-        let (weights, own_nodes) =
-            (&self.space.trace(face).weights, self.space.range(self.cell).len());
-        for (q, x) in self.space.face_points(face).enumerate() {
-            let w = w(q, x)?;
-            for (i, v) in self.jump(face, q) {
-                let factor = weights[q] * w[usize::from(i >= own_nodes)] * v;
-                if factor != 0.0 {
-                    self.jump(face, q).for_each(|(j, t)| matrix[(i, j)] += factor * t);
-                }
+    /// Adds the mean of (w₀ v − w₁ v_outer) (T − T_outer) over a face, for the `w` of each point.
+    pub fn add_jump(&self, matrix: &mut Mat<f64>, face: Face, w: &[[f64; 2]]) {
+        let reference = self.space.reference(self.cell);
+        let (own, values) = (&reference.face_nodes[face.side()], &reference.on_face);
+        let weights = &self.space.trace(face).weights;
+        for (a, b) in (0..own.len()).flat_map(|b| (0..own.len()).map(move |a| (a, b))) {
+            let mut means = [0.0; 2];
+            for (q, (w, weight)) in w.iter().zip(weights).enumerate() {
+                add_scaled(&mut means, weight * values[(a, q)] * values[(b, q)], w);
+            }
+            matrix[(own[a], own[b])] += means[0];
+            if let Some(outer) = self.outer[face.side()] {
+                matrix[(own[a], outer + b)] -= means[0];
+                matrix[(outer + a, own[b])] -= means[1];
+                matrix[(outer + a, outer + b)] += means[1];
             }
         }
-        Ok(())
     }
 }
 
@@ -156,15 +146,15 @@ impl Space {
         results.into_iter().collect()
     }
 
-    /// The matrix of a form without face terms.
-    pub(crate) fn volume_matrix(
+    /// The matrix of ∫ v w T.
+    pub(crate) fn mass_matrix(
         &self,
-        term: impl Fn(usize, VolumePoint) -> Result<[Factors; 2]> + Sync,
+        w: impl Fn(usize, Point) -> Result<f64> + Sync,
     ) -> Result<Blocks> {
         let block = |cell: usize| {
             let patch = Patch::new(self, cell, |_| false);
             let mut matrix = patch.zeros();
-            patch.add_volume(&mut matrix, |point| term(cell, point))?;
+            patch.add_volume(&mut matrix, |point| w(cell, point.x).map(Factors::value))?;
             Ok(patch.block(matrix))
         };
         Ok(Blocks { size: self.unknowns(), blocks: self.per_cell(block)? })
@@ -179,8 +169,11 @@ impl Space {
         for cell in self.cells() {
             let table = &self.reference(cell).nodal;
             for (q, point) in self.volume_points(cell).enumerate() {
-                let factors = test(cell, point)?.scaled(table.weights[q] * point.metric.jacobian);
-                factors.add_to(&mut load[self.range(cell)], table, q);
+                test(cell, point)?.scaled(point.weight).add_to(
+                    &mut load[self.range(cell)],
+                    table,
+                    q,
+                );
             }
         }
         Ok(load)
@@ -191,11 +184,11 @@ impl Space {
         &self,
         load: &mut [f64],
         faces: impl Iterator<Item = Face>,
-        w: impl Fn(Face, FacePoint) -> Result<f64>,
+        w: impl Fn(FacePoint) -> Result<f64>,
     ) -> Result<()> {
         for face in faces {
-            for (q, x) in self.face_points(face).enumerate() {
-                let weight = self.trace(face).weights[q] * w(face, x)?;
+            for (q, point) in self.face_points(face).enumerate() {
+                let weight = point.weight * w(point)?;
                 let values = self.reference(face.cell()).on_face.col_as_slice(q);
                 self.face_nodes(face).zip(values).for_each(|(i, v)| load[i] += weight * v);
             }

@@ -1,7 +1,7 @@
 //! Zhang and Shu's limiter: T ← T̄ + θ (T − T̄), with the largest θ ≤ 1 that keeps T in bounds.
 
 use super::Field;
-use crate::algebra::{add_scaled, extremes, inner};
+use crate::algebra::{add_scaled, extremes, times};
 use crate::element::Point;
 use crate::error::{Result, ensure};
 
@@ -24,15 +24,11 @@ impl Field {
     pub fn limited(&self, bounds: [f64; 2]) -> Result<Self> {
         check_bounds(bounds)?;
         let (space, mut limited) = (&self.space, self.coefficients.to_vec());
-        let tables: Vec<_> = (space.references().iter())
-            .map(|r| r.element.vandermonde(&r.element.check_points(space.points())))
-            .map(|table| table.transpose().to_owned())
-            .collect();
         for cell in space.cells() {
-            let (one, table) = (&space.reference(cell).one, &tables[space.kind(cell)]);
+            let (one, table) = (&space.reference(cell).one, space.reference(cell).check());
             let own = &mut limited[space.range(cell)];
             let mean = space.product(cell, one, own) / space.product(cell, one, one);
-            let reached = extremes((0..table.ncols()).map(|q| inner(table.col_as_slice(q), own)));
+            let reached = extremes(times(table.as_ref(), own));
             let theta = scaling(mean, reached, bounds);
             for (c, one) in own.iter_mut().zip(one) {
                 *c = theta * *c + (1.0 - theta) * mean * one;
@@ -52,11 +48,9 @@ impl Field {
         let (space, mut coefficients) = (&self.space, self.coefficients.to_vec());
         // The capacity and the mean temperature of each cell.
         let mut cells = space.per_cell(|cell| {
-            let (basis, mut sums) = (&space.reference(cell).volume, [0.0; 2]);
-            for (q, point) in space.volume_points(cell).enumerate() {
-                let capacity =
-                    basis.weights[q] * point.metric.jacobian * capacity_at(cell, point.x)?;
-                add_scaled(&mut sums, capacity, &[1.0, inner(basis.at(q), self.cell(cell))]);
+            let mut sums = [0.0; 2];
+            for (point, value) in space.volume_points(cell).zip(self.gauss_values(cell)) {
+                add_scaled(&mut sums, point.weight * capacity_at(cell, point.x)?, &[1.0, value]);
             }
             Ok([sums[0], sums[1] / sums[0]])
         })?;

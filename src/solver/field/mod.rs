@@ -5,6 +5,8 @@ mod forms;
 mod law;
 pub(crate) mod limiter;
 mod needs;
+mod points;
+mod reference;
 mod samples;
 mod space;
 #[cfg(test)]
@@ -13,22 +15,25 @@ mod tests;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use faer::{Mat, MatMut};
+use faer::Mat;
 use rayon::prelude::*;
 
-use crate::algebra::{Precise, add_scaled, extremes, inner, solve_dense};
+use crate::algebra::{
+    Precise, add_scaled, add_times, extremes, joined, peak, scale_each, solve_vector,
+};
 use crate::element::Point;
 use crate::error::{Result, ensure};
 pub(crate) use coefficient::Allowed;
 pub use coefficient::Coefficient;
 pub(crate) use forms::{Factors, Patch};
 pub use law::Variable;
-pub(crate) use law::{Known, Ranges};
+pub(crate) use law::{Known, Law, Ranges};
 pub use needs::MAX_UNKNOWNS;
 pub(crate) use needs::{Size, Work};
+pub(crate) use points::{FacePoint, Points, VolumePoint};
+pub(crate) use reference::Reference;
 pub(crate) use samples::Samples;
 pub use space::Space;
-pub(crate) use space::{FacePoint, Reference, VolumePoint};
 
 /// A function in a [`Space`]. Its coefficients are always finite, and cloning is cheap.
 #[derive(Debug, Clone)]
@@ -47,12 +52,8 @@ impl Field {
     }
 
     fn unchecked(space: &Space, coefficients: Vec<f64>) -> Self {
-        Self {
-            space: space.clone(),
-            coefficients: coefficients.into(),
-            precise: None,
-            round_off: 0.0,
-        }
+        let (space, coefficients) = (space.clone(), coefficients.into());
+        Self { space, coefficients, precise: None, round_off: 0.0 }
     }
 
     /// The field with these coefficients: cell after cell, each in the order of
@@ -67,20 +68,21 @@ impl Field {
     /// The L2 projection of a function, by a rule of degree 2p + 11.
     pub fn project(space: &Space, f: impl Into<Coefficient>) -> Result<Self> {
         let (f, rules) = (f.into(), space.fine_rules());
-        let mut coefficients = vec![0.0; space.unknowns()];
+        let mut coefficients = Vec::with_capacity(space.unknowns());
         for cell in space.cells() {
-            let (rule, own) = (&rules[space.kind(cell)], &mut coefficients[space.range(cell)]);
-            for (q, point) in VolumePoint::of(space.mesh().map(cell), rule).enumerate() {
-                let value =
-                    f.sample("the projected function", Allowed::Finite, cell, point.x, 0.0)?;
-                add_scaled(own, rule.weights[q] * point.metric.jacobian * value, rule.at(q));
-            }
+            let (rule, map) = (&rules[space.kind(cell)], space.mesh().map(cell));
+            let (places, weights): (Vec<Point>, Vec<f64>) =
+                VolumePoint::of(map, rule).map(|point| (point.x, point.weight)).unzip();
+            let mut values =
+                f.sample_all("the projected function", Allowed::Finite, cell, &places, 0.0)?;
+            scale_each(&mut values, &weights);
+            let mut moments = rule.moments(&values);
             if space.mesh().is_curved(cell) {
                 // The same rule on both sides keeps a constant as it is.
-                let (mass, size) = (space::mass_matrix(space.mesh().map(cell), rule), own.len());
-                solve_dense(mass.as_ref(), MatMut::from_column_major_slice_mut(own, size, 1));
+                solve_vector(rule.weighted_products(&weights).as_ref(), &mut moments);
+                coefficients.extend(moments);
             } else {
-                space.divide_by_mass(cell, own);
+                coefficients.extend(space.divide_by_mass(cell, moments));
             }
         }
         Self::new(space, coefficients)
@@ -95,7 +97,7 @@ impl Field {
     /// The field with these values at [`Space::nodes`].
     pub fn from_nodal_values(space: &Space, values: &[f64]) -> Result<Self> {
         let nodal = Self::new(space, values.to_vec())?;
-        Self::new(space, nodal.transformed(|reference| reference.interpolation.clone()))
+        Self::new(space, nodal.transformed(|reference| &reference.interpolation))
     }
 
     pub(crate) fn from_precise(space: &Space, nodal: Precise) -> Result<Self> {
@@ -132,7 +134,7 @@ impl Field {
 
     /// The values at [`Space::nodes`].
     pub fn nodal_values(&self) -> Vec<f64> {
-        self.transformed(|reference| reference.vandermonde.clone())
+        self.transformed(|reference| &reference.vandermonde)
     }
 
     /// The value at a point. Where cells meet, it is the mean of their values.
@@ -146,23 +148,34 @@ impl Field {
     /// The least and greatest value at the check points of all cells: the nodes, the Gauss points
     /// of cells and faces, and Lobatto points between faces. At order 1 these are the true extremes.
     pub fn range(&self) -> [f64; 2] {
-        let table =
-            |r: &Reference| r.element.vandermonde(&r.element.check_points(self.space.points()));
+        self.range_by(Reference::check)
+    }
+
+    /// The least and greatest value at the nodes.
+    pub(crate) fn nodal_range(&self) -> [f64; 2] {
+        self.range_by(|reference| &reference.vandermonde)
+    }
+
+    fn range_by(&self, matrix: impl Fn(&Reference) -> &Mat<f64>) -> [f64; 2] {
         let mut range = [f64::INFINITY, f64::NEG_INFINITY];
-        self.for_each_cell(table, |values| {
-            let [low, high] = extremes(values.iter().copied());
-            range = [range[0].min(low), range[1].max(high)];
+        self.for_each_cell(matrix, |values| {
+            range = joined(range, extremes(values.iter().copied()))
         });
         range
+    }
+
+    /// The largest difference from another field at a node.
+    pub(crate) fn distance(&self, other: &Self) -> Result<f64> {
+        Ok(peak(&self.plus(-1.0, other)?.nodal_range()))
     }
 
     /// The largest jump across a face, at its nodes.
     pub(crate) fn largest_jump(&self) -> f64 {
         let (space, values) = (&self.space, self.nodal_values());
-        let inner_faces =
-            space.mesh().all_faces().filter_map(|face| Some((face, space.mesh().neighbour(face)?)));
-        let pairs =
-            inner_faces.flat_map(|(a, b)| space.face_nodes(a).zip(space.face_nodes(b).rev()));
+        let pairs = space
+            .mesh()
+            .inner_faces()
+            .flat_map(|(a, b)| space.face_nodes(a).zip(space.face_nodes(b).rev()));
         pairs.map(|(i, j)| values[i] - values[j]).fold(0.0, f64::max)
     }
 
@@ -184,10 +197,13 @@ impl Field {
         let rules = self.space.fine_rules();
         let over_cell = |cell: usize| -> f64 {
             let rule = &rules[self.space.kind(cell)];
-            let term = |(q, VolumePoint { x: [x, y], metric }): (usize, VolumePoint)| {
-                rule.weights[q] * metric.jacobian * f(x, y, inner(rule.at(q), self.cell(cell)))
+            let term = |(point, value): (VolumePoint, f64)| {
+                point.weight * f(point.x[0], point.x[1], value)
             };
-            VolumePoint::of(self.space.mesh().map(cell), rule).enumerate().map(term).sum()
+            VolumePoint::of(self.space.mesh().map(cell), rule)
+                .zip(rule.evaluate(self.cell(cell)))
+                .map(term)
+                .sum()
         };
         // Summed in order, so that the result does not depend on the number of threads.
         let parts: Vec<f64> = self.space.cells().into_par_iter().map(over_cell).collect();
@@ -210,13 +226,9 @@ impl Field {
     pub fn gradient(&self) -> Result<[Self; 2]> {
         let along = |axis: usize| {
             Self::from_gauss_values(&self.space, |cell| {
-                let slopes = &self.space.reference(cell).volume.slopes;
-                let slope = |(q, point): (usize, VolumePoint)| {
-                    let along =
-                        slopes.each_ref().map(|d| inner(d.col_as_slice(q), self.cell(cell)));
-                    point.metric.gradient(along)[axis]
-                };
-                Ok(self.space.volume_points(cell).enumerate().map(slope).collect())
+                let basis = &self.space.reference(cell).volume;
+                let slopes = self.space.points_of(cell).gradients(basis, self.cell(cell));
+                Ok(slopes.iter().map(|slope| slope[axis]).collect())
             })
         };
         Ok([along(0)?, along(1)?])
@@ -227,15 +239,12 @@ impl Field {
         space: &Space,
         values: impl Fn(usize) -> Result<Vec<f64>> + Sync,
     ) -> Result<Self> {
-        Self::new(
-            space,
-            space.per_cell(|cell| Ok(space.project_values(cell, &values(cell)?)))?.concat(),
-        )
+        let cells = space.per_cell(|cell| Ok(space.project_values(cell, values(cell)?)))?;
+        Self::new(space, cells.concat())
     }
 
-    pub(crate) fn gauss_values(&self, cell: usize) -> impl Iterator<Item = f64> {
-        let basis = &self.space.reference(cell).volume;
-        (0..basis.points.len()).map(move |q| inner(basis.at(q), self.cell(cell)))
+    pub(crate) fn gauss_values(&self, cell: usize) -> impl Iterator<Item = f64> + use<> {
+        self.space.reference(cell).volume.evaluate(self.cell(cell)).into_iter()
     }
 
     /// This field plus a multiple of another in the same space.
@@ -256,22 +265,23 @@ impl Field {
     }
 
     /// Applies a matrix of its element to the coefficients of each cell.
-    pub(crate) fn transformed(&self, matrix: impl Fn(&Reference) -> Mat<f64>) -> Vec<f64> {
+    fn transformed(&self, matrix: impl Fn(&Reference) -> &Mat<f64>) -> Vec<f64> {
         let mut all = Vec::with_capacity(self.coefficients.len());
         self.for_each_cell(matrix, |values| all.extend_from_slice(values));
         all
     }
 
-    fn for_each_cell(&self, matrix: impl Fn(&Reference) -> Mat<f64>, mut take: impl FnMut(&[f64])) {
-        let matrices: Vec<Mat<f64>> = self.space.references().iter().map(matrix).collect();
+    fn for_each_cell(
+        &self,
+        matrix: impl Fn(&Reference) -> &Mat<f64>,
+        mut take: impl FnMut(&[f64]),
+    ) {
         let mut values = Vec::new();
         for cell in self.space.cells() {
-            let matrix = &matrices[self.space.kind(cell)];
+            let matrix = matrix(self.space.reference(cell));
             values.clear();
             values.resize(matrix.nrows(), 0.0);
-            for (j, &c) in self.cell(cell).iter().enumerate() {
-                add_scaled(&mut values, c, matrix.col_as_slice(j));
-            }
+            add_times(&mut values, matrix.as_ref(), self.cell(cell));
             take(&values);
         }
     }

@@ -1,10 +1,11 @@
 //! Computed fields as coefficients. They are worked out a cell at a time at all its quadrature
 //! points, and a solver that asks for one of those points gets its value from the table.
 
+use std::fmt;
 use std::sync::Arc;
 
 use super::{Coefficient, Field, Space};
-use crate::algebra::{extremes, inner};
+use crate::algebra::{combination, extremes};
 use crate::element::{Point, Tabulation};
 
 /// The quadrature points of each cell: those inside, then those of each face.
@@ -20,22 +21,15 @@ pub(super) struct Sites {
 
 const EMPTY: u16 = u16::MAX;
 
-fn rules(space: &Space, cell: usize) -> impl Iterator<Item = &Tabulation> {
-    let reference = space.reference(cell);
-    [&reference.volume].into_iter().chain(&reference.faces)
-}
-
 impl Sites {
     pub fn new(space: &Space) -> Self {
-        let count = |cell| rules(space, cell).map(|rule| rule.points.len()).sum();
-        let (cells, stride) = (space.cells().len(), space.cells().map(count).fold(1, usize::max));
+        let counts = space.references().iter().map(|r| r.volume.points.len() + r.rim.points.len());
+        let (cells, stride) = (space.cells().len(), counts.fold(1, usize::max));
         let bits = (3 * stride).next_power_of_two().ilog2();
         let (points, table) = (vec![[f64::NAN; 2]; cells * stride], vec![EMPTY; cells << bits]);
         let mut sites = Self { stride, points, table, bits };
         for cell in space.cells() {
-            let map = space.mesh().map(cell);
-            for (k, &point) in rules(space, cell).flat_map(|rule| &rule.points).enumerate() {
-                let x = map.point(point);
+            for (k, x) in space.points_of(cell).x.into_iter().enumerate() {
                 let place = sites.place(cell, x);
                 (sites.table[place], sites.points[cell * stride + k]) = (k as u16, x);
             }
@@ -66,92 +60,107 @@ impl Sites {
     }
 }
 
-/// A function of N components on the mesh of a space.
-pub(crate) struct Samples<const N: usize> {
+/// A function on the mesh of a space. Cloning is cheap.
+#[derive(Clone)]
+pub(crate) struct Samples {
     space: Space,
-    values: Vec<[f64; N]>,
+    values: Arc<Vec<f64>>,
     /// From a cell and a reference point.
-    elsewhere: Box<dyn Fn(usize, Point) -> [f64; N] + Send + Sync>,
+    elsewhere: Arc<dyn Fn(usize, Point) -> f64 + Send + Sync>,
 }
 
-impl<const N: usize> Samples<N> {
-    /// `fill` gets a cell, and room for the values at its points inside and then on each face.
+impl Samples {
+    /// `cells` has the values of each cell, at its points inside and then on each face.
     pub fn new(
         space: &Space,
-        fill: impl Fn(usize, &mut [[f64; N]]),
-        elsewhere: impl Fn(usize, Point) -> [f64; N] + Send + Sync + 'static,
+        cells: impl Iterator<Item = impl Iterator<Item = f64>>,
+        elsewhere: impl Fn(usize, Point) -> f64 + Send + Sync + 'static,
     ) -> Self {
         let sites = space.sites();
-        let mut values = vec![[f64::NAN; N]; sites.points.len()];
-        values.chunks_mut(sites.stride).enumerate().for_each(|(cell, room)| fill(cell, room));
-        Self { space: space.clone(), values, elsewhere: Box::new(elsewhere) }
+        let mut values = Vec::with_capacity(sites.points.len());
+        for (cell, own) in cells.enumerate() {
+            values.extend(own.take(sites.stride));
+            values.resize((cell + 1) * sites.stride, f64::NAN);
+        }
+        Self { space: space.clone(), values: values.into(), elsewhere: Arc::new(elsewhere) }
     }
 
     /// A function `f` of some fields in one space.
-    pub fn of<const M: usize>(
-        fields: [&Field; M],
-        f: impl Fn([f64; M]) -> [f64; N] + Copy + Send + Sync + 'static,
+    pub fn of<const N: usize>(
+        fields: [&Field; N],
+        f: impl Fn([f64; N]) -> f64 + Copy + Send + Sync + 'static,
     ) -> Self {
         let (space, owned) = (fields[0].space(), fields.map(Field::clone));
-        let fill = |cell: usize, room: &mut [[f64; N]]| {
-            let bases =
-                rules(space, cell).flat_map(|rule| (0..rule.points.len()).map(|q| rule.at(q)));
-            for (value, basis) in room.iter_mut().zip(bases) {
-                *value = f(fields.map(|field| inner(basis, field.cell(cell))));
-            }
+        let at = |rule: &Tabulation, cell: usize| {
+            let values = fields.map(|field| rule.evaluate(field.cell(cell)));
+            (0..rule.points.len()).map(move |q| f(std::array::from_fn(|k| values[k][q])))
         };
-        Self::new(space, fill, move |cell, point| {
+        let cells = space.cells().map(|cell| {
+            let reference = space.reference(cell);
+            at(&reference.volume, cell).chain(at(&reference.rim, cell))
+        });
+        Self::new(space, cells, move |cell, point| {
             f(owned.each_ref().map(|field| field.in_cell(cell, point)))
         })
+    }
+
+    /// Σ weight × function, of some on the same space.
+    pub fn sum(weights: Vec<f64>, all: Vec<Self>) -> Self {
+        let values = combination(&weights, all.iter().map(|one| &one.values[..])).into();
+        let space = all[0].space.clone();
+        let elsewhere = move |cell, point| {
+            all.iter()
+                .zip(&weights)
+                .map(|(one, weight)| weight * (one.elsewhere)(cell, point))
+                .sum()
+        };
+        Self { space, values, elsewhere: Arc::new(elsewhere) }
     }
 
     /// The value at x, as a cell sees it. If the cell is one of another mesh, x is searched for.
     /// Outside the mesh it is NaN.
     #[inline]
-    pub fn at(&self, cell: usize, x: Point) -> [f64; N] {
+    pub fn at(&self, cell: usize, x: Point) -> f64 {
         self.space.sites().find(cell, x).map_or_else(|| self.search(cell, x), |k| self.values[k])
     }
 
+    /// As [`Samples::at`] for each place. If they are the cell's first points, nothing is looked up.
+    pub fn at_all(&self, cell: usize, places: &[Point]) -> Vec<f64> {
+        let sites = self.space.sites();
+        let own = cell * sites.stride..cell * sites.stride + places.len();
+        let bits = bytemuck::cast_slice::<Point, u64>;
+        if places.len() <= sites.stride
+            && sites.points.get(own.clone()).map(bits) == Some(bits(places))
+        {
+            return self.values[own].to_vec();
+        }
+        places.iter().map(|&x| self.at(cell, x)).collect()
+    }
+
     #[cold]
-    fn search(&self, cell: usize, x: Point) -> [f64; N] {
+    fn search(&self, cell: usize, x: Point) -> f64 {
         let mesh = self.space.mesh();
         let own = (cell < mesh.cell_count()).then(|| (cell, mesh.map(cell).inverse(x)));
         let own =
             own.filter(|&(_, point)| mesh.shape(cell).excess(point) <= mesh.map(cell).slack());
         let found = own.or_else(|| mesh.locate(x).first().copied());
-        found.map_or([f64::NAN; N], |(cell, point)| (self.elsewhere)(cell, point))
-    }
-
-    /// Σ weight × value, of one component of several functions on the same space.
-    #[inline]
-    pub fn blend(
-        all: &[Arc<Self>],
-        weights: &[f64],
-        component: usize,
-        cell: usize,
-        x: Point,
-    ) -> f64 {
-        let site = all[0].space.sites().find(cell, x);
-        let value =
-            |one: &Self| site.map_or_else(|| one.search(cell, x), |k| one.values[k])[component];
-        all.iter().zip(weights).map(|(one, weight)| weight * value(one)).sum()
+        found.map_or(f64::NAN, |(cell, point)| (self.elsewhere)(cell, point))
     }
 
     pub fn range(&self) -> [f64; 2] {
-        extremes(self.values.iter().flatten().copied())
-    }
-
-    pub fn coefficients(self: Arc<Self>) -> [Coefficient; N] {
-        std::array::from_fn(|c| {
-            let samples = self.clone();
-            Coefficient::in_cells(false, move |cell, x, _| samples.at(cell, x)[c])
-        })
+        extremes(self.values.iter().copied())
     }
 }
 
-impl<const N: usize> std::fmt::Debug for Samples<N> {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Debug for Samples {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str("<samples>")
+    }
+}
+
+impl Field {
+    pub(crate) fn samples(&self) -> Samples {
+        Samples::of([self], |[value]| value)
     }
 }
 
@@ -159,7 +168,6 @@ impl<const N: usize> std::fmt::Debug for Samples<N> {
 /// its own will do.
 impl From<&Field> for Coefficient {
     fn from(field: &Field) -> Self {
-        let [coefficient] = Arc::new(Samples::of([field], |value| value)).coefficients();
-        coefficient
+        Self::sampled(field.samples())
     }
 }

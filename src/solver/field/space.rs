@@ -7,12 +7,11 @@ use std::sync::{Arc, OnceLock};
 use faer::Mat;
 
 use super::MAX_UNKNOWNS;
+use super::reference::{Reference, mass_matrix};
 use super::samples::Sites;
-use crate::algebra::{add_scaled, inner, inverse, product};
-use crate::element::polynomials::{gauss, lagrange, lobatto};
+use crate::algebra::{inner, inverse, product, scale_columns, times};
 use crate::element::{Element, Point, Shape, Tabulation};
 use crate::error::{Result, ensure};
-use crate::mesh::geometry::{CellMap, Metric};
 use crate::mesh::{Face, Mesh};
 
 /// Polynomials of one order on each cell of a mesh, with no continuity between cells.
@@ -33,39 +32,6 @@ struct Inner {
     /// For each cell whose mass matrix is not diagonal, that matrix and its inverse.
     masses: HashMap<usize, [Mat<f64>; 2]>,
     sites: OnceLock<Sites>,
-}
-
-/// An element, tabulated at the quadrature points of the operators.
-#[derive(Debug)]
-pub(crate) struct Reference {
-    pub element: Element,
-    pub volume: Tabulation,
-    pub faces: Vec<Tabulation>,
-    /// Takes coefficients to nodal values, and back.
-    pub vandermonde: Mat<f64>,
-    pub interpolation: Mat<f64>,
-    /// As `volume`, for the Lagrange polynomials of the nodes.
-    pub nodal: Tabulation,
-    /// The nodes on each face, and their Lagrange polynomials at its quadrature points.
-    pub face_nodes: Vec<Vec<usize>>,
-    pub on_face: Mat<f64>,
-    /// The coefficients of the constant 1.
-    pub one: Vec<f64>,
-}
-
-/// A quadrature point of a cell.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct VolumePoint {
-    pub x: Point,
-    pub metric: Metric,
-}
-
-/// A quadrature point of a face.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct FacePoint {
-    pub x: Point,
-    /// Outward. Its mean length over the face is the face's own.
-    pub normal: Point,
 }
 
 impl Space {
@@ -119,20 +85,13 @@ impl Space {
             let reference =
                 &references[usize::from(mesh.shape(cell) != references[0].element.shape)];
             mesh.check_unfolded(cell, &reference.volume.points)?;
-            if !reference.is_collocated() {
+            if reference.volume.collocated.is_none() {
                 let mass = mass_matrix(mesh.map(cell), &reference.volume);
                 masses.insert(cell, [mass.clone(), inverse(mass.as_ref())]);
             }
         }
-        Ok(Self(Arc::new(Inner {
-            mesh,
-            order,
-            points,
-            references,
-            offsets,
-            masses,
-            sites: OnceLock::new(),
-        })))
+        let sites = OnceLock::new();
+        Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets, masses, sites })))
     }
 
     /// The mesh.
@@ -216,30 +175,6 @@ impl Space {
         &self.reference(face.cell()).faces[face.side()]
     }
 
-    pub(crate) fn volume_points(&self, cell: usize) -> impl Iterator<Item = VolumePoint> {
-        VolumePoint::of(self.mesh().map(cell), &self.reference(cell).volume)
-    }
-
-    pub(crate) fn face_points(&self, face: Face) -> impl Iterator<Item = FacePoint> {
-        let (mesh, map) = (self.mesh(), self.mesh().map(face.cell()));
-        let chord = (!mesh.is_curved(face.cell())).then(|| mesh.normal(face));
-        let point = move |&r| FacePoint {
-            x: map.point(r),
-            normal: chord.unwrap_or_else(|| mesh.normal_in(face, r)),
-        };
-        self.trace(face).points.iter().map(point)
-    }
-
-    /// The point of a face that the neighbour numbers `q`.
-    pub(crate) fn facing_point(&self, face: Face, q: usize) -> FacePoint {
-        let (mesh, points) = (self.mesh(), &self.trace(face).points);
-        let reference = points[points.len() - 1 - q];
-        FacePoint {
-            x: mesh.map(face.cell()).point(reference),
-            normal: mesh.normal_in(face, reference),
-        }
-    }
-
     /// A cell's mass matrix and its inverse, unless they are diagonal.
     pub(crate) fn dense_mass(&self, cell: usize) -> Option<&[Mat<f64>; 2]> {
         self.mesh().is_curved(cell).then(|| self.0.masses.get(&cell))?
@@ -248,43 +183,43 @@ impl Space {
     /// The mass matrix of a cell that has no dense one.
     pub(crate) fn diagonal_mass(&self, cell: usize) -> impl Iterator<Item = f64> {
         let (map, element) = (self.mesh().map(cell), &self.reference(cell).element);
-        (0..element.size()).map(move |i| map.metric(element.mass_point(i)).jacobian)
+        let jacobian = move |i| map.metric(element.mass_point(i)).jacobian;
+        let uniform = map.is_affine().then(|| jacobian(0));
+        (0..element.size()).map(move |i| uniform.unwrap_or_else(|| jacobian(i)))
     }
 
     /// ∫ a b over a cell, from the coefficients of each.
     pub(crate) fn product(&self, cell: usize, a: &[f64], b: &[f64]) -> f64 {
         match self.dense_mass(cell) {
-            Some([mass, _]) => {
-                b.iter().enumerate().map(|(j, b)| b * inner(mass.col_as_slice(j), a)).sum()
-            }
+            Some([mass, _]) => inner(a, &times(mass.as_ref(), b)),
             None => self.diagonal_mass(cell).zip(a).zip(b).map(|((mass, a), b)| a * mass * b).sum(),
         }
     }
 
     /// Takes the integrals of a function against a cell's basis to its coefficients.
-    pub(crate) fn divide_by_mass(&self, cell: usize, moments: &mut [f64]) {
-        let Some([_, inverse]) = self.dense_mass(cell) else {
-            return moments
-                .iter_mut()
-                .zip(self.diagonal_mass(cell))
-                .for_each(|(moment, mass)| *moment /= mass);
-        };
-        let given = moments.to_vec();
+    pub(crate) fn divide_by_mass(&self, cell: usize, mut moments: Vec<f64>) -> Vec<f64> {
+        if let Some([_, inverse]) = self.dense_mass(cell) {
+            return times(inverse.as_ref(), &moments);
+        }
+        moments.iter_mut().zip(self.diagonal_mass(cell)).for_each(|(moment, mass)| *moment /= mass);
         moments
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, c)| *c = inner(inverse.col_as_slice(i), &given));
+    }
+
+    /// The same for each row of a matrix.
+    pub(crate) fn divide_rows_by_mass(&self, cell: usize, moments: Mat<f64>) -> Mat<f64> {
+        match self.dense_mass(cell) {
+            Some([_, inverse]) => product(moments.as_ref(), inverse.as_ref()),
+            None => scale_columns(moments, self.diagonal_mass(cell).map(f64::recip)),
+        }
     }
 
     /// The coefficients of the L2 projection of some values at a cell's Gauss points.
-    pub(crate) fn project_values(&self, cell: usize, values: &[f64]) -> Vec<f64> {
-        let (basis, mut moments) =
-            (&self.reference(cell).volume, vec![0.0; self.range(cell).len()]);
-        for (q, (point, value)) in self.volume_points(cell).zip(values).enumerate() {
-            add_scaled(&mut moments, basis.weights[q] * point.metric.jacobian * value, basis.at(q));
-        }
-        self.divide_by_mass(cell, &mut moments);
-        moments
+    pub(crate) fn project_values(&self, cell: usize, mut values: Vec<f64>) -> Vec<f64> {
+        values
+            .iter_mut()
+            .zip(self.volume_points(cell))
+            .for_each(|(value, point)| *value *= point.weight);
+        self.divide_by_mass(cell, self.reference(cell).volume.moments(&values))
     }
 
     /// For each shape, the basis at a rule of degree 2p + 11, for data that are no polynomials.
@@ -293,58 +228,5 @@ impl Space {
             element.tabulate(element.shape.rule(element.order + 6))
         };
         self.references().iter().map(fine).collect()
-    }
-}
-
-impl Reference {
-    fn new(element: Element, points: usize) -> Self {
-        let (shape, order) = (element.shape, element.order);
-        let volume = element.tabulate(shape.rule(points));
-        let vandermonde = element.vandermonde(&element.nodes());
-        let interpolation = inverse(vandermonde.as_ref());
-        let to_nodal = |table: &Mat<f64>| product(interpolation.transpose(), table.as_ref());
-        let nodal = Tabulation {
-            values: to_nodal(&volume.values),
-            slopes: volume.slopes.each_ref().map(to_nodal),
-            ..volume.clone()
-        };
-        let along_face =
-            if order == 0 || shape == Shape::Segment { vec![0.0] } else { lobatto(order + 1) };
-        let rule = gauss(points);
-        Self {
-            faces: (0..shape.faces())
-                .map(|face| element.tabulate(shape.face_rule(face, points)))
-                .collect(),
-            face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
-            on_face: Mat::from_fn(along_face.len(), points, |k, q| {
-                lagrange(&along_face, k, rule[q].0)[0]
-            }),
-            one: element.one(),
-            element,
-            volume,
-            vandermonde,
-            interpolation,
-            nodal,
-        }
-    }
-
-    /// Whether each basis function is zero at all quadrature points but its own.
-    pub fn is_collocated(&self) -> bool {
-        self.element.shape == Shape::Quadrilateral
-            && self.volume.points.len() == self.element.size()
-    }
-}
-
-/// ∫ φᵢ φⱼ over a cell, by some rule.
-pub(super) fn mass_matrix(map: CellMap<'_>, rule: &Tabulation) -> Mat<f64> {
-    let jacobians: Vec<f64> = rule.points.iter().map(|&point| map.metric(point).jacobian).collect();
-    let weighted =
-        Mat::from_fn(jacobians.len(), rule.values.nrows(), |q, j| jacobians[q] * rule.at(q)[j]);
-    product(rule.projection().as_ref(), weighted.as_ref())
-}
-
-impl VolumePoint {
-    pub fn of(map: CellMap<'_>, rule: &Tabulation) -> impl Iterator<Item = Self> {
-        rule.points.iter().map(move |&r| Self { x: map.point(r), metric: map.metric(r) })
     }
 }

@@ -13,6 +13,7 @@ use crate::element::polynomials::{gauss, lagrange, lobatto};
 use crate::element::{Element, Point, Shape};
 use crate::error::Result;
 use crate::field::Reference;
+use crate::mesh::geometry::CellMap;
 
 /// Data are integrated with this many more Gauss points. What a rule misses of a hydrostatic force
 /// moves the fluid.
@@ -34,6 +35,8 @@ pub(super) struct Basis {
     functions: Vec<Function>,
     /// At the space's points inside the cell, and then at those of each face.
     pub tables: Vec<Table>,
+    /// All those in one.
+    pub all: Table,
     pub fine: Table,
 }
 
@@ -60,10 +63,17 @@ impl Basis {
             (0..stream.size()).filter(|node| !on_faces.iter().any(|nodes| nodes.contains(node)));
         functions.extend(inside.map(Function::Curl));
         let to_nodal = inverse(stream.vandermonde(&stream.nodes()).transpose());
-        let bare = Self { stream, to_nodal, functions, tables: Vec::new(), fine: Table::default() };
+        let (all, fine) = Default::default();
+        let bare = Self { stream, to_nodal, functions, tables: Vec::new(), all, fine };
         let on_faces = (0..shape.faces()).map(|face| shape.face_rule(face, points));
-        let tables = [shape.rule(points)].into_iter().chain(on_faces).map(|rule| bare.table(rule));
-        Ok(Self { tables: tables.collect(), fine: bare.table(shape.rule(points + FINER)), ..bare })
+        let rules: Vec<_> = [shape.rule(points)].into_iter().chain(on_faces).collect();
+        let (all, fine) = (bare.table(rules.concat()), bare.table(shape.rule(points + FINER)));
+        Ok(Self {
+            tables: rules.into_iter().map(|rule| bare.table(rule)).collect(),
+            all,
+            fine,
+            ..bare
+        })
     }
 
     pub fn size(&self) -> usize {
@@ -94,6 +104,12 @@ impl Basis {
         };
         let values = (0..2).map(|d| Mat::from_fn(self.size(), rule.len(), |i, q| value(i, q)[d]));
         Table { values: values.collect(), rule }
+    }
+}
+
+impl Table {
+    pub fn places(&self, map: CellMap<'_>) -> Vec<Point> {
+        self.rule.iter().map(|&(point, _)| map.point(point)).collect()
     }
 }
 

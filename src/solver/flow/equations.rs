@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::basis::Table;
 use super::layout::{Cell, Layout};
 use super::{Fluid, Motion};
-use crate::algebra::{add_scaled, times};
+use crate::algebra::{add_scaled, add_times, scale_each, times};
 use crate::element::Point;
 use crate::error::Result;
 use crate::field::Allowed::{Finite, Positive};
@@ -26,6 +26,8 @@ pub(super) struct Viscosity {
     pub values: Vec<f64>,
     /// That of the penalties.
     pub mean: f64,
+    /// The weight of each viscous column of the cell's strain, times its η.
+    pub weights: Vec<f64>,
 }
 
 /// The stress σ of a polymer. Its viscosity λ joins the solvent's in the matrix, and the load has
@@ -64,13 +66,6 @@ impl Elastic {
     }
 }
 
-impl Viscosity {
-    /// Its value for each viscous column of the cell's strain.
-    pub fn by_column(&self) -> impl Iterator<Item = f64> {
-        self.values.iter().chain(&self.values).copied().chain(std::iter::repeat(self.mean))
-    }
-}
-
 impl Equations {
     pub fn new(
         layout: &Arc<Layout>,
@@ -81,32 +76,34 @@ impl Equations {
         let [polymer, hold] =
             elastic.as_ref().map_or([0.0; 2], |elastic| [elastic.viscosity, elastic.hold]);
         let viscosity = layout.per_cell(|cell, own| {
-            let sample =
-                |x| Ok(polymer + fluid.viscosity.sample("the viscosity", Positive, cell, x, time)?);
-            let values: Vec<f64> = layout
-                .space
-                .volume_points(cell)
-                .map(|point| sample(point.x))
-                .collect::<Result<_>>()?;
+            let places: Vec<Point> =
+                layout.space.volume_points(cell).map(|point| point.x).collect();
+            let mut values =
+                fluid.viscosity.sample_all("the viscosity", Positive, cell, &places, time)?;
+            values.iter_mut().for_each(|eta| *eta += polymer);
             let total: f64 = own.strain.areas().zip(&values).map(|(area, eta)| area * eta).sum();
-            Ok(Viscosity { values, mean: hold + total / own.strain.areas().sum::<f64>() })
+            let mean = hold + total / own.strain.areas().sum::<f64>();
+            let mut weights = values.repeat(2);
+            weights.resize(own.strain.weights.len(), mean);
+            scale_each(&mut weights, &own.strain.weights);
+            Ok(Viscosity { values, mean, weights })
         })?;
-        Ok(Self {
-            layout: layout.clone(),
-            fluid: fluid.clone(),
-            time,
-            viscosity: viscosity.into(),
-            elastic,
-        })
+        let viscosity = viscosity.into();
+        Ok(Self { layout: layout.clone(), fluid: fluid.clone(), time, viscosity, elastic })
     }
 
-    /// ρ g + f.
-    pub fn body_force(&self, cell: usize, x: Point) -> Result<Point> {
+    /// ρ g + f at some places in a cell.
+    pub fn body_forces(&self, cell: usize, places: &[Point]) -> Result<Vec<Point>> {
         let Self { fluid, time, .. } = self;
-        let density = fluid.density.sample("the density", Finite, cell, x, *time)?;
-        let gravity = vector(&fluid.gravity, "the gravity", cell, x, *time)?;
-        let force = vector(&fluid.force, "the force", cell, x, *time)?;
-        Ok([0, 1].map(|d| density * gravity[d] + force[d]))
+        let density = fluid.density.sample_all("the density", Finite, cell, places, *time)?;
+        let gravity = Coefficient::vectors(&fluid.gravity, "the gravity", cell, places, *time)?;
+        let mut forces = Coefficient::vectors(&fluid.force, "the force", cell, places, *time)?;
+        forces
+            .iter_mut()
+            .zip(density)
+            .zip(gravity)
+            .for_each(|((force, rho), g)| add_scaled(force, rho, &g));
+        Ok(forces)
     }
 
     /// The rule for the body force. A computed field is known best at the space's own points.
@@ -119,18 +116,12 @@ impl Equations {
     /// ∫ (ρ g + f)·v, less the work of the polymer.
     pub fn load(&self, cell: usize, own: &Cell) -> Result<Vec<f64>> {
         let mut load =
-            self.layout.moments(cell, self.load_table(cell), |x| self.body_force(cell, x))?;
+            self.layout.moments(cell, self.load_table(cell), |x| self.body_forces(cell, x))?;
         if let Some(elastic) = &self.elastic {
-            let weighted: Vec<f64> = elastic
-                .excess(cell)
-                .zip(&own.strain.weights)
-                .map(|(stress, weight)| stress * weight / 2.0)
-                .collect();
-            add_scaled(
-                &mut load,
-                -1.0,
-                &times(own.strain.viscous().subcols(0, weighted.len()), &weighted),
-            );
+            let stresses = elastic.excess(cell).zip(&own.strain.weights);
+            let weighted: Vec<f64> =
+                stresses.map(|(stress, weight)| -stress * weight / 2.0).collect();
+            add_times(&mut load, own.strain.viscous().subcols(0, weighted.len()), &weighted);
         }
         Ok(load)
     }
@@ -139,11 +130,8 @@ impl Equations {
     /// comes first, so that a stiff body's rigid motion leaves no round-off in the sum of its forces.
     pub fn push(&self, cell: usize, own: &Cell, x: &[f64], pressure: f64) -> Vec<f64> {
         let mut stress = times(own.strain.viscous().transpose(), &own.gather(x));
-        for ((stress, weight), eta) in
-            stress.iter_mut().zip(&own.strain.weights).zip(self.viscosity[cell].by_column())
-        {
-            *stress *= -weight * eta;
-        }
+        let weights = &self.viscosity[cell].weights;
+        stress.iter_mut().zip(weights).for_each(|(stress, weight)| *stress *= -weight);
         let mut push = times(own.strain.viscous(), &stress);
         for k in self.layout.space.mesh().faces(cell).map(|face| self.layout.on_face(face).start) {
             push[k] += pressure * own.scales[k];

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::basis::{Basis, FINER, Table, Trace};
 use super::problem::{Beyond, Fluid, MAX_FLOW_ORDER};
 use super::strain::Strain;
-use crate::algebra::{add_scaled, times};
+use crate::algebra::{add_times, scale_each, times};
 use crate::element::Point;
 use crate::error::{Result, ensure};
 use crate::field::{Space, Work};
@@ -62,49 +62,7 @@ impl Layout {
         let bases =
             space.references().iter().map(|reference| Basis::new(reference, space.points()));
         let bases: Vec<Basis> = bases.collect::<Result<_>>()?;
-        let (mut cells, mut is_fixed) = (Vec::<Cell>::new(), Vec::new());
-        for cell in space.cells() {
-            let (mut unknowns, mut scales) = (Vec::new(), Vec::new());
-            let mut new = |fixed: bool| {
-                is_fixed.push(fixed);
-                is_fixed.len() as u32 - 1
-            };
-            for face in mesh.faces(cell).filter(|_| fluid.flows_in(cell)) {
-                let earlier = mesh
-                    .neighbour(face)
-                    .filter(|&other| other < face && fluid.flows_in(other.cell()));
-                for k in 0..2 * p + 2 {
-                    let (unknown, scale) = match (earlier, fluid.beyond(face)) {
-                        (Some(other), _) => {
-                            // The other side runs backwards, and its N and T point the other way.
-                            let (k, sign) = match k {
-                                0 => (0, -1.0),
-                                k if k <= p => (p + 1 - k, 1.0),
-                                k => (3 * p + 2 - k, -1.0),
-                            };
-                            let theirs =
-                                cells.get(other.cell()).map_or(&unknowns, |cell| &cell.unknowns);
-                            (
-                                theirs[other.side() * (2 * p + 2) + k],
-                                sign * length(mesh.normal(other)),
-                            )
-                        }
-                        (None, beyond) => {
-                            let fixed = matches!(beyond, Beyond::Velocity(..))
-                                || matches!(beyond, Beyond::Slip) && k <= p;
-                            (new(fixed), length(mesh.normal(face)))
-                        }
-                    };
-                    unknowns.push(unknown);
-                    scales.push(scale);
-                }
-            }
-            while fluid.flows_in(cell) && unknowns.len() < bases[space.kind(cell)].size() {
-                unknowns.push(new(false));
-                scales.push(mesh.map(cell).size().sqrt());
-            }
-            cells.push(Cell { unknowns, scales, strain: Strain::none() });
-        }
+        let (mut cells, is_fixed) = number(fluid, &bases);
         let trace = Trace::new(p, space.points());
         cells.par_iter_mut().enumerate().filter(|(cell, _)| fluid.flows_in(*cell)).for_each(
             |(cell, own)| {
@@ -166,36 +124,82 @@ impl Layout {
         }
     }
 
-    /// ∫ f·v for each function of a cell.
+    /// ∫ f·v for each function of a cell. `f` gives the force at some places.
     pub fn moments(
         &self,
         cell: usize,
         table: &Table,
-        mut f: impl FnMut(Point) -> Result<Point>,
+        f: impl FnOnce(&[Point]) -> Result<Vec<Point>>,
     ) -> Result<Vec<f64>> {
         let (map, scales) = (self.space.mesh().map(cell), &self.cells[cell].scales);
-        let mut moments = vec![0.0; scales.len()];
-        for (q, &(point, weight)) in table.rule.iter().enumerate() {
-            let force = f(map.point(point))?;
-            for (values, tangent) in table.values.iter().zip(map.metric(point).tangents()) {
-                add_scaled(&mut moments, weight * dot(force, tangent), values.col_as_slice(q));
-            }
+        let (forces, mut moments) = (f(&table.places(map))?, vec![0.0; scales.len()]);
+        for (d, values) in table.values.iter().enumerate() {
+            let along =
+                |(&(point, weight), &force)| weight * dot(force, map.metric(point).tangents()[d]);
+            let factors: Vec<f64> = table.rule.iter().zip(&forces).map(along).collect();
+            add_times(&mut moments, values.as_ref(), &factors);
         }
-        Ok(moments.iter().zip(scales).map(|(moment, scale)| moment * scale).collect())
+        scale_each(&mut moments, scales);
+        Ok(moments)
     }
 
-    /// The velocity at the points of a table.
-    pub fn velocities(&self, cell: usize, table: &Table, x: &[f64]) -> impl Iterator<Item = Point> {
+    /// The velocity at the points of a table. A cell with a given velocity has none.
+    pub fn velocities(&self, cell: usize, table: &Table, x: &[f64]) -> Vec<Point> {
         let (map, own) = (self.space.mesh().map(cell), &self.cells[cell]);
-        let coefficients: Vec<f64> =
-            own.unknowns.iter().zip(&own.scales).map(|(&i, scale)| scale * x[i as usize]).collect();
+        if own.unknowns.is_empty() {
+            return Vec::new();
+        }
+        let mut coefficients = own.gather(x);
+        scale_each(&mut coefficients, &own.scales);
         let [r, s] = [0, 1].map(|d| times(table.values[d].transpose(), &coefficients));
-        table
-            .rule
-            .iter()
-            .enumerate()
-            .map(move |(q, &(point, _))| map.metric(point).piola([r[q], s[q]]))
+        (0..r.len()).map(|q| map.metric(table.rule[q].0).piola([r[q], s[q]])).collect()
     }
+}
+
+/// The unknowns of each cell, and whether a wall gives each of all.
+fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
+    let (space, mesh, p) = (&fluid.space, fluid.space.mesh(), fluid.space.order());
+    let (mut cells, mut is_fixed) = (Vec::<Cell>::new(), Vec::new());
+    let mut new = |fixed: bool| {
+        is_fixed.push(fixed);
+        is_fixed.len() as u32 - 1
+    };
+    for cell in space.cells() {
+        let mut own: Vec<(u32, f64)> = Vec::new();
+        for face in mesh.faces(cell).filter(|_| fluid.flows_in(cell)) {
+            let Some(other) =
+                mesh.neighbour(face).filter(|&other| other < face && fluid.flows_in(other.cell()))
+            else {
+                let fixed = match fluid.beyond(face) {
+                    Beyond::Velocity(..) => 2 * p + 2,
+                    Beyond::Slip => p + 1,
+                    _ => 0,
+                };
+                own.extend((0..2 * p + 2).map(|k| (new(k < fixed), length(mesh.normal(face)))));
+                continue;
+            };
+            // The other side runs backwards, and its N and T point the other way.
+            let curls = (1..=p).rev().map(|k| (k, 1.0));
+            for (k, sign) in [(0, -1.0)]
+                .into_iter()
+                .chain(curls)
+                .chain((p + 1..2 * p + 2).rev().map(|k| (k, -1.0)))
+            {
+                let k = other.side() * (2 * p + 2) + k;
+                let unknown =
+                    cells.get(other.cell()).map_or_else(|| own[k].0, |cell| cell.unknowns[k]);
+                own.push((unknown, sign * length(mesh.normal(other))));
+            }
+        }
+        if fluid.flows_in(cell) {
+            own.resize_with(bases[space.kind(cell)].size(), || {
+                (new(false), mesh.map(cell).size().sqrt())
+            });
+        }
+        let (unknowns, scales) = own.into_iter().unzip();
+        cells.push(Cell { unknowns, scales, strain: Strain::none() });
+    }
+    (cells, is_fixed)
 }
 
 impl Cell {
@@ -210,27 +214,15 @@ impl Cell {
 }
 
 fn pieces(fluid: &Fluid) -> Vec<Piece> {
-    let mesh = fluid.space.mesh();
-    let (mut pieces, mut seen) = (Vec::new(), vec![false; mesh.cell_count()]);
-    for start in fluid.space.cells().filter(|&cell| fluid.flows_in(cell)) {
-        let (mut piece, mut waiting) =
-            (Piece { cells: Vec::new(), rim: Vec::new(), is_closed: true }, vec![start]);
-        while let Some(cell) = waiting.pop() {
-            if std::mem::replace(&mut seen[cell], true) {
-                continue;
-            }
-            piece.cells.push(cell);
-            for face in mesh.faces(cell) {
-                match fluid.beyond(face) {
-                    Beyond::Fluid(other) => waiting.push(other.cell()),
-                    wall => {
-                        piece.rim.push(face);
-                        piece.is_closed &= !matches!(wall, Beyond::Traction(_));
-                    }
-                }
-            }
-        }
-        pieces.extend((!piece.cells.is_empty()).then_some(piece));
-    }
-    pieces
+    let (mesh, mut seen) = (fluid.space.mesh(), vec![false; fluid.space.cells().len()]);
+    let is_inner = |face: Face| matches!(fluid.beyond(face), Beyond::Fluid);
+    let piece = |start: usize| {
+        let cells = mesh
+            .spread(vec![start], &mut seen, |face| fluid.flows_in(face.cell()) && is_inner(face));
+        let faces = cells.iter().flat_map(|&cell| mesh.faces(cell));
+        let rim: Vec<Face> = faces.filter(|&face| !is_inner(face)).collect();
+        let is_closed = !rim.iter().any(|&face| matches!(fluid.beyond(face), Beyond::Traction(_)));
+        (!cells.is_empty()).then_some(Piece { cells, rim, is_closed })
+    };
+    fluid.space.cells().filter(|&cell| fluid.flows_in(cell)).filter_map(piece).collect()
 }

@@ -14,6 +14,7 @@
 
 mod basis;
 mod equations;
+mod factors;
 mod layout;
 mod motion;
 mod pressure;

@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use super::basis::Table;
-use super::equations::{Equations, vector};
+use super::equations::Equations;
 use super::layout::Layout;
-use super::pressure::Pressure;
+use super::pressure::Recovered;
 use crate::algebra::{add_scaled, extremes, inner, peak};
 use crate::element::Point;
 use crate::error::{Result, ensure, input};
@@ -23,9 +23,9 @@ pub struct Motion {
     unknowns: Arc<[f64]>,
     /// The mean in each reference cell, up to a level.
     pub(super) pressures: Arc<[f64]>,
-    pub(super) pressure: Arc<OnceLock<Result<Pressure>>>,
-    samples: Arc<OnceLock<Arc<Samples<2>>>>,
-    round_off: f64,
+    pub(super) pressure: Arc<Recovered>,
+    samples: Arc<OnceLock<[Samples; 2]>>,
+    pub(super) round_off: f64,
     /// The speed below which it is the round-off of a fluid at rest.
     rest: f64,
 }
@@ -104,16 +104,10 @@ impl Motion {
     fn in_cell(&self, cell: usize, table: &Table) -> Result<Vec<Point>> {
         let Equations { layout, fluid, time, .. } = &*self.equations;
         if fluid.flows_in(cell) {
-            return Ok(layout.velocities(cell, table, &self.unknowns).collect());
+            return Ok(layout.velocities(cell, table, &self.unknowns));
         }
-        let map = layout.space.mesh().map(cell);
-        table
-            .rule
-            .iter()
-            .map(|&(point, _)| {
-                vector(&fluid.given, "the given velocity", cell, map.point(point), *time)
-            })
-            .collect()
+        let places = table.places(layout.space.mesh().map(cell));
+        Coefficient::vectors(&fluid.given, "the given velocity", cell, &places, *time)
     }
 
     /// The velocity at a point. Where cells meet, it is the mean of their values.
@@ -129,34 +123,23 @@ impl Motion {
 
     /// The velocity as coefficients of any equation. See [`Heat::carried_by`](crate::Heat::carried_by).
     pub fn velocity(&self) -> [Coefficient; 2] {
-        self.equations.fluid.complete(self.samples().coefficients())
+        self.equations.fluid.complete(self.samples().clone())
     }
 
     /// The velocity in the fluid.
-    pub(crate) fn samples(&self) -> Arc<Samples<2>> {
-        self.samples.get_or_init(|| self.tabulate().into()).clone()
-    }
-
-    fn tabulate(&self) -> Samples<2> {
-        let (layout, unknowns) = (self.equations.layout.clone(), self.unknowns.clone());
-        let fill = |cell: usize, room: &mut [Point]| {
-            let tables = self
-                .layout()
-                .basis(cell)
-                .tables
-                .iter()
-                .filter(|_| self.equations.fluid.flows_in(cell));
-            let values =
-                tables.flat_map(|table| self.layout().velocities(cell, table, &self.unknowns));
-            room.iter_mut().zip(values).for_each(|(room, value)| *room = value);
-        };
-        Samples::new(&self.layout().space, fill, move |cell, point| {
-            let table = layout.basis(cell).table(vec![(point, 0.0)]);
-            let is_fluid = !layout.cells[cell].unknowns.is_empty();
-            is_fluid
-                .then(|| layout.velocities(cell, &table, &unknowns).next())
-                .flatten()
-                .unwrap_or([f64::NAN; 2])
+    pub(crate) fn samples(&self) -> &[Samples; 2] {
+        self.samples.get_or_init(|| {
+            let (layout, space) = (self.layout(), &self.layout().space);
+            let at_points = |cell| layout.velocities(cell, &layout.basis(cell).all, &self.unknowns);
+            let cells: Vec<Vec<Point>> = space.cells().map(at_points).collect();
+            [0, 1].map(|d| {
+                let (layout, unknowns) = (self.equations.layout.clone(), self.unknowns.clone());
+                let elsewhere = move |cell, point| {
+                    let table = layout.basis(cell).table(vec![(point, 0.0)]);
+                    layout.velocities(cell, &table, &unknowns).first().map_or(f64::NAN, |u| u[d])
+                };
+                Samples::new(space, cells.iter().map(|own| own.iter().map(|u| u[d])), elsewhere)
+            })
         })
     }
 
@@ -186,10 +169,10 @@ impl Motion {
 
     /// The gradient as coefficients. Row i is ∇uᵢ, with the jumps between cells counted in it.
     pub fn gradient(&self) -> Result<[[Coefficient; 2]; 2]> {
-        let parts = [self.rate(0)?, self.rate(1)?, self.rate(2)?];
-        let samples = Samples::of(parts.each_ref(), |[a, b, c]| [a, b + c, b - c, -a]);
-        let [g11, g12, g21, g22] = Arc::new(samples).coefficients();
-        Ok([[g11, g12], [g21, g22]])
+        let ([a, b], c) = (self.strain()?, self.rate(2)?);
+        let (upper, lower, last) =
+            (b.plus(1.0, &c)?, b.plus(-1.0, &c)?, Samples::of([&a], |[a]| -a));
+        Ok([[(&a).into(), (&upper).into()], [(&lower).into(), Coefficient::sampled(last)]])
     }
 
     pub(super) fn strain(&self) -> Result<[Field; 2]> {
@@ -204,9 +187,9 @@ impl Motion {
     }
 
     /// √(ε:ε/2) for a law, which must not get zero.
-    pub(crate) fn rate_samples(&self) -> Result<Samples<1>> {
+    pub(crate) fn rate_samples(&self) -> Result<Samples> {
         let ([a, b], least) = (self.strain()?, (LEAST_RATE * self.rms_rate()?).max(1e-30));
-        Ok(Samples::of([&a, &b], move |[a, b]| [(a * a + b * b).sqrt().max(least)]))
+        Ok(Samples::of([&a, &b], move |[a, b]| (a * a + b * b).sqrt().max(least)))
     }
 
     /// √(ε:ε/2), projected. It is zero in a region with a given velocity.
@@ -283,16 +266,10 @@ impl Motion {
     /// The force of the fluid on a named side. It is the reaction of the side's unknowns, which
     /// converges twice as fast as the stress does.
     pub fn force(&self, name: &str) -> Result<Point> {
-        let (equations, layout, levels) =
-            (&self.equations, self.layout(), &self.recovered()?.levels);
+        let (equations, layout, levels) = (&self.equations, self.layout(), self.levels()?);
         let mut force = [0.0; 2];
-        for &face in layout
-            .space
-            .mesh()
-            .boundary(name)?
-            .iter()
-            .filter(|face| equations.fluid.flows_in(face.cell()))
-        {
+        let faces = layout.space.mesh().boundary(name)?;
+        for &face in faces.iter().filter(|face| equations.fluid.flows_in(face.cell())) {
             let (cell, own) = (face.cell(), &layout.cells[face.cell()]);
             let mut reaction =
                 equations.push(cell, own, &self.unknowns, self.pressures[cell] - levels[cell]);

@@ -1,23 +1,25 @@
 //! The pressure within each cell. The solver gives its mean, and ∇p = ρ g + f + ∇·τ the rest.
 
-use faer::{Mat, MatMut};
+use std::sync::OnceLock;
+
+use faer::Mat;
 
 use super::Motion;
-use crate::algebra::{add_scaled, extremes, inner, peak, product, solve_dense};
-use crate::error::{Error, Result};
+use crate::algebra::{add_scaled, extremes, gram, inner, peak, solve_vector};
+use crate::error::Result;
 use crate::field::{Factors, Field};
 
-#[derive(Debug)]
-pub(super) struct Pressure {
-    field: Field,
-    /// For each cell, what was taken from the solver's pressure to make the mean zero.
-    pub levels: Vec<f64>,
+/// What has been asked for so far.
+#[derive(Debug, Default)]
+pub(super) struct Recovered {
+    field: OnceLock<Result<Field>>,
+    levels: OnceLock<Result<Vec<f64>>>,
 }
 
 impl Motion {
     /// The pressure. It converges at the space's order, and is zero in a region with a given velocity.
     pub fn pressure(&self) -> Result<Field> {
-        Ok(self.recovered()?.field.clone())
+        self.pressure.field.get_or_init(|| self.recover()).clone()
     }
 
     /// An estimate of the round-off in the pressure and the forces, as a share of the greatest stress. The
@@ -51,60 +53,60 @@ impl Motion {
         })
     }
 
-    pub(super) fn recovered(&self) -> Result<&Pressure> {
-        self.pressure.get_or_init(|| self.recover()).as_ref().map_err(Error::clone)
+    /// For each cell, what is taken from the solver's pressure to make the mean zero.
+    pub(super) fn levels(&self) -> Result<&[f64]> {
+        self.pressure.levels.get_or_init(|| self.find_levels()).as_deref().map_err(Clone::clone)
     }
 
-    fn recover(&self) -> Result<Pressure> {
+    fn find_levels(&self) -> Result<Vec<f64>> {
+        let (layout, space) = (&self.equations.layout, &self.equations.layout.space);
+        let sums = layout.per_cell(|cell, own| {
+            let area: f64 = own.strain.areas().sum();
+            if space.mesh().map(cell).is_affine() && self.equations.elastic.is_none() {
+                return Ok([area * self.pressures[cell], area]);
+            }
+            Ok([space.product(cell, &space.reference(cell).one, &self.pressure_in(cell)?), area])
+        })?;
+        let mut levels = vec![0.0; sums.len()];
+        for piece in layout.pieces.iter().filter(|piece| piece.is_closed) {
+            let [total, area] =
+                [0, 1].map(|k| piece.cells.iter().map(|&cell| sums[cell][k]).sum::<f64>());
+            piece.cells.iter().for_each(|&cell| levels[cell] = total / area);
+        }
+        Ok(levels)
+    }
+
+    fn recover(&self) -> Result<Field> {
         let (layout, space) = (&self.equations.layout, &self.equations.layout.space);
         let mut cells = layout.per_cell(|cell, _| self.pressure_in(cell))?;
-        let (mut levels, one) = (vec![0.0; cells.len()], |cell| &space.reference(cell).one);
-        for piece in layout.pieces.iter().filter(|piece| piece.is_closed) {
-            let total: f64 =
-                piece.cells.iter().map(|&cell| space.product(cell, one(cell), &cells[cell])).sum();
-            let area: f64 =
-                piece.cells.iter().map(|&cell| space.product(cell, one(cell), one(cell))).sum();
-            for &cell in &piece.cells {
-                levels[cell] = total / area;
-                add_scaled(&mut cells[cell], -levels[cell], one(cell));
-            }
+        for (cell, (own, level)) in cells.iter_mut().zip(self.levels()?).enumerate() {
+            own.resize(space.range(cell).len(), 0.0);
+            add_scaled(own, -level, &space.reference(cell).one);
         }
-        cells.iter_mut().enumerate().for_each(|(cell, own)| own.resize(one(cell).len(), 0.0));
-        Ok(Pressure { field: Field::new(space, cells.concat())?, levels })
+        Field::new(space, cells.concat())
     }
 
     /// ∫ ∇w·∇p = ∫ ∇w·(ρ g + f + ∇·τ), by least squares at the Gauss points.
     fn pressure_in(&self, cell: usize) -> Result<Vec<f64>> {
         let (equations, space) = (&self.equations, &self.equations.layout.space);
         let (basis, one) = (&space.reference(cell).volume, &space.reference(cell).one);
-        let stress = equations
-            .deviator(cell, self.unknowns())
-            .map(|values| space.project_values(cell, &values));
+        let points = space.points_of(cell);
+        let deviator = equations.deviator(cell, self.unknowns());
+        let [a, b] =
+            deviator.map(|values| points.gradients(basis, &space.project_values(cell, values)));
+        let forces = equations.body_forces(cell, points.within())?;
         let (mut slopes, mut right) =
-            (Mat::zeros(one.len(), 2 * basis.points.len() + 1), vec![0.0; one.len()]);
-        for (q, point) in space.volume_points(cell).enumerate() {
-            let [a, b] = stress.each_ref().map(|stress| {
-                point
-                    .metric
-                    .gradient(basis.slopes.each_ref().map(|d| inner(d.col_as_slice(q), stress)))
-            });
-            let (force, root) = (
-                equations.body_force(cell, point.x)?,
-                (basis.weights[q] * point.metric.jacobian).sqrt(),
-            );
-            for (d, pull) in
-                [force[0] + a[0] + b[1], force[1] + b[0] - a[1]].into_iter().enumerate()
-            {
-                let column = slopes.col_as_slice_mut(2 * q + d);
+            (Mat::zeros(one.len(), 2 * forces.len() + 1), vec![0.0; one.len()]);
+        for (q, (point, force)) in points.inside.iter().zip(&forces).enumerate() {
+            let pulls = [force[0] + a[q][0] + b[q][1], force[1] + b[q][0] - a[q][1]];
+            for (d, pull) in pulls.into_iter().enumerate() {
+                let (column, root) = (slopes.col_as_slice_mut(2 * q + d), point.weight.sqrt());
                 Factors::slope(d, point.metric).scaled(root).add_to(column, basis, q);
                 add_scaled(&mut right, root * pull, column);
             }
         }
-        slopes.col_as_slice_mut(2 * basis.points.len()).copy_from_slice(one);
-        solve_dense(
-            product(slopes.as_ref(), slopes.transpose()).as_ref(),
-            MatMut::from_column_major_slice_mut(&mut right, one.len(), 1),
-        );
+        slopes.col_as_slice_mut(2 * forces.len()).copy_from_slice(one);
+        solve_vector(gram(slopes.as_ref()).as_ref(), &mut right);
         let level = self.pressures[cell] - inner(one, &right) / inner(one, one);
         add_scaled(&mut right, level, one);
         // The solver's pressure holds the polymer's mean stress too.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Motion, Solver};
 use crate::error::{Result, ensure};
-use crate::field::{Coefficient, Known, Space};
+use crate::field::{Coefficient, Known, Samples, Space};
 use crate::mesh::Face;
 
 /// The highest order of a [`Fluid`]'s velocity.
@@ -54,7 +54,7 @@ pub struct Wall {
 /// What a face of a fluid cell meets.
 #[derive(Clone, Copy)]
 pub(super) enum Beyond<'a> {
-    Fluid(Face),
+    Fluid,
     Slip,
     /// With the cell in which to sample it.
     Velocity(&'a [Coefficient; 2], usize),
@@ -150,7 +150,7 @@ impl Fluid {
     ///
     /// It fails if the data admit no flow, or if round-off leaves under three digits.
     pub fn solve(&self) -> Result<Motion> {
-        Solver::new(self)?.solve(self, 0.0, None, None)
+        Solver::new(self)?.first(self)
     }
 
     pub(crate) fn flows_in(&self, cell: usize) -> bool {
@@ -162,7 +162,7 @@ impl Fluid {
         {
             (Some(Wall { holds: true, values }), _) => Beyond::Velocity(values, face.cell()),
             (Some(Wall { values, .. }), _) => Beyond::Traction(values),
-            (None, Some(other)) if self.flows_in(other.cell()) => Beyond::Fluid(other),
+            (None, Some(other)) if self.flows_in(other.cell()) => Beyond::Fluid,
             (None, Some(other)) => Beyond::Velocity(&self.given, other.cell()),
             (None, None) => Beyond::Slip,
         }
@@ -202,7 +202,8 @@ impl Fluid {
     }
 
     /// A `computed` velocity, with the given one in its regions.
-    pub(crate) fn complete(&self, computed: [Coefficient; 2]) -> [Coefficient; 2] {
+    pub(crate) fn complete(&self, computed: [Samples; 2]) -> [Coefficient; 2] {
+        let computed = computed.map(Coefficient::sampled);
         if !self.is_given.contains(&true) {
             return computed;
         }

@@ -3,12 +3,12 @@
 //! Each is held by a spring in one cell. If the forces balance, the springs stay slack, and the solution
 //! is the flow up to a rigid motion. That is then taken out.
 
-use faer::{Mat, MatMut};
+use faer::Mat;
 
 use super::equations::{Equations, vector};
 use super::layout::{Layout, Piece};
 use super::problem::{Beyond, Fluid};
-use crate::algebra::{add_scaled, inner, solve_dense};
+use crate::algebra::{add_scaled, inner, solve_vector};
 use crate::element::Point;
 use crate::error::{Result, ensure};
 use crate::mesh::geometry::{bounding_box, difference, dot, length};
@@ -44,7 +44,7 @@ pub(super) struct Freedom {
     pub cell: usize,
     pub spring: Vec<f64>,
     /// ∫ r·v over the piece, for each unknown.
-    moments: Vec<f64>,
+    pub moments: Vec<f64>,
 }
 
 /// Takes from each vector its parts along the earlier ones, in some inner product, with the largest first.
@@ -83,7 +83,7 @@ fn free_motions(fluid: &Fluid, piece: &Piece) -> Vec<Rigid> {
         match fluid.beyond(face) {
             Beyond::Velocity(..) => return Vec::new(),
             // No rotation takes a periodic side to its twin.
-            Beyond::Fluid(other) if mesh.face_ends(other)[1] != ends[0] => holds.push(units[2]),
+            Beyond::Fluid if mesh.is_periodic(face) => holds.push(units[2]),
             // A circle's own rotation carries nothing through the chord of an arc.
             Beyond::Slip if mesh.bulge(face) > 0.0 => {
                 holds.push(across([0, 1].map(|d| ends[0][d].midpoint(ends[1][d]))))
@@ -106,12 +106,18 @@ impl Freedom {
             let (motions, cell) = (free_motions(fluid, piece), piece.cells[0]);
             let Some(&any) = motions.first() else { continue };
             let moments = |cell, rigid: Rigid| {
-                layout.moments(cell, &layout.basis(cell).fine, |x| Ok(rigid.at(x)))
+                layout.moments(cell, &layout.basis(cell).fine, |places| {
+                    Ok(places.iter().map(|&x| rigid.at(x)).collect())
+                })
             };
-            let areas = || layout.space.volume_points(cell).zip(layout.cells[cell].strain.areas());
+
             let in_cell = |a, b| {
                 let [a, b] = [a, b].map(|speeds| Rigid { speeds, ..any });
-                areas().map(|(point, area)| area * dot(a.at(point.x), b.at(point.x))).sum()
+                layout
+                    .space
+                    .volume_points(cell)
+                    .map(|point| point.weight * dot(a.at(point.x), b.at(point.x)))
+                    .sum()
             };
             for (speeds, square) in
                 orthogonal(motions.iter().map(|rigid| rigid.speeds).collect(), in_cell, 0.0)
@@ -141,12 +147,11 @@ impl Freedom {
                     + 1e-4 * length(force) * length(self.rigid.at(x)));
         };
         for (&cell, map) in piece.cells.iter().map(|cell| (cell, mesh.map(*cell))) {
-            for &(point, weight) in &equations.load_table(cell).rule {
-                add(
-                    weight * map.metric(point).jacobian,
-                    equations.body_force(cell, map.point(point))?,
-                    map.point(point),
-                );
+            let table = equations.load_table(cell);
+            for (&(point, weight), force) in
+                table.rule.iter().zip(equations.body_forces(cell, &table.places(map))?)
+            {
+                add(weight * map.metric(point).jacobian, force, map.point(point));
             }
         }
         for &face in &piece.rim {
@@ -172,10 +177,6 @@ impl Freedom {
         );
         Ok(())
     }
-
-    pub fn moments(&self) -> &[f64] {
-        &self.moments
-    }
 }
 
 /// Takes from `x` the sum of some `vectors` that leaves it orthogonal to each of the `tests`.
@@ -184,7 +185,7 @@ pub(super) fn remove(x: &mut [f64], vectors: &[&[f64]], tests: &[&[f64]]) {
     let mut amounts: Vec<f64> = tests.iter().map(|test| inner(test, x)).collect();
     if n > 0 {
         let overlaps = Mat::from_fn(n, n, |i, j| inner(tests[i], vectors[j]));
-        solve_dense(overlaps.as_ref(), MatMut::from_column_major_slice_mut(&mut amounts, n, 1));
+        solve_vector(overlaps.as_ref(), &mut amounts);
     }
     vectors.iter().zip(amounts).for_each(|(vector, amount)| add_scaled(x, -amount, vector));
 }

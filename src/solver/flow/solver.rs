@@ -8,17 +8,13 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
-
-use super::equations::{Elastic, Equations, Viscosity};
-use super::layout::{Cell, Layout};
+use super::equations::{Elastic, Equations};
+use super::factors::Factors;
+use super::layout::Layout;
 use super::rigid::{Freedom, remove};
 use super::{Fluid, Motion};
-use crate::algebra::{
-    Block, Blocks, Lu, Precise, Refiner, accept, add_scaled, extremes, inner, peak, product,
-};
-use crate::error::{Error, Result};
-use crate::mesh::geometry::bounding_box;
+use crate::algebra::{Care, Precise, Refiner, accept, add_scaled, inner, peak};
+use crate::error::Result;
 
 /// Corrections stop at this share of the greatest speed.
 const TARGET: f64 = 1e-12;
@@ -28,9 +24,8 @@ const AT_REST: f64 = 1e-7;
 
 const MOST_CORRECTIONS: usize = 30;
 
-/// W is this over the viscosity's contrast, times η over the cell's area, within [`STIFFNESS`].
-const CONDITION: f64 = 1e10;
-const STIFFNESS: [f64; 2] = [1e2, 1e5];
+/// Old factors are tried on a viscosity of up to this [spread](Factors::spread).
+const SPREAD: f64 = 4.0;
 
 /// Above this contrast, the factors are tested on a known answer.
 const BLINDING: f64 = 1e9;
@@ -41,16 +36,6 @@ pub(crate) struct Solver {
     layout: Arc<Layout>,
     freedoms: Vec<Freedom>,
     factors: Option<Factors>,
-}
-
-#[derive(Debug)]
-struct Factors {
-    viscosity: Arc<[Viscosity]>,
-    lu: Lu,
-    /// The factor of each row and column that made the diagonal one. It is zero if a wall gives the unknown.
-    scales: Vec<f64>,
-    /// W and η/h of each cell.
-    cells: Vec<[f64; 2]>,
     /// The flow that each spring holds back, which is rigid.
     motions: Vec<Vec<f64>>,
     /// The share of an error that corrections cannot see.
@@ -67,7 +52,8 @@ struct System<'a> {
 impl Solver {
     pub fn new(fluid: &Fluid) -> Result<Self> {
         let layout = Arc::new(Layout::new(fluid)?);
-        Ok(Self { freedoms: Freedom::all(&layout, fluid)?, layout, factors: None })
+        let freedoms = Freedom::all(&layout, fluid)?;
+        Ok(Self { freedoms, layout, factors: None, motions: Vec::new(), blindness: 0.0 })
     }
 
     /// The greatest speed that the walls give at t = 0.
@@ -78,6 +64,11 @@ impl Solver {
         Ok(peak(&x))
     }
 
+    /// The flow at t = 0, with no polymer.
+    pub fn first(&mut self, fluid: &Fluid) -> Result<Motion> {
+        self.solve(fluid, 0.0, None, None, Care::Full)
+    }
+
     /// The `fluid` has the walls and regions of the first. A `guess` saves corrections.
     pub fn solve(
         &mut self,
@@ -85,163 +76,70 @@ impl Solver {
         time: f64,
         elastic: Option<Elastic>,
         guess: Option<&Motion>,
+        care: Care,
     ) -> Result<Motion> {
-        let (layout, freedoms, n) = (&self.layout, &self.freedoms, self.layout.size());
-        let equations = Equations::new(layout, fluid, time, elastic)?;
+        let (layout, n) = (self.layout.clone(), self.layout.size());
+        let equations = Equations::new(&layout, fluid, time, elastic)?;
         let (mut x, mut load) = (vec![0.0; n + layout.cells.len()], vec![0.0; n]);
-        if let Some(guess) = guess {
-            x[..n].copy_from_slice(guess.unknowns());
-        }
-        x.iter_mut()
-            .zip(&layout.is_fixed)
-            .filter(|entry| *entry.1)
-            .for_each(|entry| *entry.0 = 0.0);
         equations.impose_walls(&mut x, &mut load)?;
         layout.add_up(&mut load, &layout.per_cell(|cell, own| equations.load(cell, own))?);
+        self.freedoms.iter().try_for_each(|freedom| freedom.check_balance(&equations))?;
         // With nothing to drive it the flow is zero, which no corrections of a guess would reach.
-        let walls = x.iter().zip(&layout.is_fixed).filter(|entry| *entry.1).map(|entry| entry.0);
-        let is_idle = walls.chain(&load).all(|&entry| entry == 0.0);
-        let guess = guess.filter(|_| !is_idle);
-        x.iter_mut().filter(|_| is_idle).for_each(|entry| *entry = 0.0);
-        freedoms.iter().try_for_each(|freedom| freedom.check_balance(&equations))?;
+        let guess = guess.filter(|_| peak(&x).max(peak(&load)) > 0.0);
 
-        let kept = self.factors.take().filter(|factors| factors.viscosity == equations.viscosity);
+        let may_lag = care == Care::Rough && guess.is_some() && equations.contrast() <= BLINDING;
+        let fits = |old: &Factors| {
+            old.viscosity == equations.viscosity
+                || may_lag && old.spread(&equations.viscosity) <= SPREAD
+        };
         let factors =
-            self.factors.insert(kept.map_or_else(|| Factors::new(&equations, freedoms), Ok)?);
-        for cell in layout.fluid_cells() {
-            x[n + cell] = guess.map_or(0.0, |guess| guess.pressures[cell] / factors.cells[cell][1]);
+            self.factors.take().filter(fits).map_or_else(|| self.factorise(&equations), Ok)?;
+        let factors = self.factors.insert(factors);
+        if let Some(guess) = guess {
+            (0..n).filter(|&i| !layout.is_fixed[i]).for_each(|i| x[i] = guess.unknowns()[i]);
+            layout
+                .fluid_cells()
+                .for_each(|cell| x[n + cell] = guess.pressures[cell] / factors.cells[cell][1]);
         }
-        let motions: Vec<&[f64]> = factors.motions.iter().map(|motion| &motion[..n]).collect();
-        let moments: Vec<&[f64]> = freedoms.iter().map(Freedom::moments).collect();
+        let motions: Vec<&[f64]> = self.motions.iter().map(|motion| &motion[..n]).collect();
+        let moments: Vec<&[f64]> =
+            self.freedoms.iter().map(|freedom| &freedom.moments[..]).collect();
         remove(&mut load, &moments, &motions);
-        let [error, rest] =
-            System { equations: &equations, freedoms, factors }.refine(&mut x, &load, 0.0)?;
+        let system = System { equations: &equations, freedoms: &self.freedoms, factors };
+        let error = match guess.filter(|_| may_lag) {
+            None => system.refine(&mut x, &load, 0.0)?,
+            Some(guess) if system.improve(&mut x, &load)? => guess.round_off * peak(&x[..n]),
+            Some(_) => return self.solve(fluid, time, equations.elastic, guess, Care::Full),
+        };
+        let rest = AT_REST * peak(&x[n..]);
         let pressures =
             x.drain(n..).zip(&factors.cells).map(|(speed, [_, unit])| speed * unit).collect();
         remove(&mut x, &motions, &moments);
-        let round_off =
-            accept(error, peak(&x).max(rest), || equations.hardships())?.max(factors.blindness);
-        Ok(Motion::new(equations, x, pressures, [round_off, rest]))
-    }
-}
-
-impl Equations {
-    fn contrast(&self) -> f64 {
-        let [low, high] = extremes(self.viscosity.iter().flat_map(|cell| &cell.values).copied());
-        high / low
+        let round_off = accept(error, peak(&x).max(rest), || equations.hardships())?;
+        Ok(Motion::new(equations, x, pressures, [round_off.max(self.blindness), rest]))
     }
 
-    /// What makes the matrix nearly singular.
-    pub fn hardships(&self) -> String {
-        match (self.contrast(), self.layout.space.mesh().aspect_ratio()) {
-            (contrast, aspect) if contrast > aspect * aspect => {
-                format!("the viscosities differ by a factor of {contrast:.0e}; cap them")
-            }
-            (_, aspect) if aspect > 100.0 => {
-                format!("some cells are {aspect:.0e} times as long as wide")
-            }
-            _ => {
-                "the flow is slight beside the forces that cancel; take the hydrostatic density out"
-                    .into()
-            }
-        }
-    }
-
-    /// A + Bᵀ W B and the springs, on one cell.
-    fn block(&self, cell: usize, own: &Cell, stiffness: f64, freedoms: &[Freedom]) -> Block {
-        let (layout, viscosity, strain) =
-            (&self.layout, &self.viscosity[cell], own.strain.viscous());
-        let free: Vec<usize> = (0..own.unknowns.len())
-            .filter(|&k| !layout.is_fixed[own.unknowns[k] as usize])
-            .collect();
-        let roots: Vec<f64> = own
-            .strain
-            .weights
-            .iter()
-            .zip(viscosity.by_column())
-            .map(|(weight, eta)| (weight * eta).sqrt())
-            .collect();
-        let mut outflow = vec![0.0; own.unknowns.len()];
-        for k in layout.space.mesh().faces(cell).map(|face| layout.on_face(face).start) {
-            outflow[k] = own.scales[k];
-        }
-        let springs = freedoms.iter().filter(|freedom| freedom.cell == cell);
-        let further: Vec<(f64, &[f64])> = springs
-            .map(|freedom| (viscosity.mean.sqrt(), &freedom.spring[..]))
-            .chain([(stiffness.sqrt(), &outflow[..])])
-            .collect();
-        let root = Mat::from_fn(free.len(), roots.len() + further.len(), |i, j| {
-            match j.checked_sub(roots.len()) {
-                None => roots[j] * strain[(free[i], j)],
-                Some(j) => further[j].0 * further[j].1[free[i]],
-            }
-        });
-        Block {
-            unknowns: free.iter().map(|&k| own.unknowns[k]).collect(),
-            matrix: product(root.as_ref(), root.transpose()),
-            bounds: bounding_box(layout.space.mesh().corners(cell)),
-        }
-    }
-}
-
-impl Factors {
-    fn new(equations: &Equations, freedoms: &[Freedom]) -> Result<Self> {
-        let layout = &equations.layout;
-        let stiffness = (CONDITION / equations.contrast()).clamp(STIFFNESS[0], STIFFNESS[1]);
-        let cells = layout.per_cell(|cell, _| {
-            let (eta, area) =
-                (equations.viscosity[cell].mean, layout.space.mesh().map(cell).size());
-            Ok([stiffness * eta / area, eta / area.sqrt()])
-        })?;
-        let blocks = layout
-            .per_cell(|cell, own| Ok(Some(equations.block(cell, own, cells[cell][0], freedoms))))?;
-        let (mut blocks, mut scales): (Vec<Block>, _) =
-            (blocks.into_iter().flatten().collect(), vec![0.0; layout.size()]);
-        for Block { unknowns, matrix, .. } in &blocks {
-            unknowns.iter().enumerate().for_each(|(k, &i)| scales[i as usize] += matrix[(k, k)]);
-        }
-        scales
-            .iter_mut()
-            .filter(|diagonal| **diagonal > 0.0)
-            .for_each(|diagonal| *diagonal = f64::sqrt(*diagonal).recip());
-        for Block { unknowns, matrix, .. } in &mut blocks {
-            let own: Vec<f64> = unknowns.iter().map(|&i| scales[i as usize]).collect();
-            for (j, right) in own.iter().enumerate() {
-                matrix
-                    .col_as_slice_mut(j)
-                    .iter_mut()
-                    .zip(&own)
-                    .for_each(|(entry, left)| *entry *= left * right);
-            }
-        }
-        let lu = Lu::new(&Blocks { size: layout.size(), blocks }).map_err(|error| match error {
-            Error::Singular(_) => Error::Singular(equations.hardships()),
-            other => other,
-        })?;
-        let mut factors = Self {
-            viscosity: equations.viscosity.clone(),
-            lu,
-            scales,
-            cells,
-            motions: Vec::new(),
-            blindness: 0.0,
-        };
+    fn factorise(&mut self, equations: &Equations) -> Result<Factors> {
+        let (layout, freedoms) = (&equations.layout, &self.freedoms);
+        let (factors, size) =
+            (Factors::new(equations, freedoms)?, layout.size() + layout.cells.len());
+        let system = System { equations, freedoms, factors: &factors };
+        (self.blindness, self.motions) = (0.0, Vec::new());
         if equations.contrast() > BLINDING {
             // Round-off in the factors can hold a stiff body fast. With no load the flow is zero, so what
             // is left of a rough guess shows that. Such a guess has a small part in the body's motion.
             let mut x: Vec<f64> = layout.is_fixed.iter().map(|&fixed| f64::from(!fixed)).collect();
-            x.resize(x.len() + layout.cells.len(), 0.0);
-            System { equations, freedoms, factors: &factors }.refine(&mut x, &[], 1.0)?;
-            factors.blindness = accept(peak(&x[..layout.size()]), 1e-3, || equations.hardships())?;
+            x.resize(size, 0.0);
+            system.refine(&mut x, &[], 1.0)?;
+            self.blindness = accept(peak(&x[..layout.size()]), 1e-3, || equations.hardships())?;
         }
         for Freedom { cell, spring, .. } in freedoms {
-            let (mut load, mut x) =
-                (vec![0.0; layout.size()], vec![0.0; layout.size() + layout.cells.len()]);
+            let (mut load, mut x) = (vec![0.0; layout.size()], vec![0.0; size]);
             for (&i, pull) in layout.cells[*cell].unknowns.iter().zip(spring) {
                 load[i as usize] += equations.viscosity[*cell].mean * pull;
             }
-            System { equations, freedoms, factors: &factors }.refine(&mut x, &load, 0.0)?;
-            factors.motions.push(x);
+            system.refine(&mut x, &load, 0.0)?;
+            self.motions.push(x);
         }
         Ok(factors)
     }
@@ -267,17 +165,14 @@ impl System<'_> {
 
     /// δu = (A + Bᵀ W B)⁻¹ (rᵤ + Bᵀ W rₚ), and δp = W (rₚ − B δu).
     fn correct(&self, mut defect: Vec<f64>) -> Vec<f64> {
-        let (layout, Factors { lu, scales, cells, .. }) = (&self.equations.layout, self.factors);
+        let (layout, cells) = (&self.equations.layout, &self.factors.cells);
         let mut lacking = defect.split_off(layout.size());
         for (cell, lacking) in lacking.iter().enumerate() {
             layout
                 .outlets(cell)
                 .for_each(|(i, scale)| defect[i] += scale * cells[cell][0] * lacking);
         }
-        let scaled = |vector: Vec<f64>| {
-            vector.iter().zip(scales).map(|(entry, scale)| entry * scale).collect()
-        };
-        let mut change: Vec<f64> = scaled(lu.solve(scaled(defect)));
+        let mut change = self.factors.solve(defect);
         for piece in &layout.pieces {
             piece.cells.iter().for_each(|&cell| lacking[cell] -= layout.outflow(cell, &change));
             // In a closed piece the sum is round-off, which would only move the pressure's level.
@@ -292,21 +187,28 @@ impl System<'_> {
         change
     }
 
-    /// Improves x. Returns an estimate of the velocity's error, and the speed that counts as rest.
-    fn refine(&self, x: &mut [f64], load: &[f64], least_scale: f64) -> Result<[f64; 2]> {
+    fn with_refiner<T>(&self, work: impl FnOnce(Refiner<'_>) -> T) -> T {
+        let unloaded = |x: &Precise| self.defect(&x.high, &[]);
+        work(Refiner { solve: &|defect| self.correct(defect), unloaded: &unloaded, doubt: 1.0 })
+    }
+
+    /// Takes x most of the way, or else says that the factors no longer fit.
+    fn improve(&self, x: &mut [f64], load: &[f64]) -> Result<bool> {
+        let first = self.correct(self.defect(x, load)?);
+        let change = self.with_refiner(|refiner| refiner.roughly(first))?;
+        Ok(change.map(|change| add_scaled(x, 1.0, &change)).is_some())
+    }
+
+    /// Takes x all the way, and returns an estimate of the velocity's error.
+    fn refine(&self, x: &mut [f64], load: &[f64], least_scale: f64) -> Result<f64> {
         let n = self.equations.layout.size();
-        let krylov = Refiner {
-            solve: &|defect| self.correct(defect),
-            unloaded: &|x: &Precise| self.defect(&x.high, &[]),
-            doubt: 1.0,
-        };
         let (mut size, mut error, mut is_slow) = (f64::INFINITY, f64::INFINITY, false);
         for _ in 0..MOST_CORRECTIONS {
             let mut change = self.correct(self.defect(x, load)?);
             let was_slow = is_slow;
             is_slow |= peak(&change) > 0.2 * size;
             if is_slow {
-                change = krylov.gmres(change, 1e-6)?;
+                change = self.with_refiner(|refiner| refiner.gmres(change, 1e-6))?;
             }
             add_scaled(x, 1.0, &change);
             let before = std::mem::replace(&mut size, peak(&change));
@@ -320,6 +222,6 @@ impl System<'_> {
                 break;
             }
         }
-        Ok([error, AT_REST * peak(&x[n..])])
+        Ok(error)
     }
 }

@@ -10,9 +10,9 @@
 use faer::{Mat, MatRef};
 
 use super::basis::{Basis, Table, Trace, frame};
-use crate::algebra::{add_scaled, product};
+use crate::algebra::{add_scaled, product, scale_each};
 use crate::element::Point;
-use crate::field::{Factors, Space};
+use crate::field::{Factors, Points, Space};
 use crate::mesh::geometry::{Metric, dot, length};
 
 /// a, b and c, as sums over i and j of a factor times Gᵢⱼ.
@@ -46,80 +46,58 @@ impl Strain {
 
     /// Function i has the coefficient `scales[i]` times its unknown.
     pub fn new(space: &Space, cell: usize, basis: &Basis, trace: &Trace, scales: &[f64]) -> Self {
-        let (mesh, reference, half) = (space.mesh(), space.reference(cell), space.order() + 1);
-        let (map, volume, size) = (mesh.map(cell), &reference.volume, basis.size());
-        let (points, on_faces) = (volume.points.len(), mesh.shape(cell).faces() * trace.rule.len());
-        // For each i, uᵢ at all points, and for each j its factor in ∫ w Gᵢⱼ.
-        let mut velocities = [0, 1].map(|_| Mat::zeros(size, points + on_faces));
-        let mut tests = [0, 1].map(|_| Mat::zeros(reference.element.size(), points + on_faces));
-        let (mut matrix, mut weights) = (Mat::zeros(size, 3 * points + on_faces), Vec::new());
-        for (q, point) in space.volume_points(cell).enumerate() {
-            let weight = volume.weights[q] * point.metric.jacobian;
-            for (d, axis) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
-                basis.tables[0].add_along(velocities[d].col_as_slice_mut(q), q, point.metric, axis);
-                Factors::slope(d, point.metric).scaled(-weight).add_to(
-                    tests[d].col_as_slice_mut(q),
-                    volume,
-                    q,
-                );
-            }
-            weights.push(4.0 * weight);
-        }
+        let (points, volume) = (space.points_of(cell), &space.reference(cell).volume);
+        let (mesh, count) = (space.mesh(), points.inside.len());
+        let mut matrix = Mat::zeros(basis.size(), 3 * count + points.rim.len());
+        let mut weights: Vec<f64> = points.inside.iter().map(|point| 4.0 * point.weight).collect();
         weights.extend_from_within(..);
-        for face in mesh.faces(cell) {
-            let (w, first) = (space.trace(face), 2 * half * face.side());
-            for (q, point) in space.face_points(face).enumerate() {
-                let column = points + face.side() * trace.rule.len() + q;
-                let (directions, size) = (frame(point.normal), length(point.normal));
-                let slip = matrix.col_as_slice_mut(points + column);
-                let along = directions[1].map(|t| t / size);
-                basis.tables[1 + face.side()].add_along(slip, q, map.metric(w.points[q]), along);
+
+        let (map, half) = (mesh.map(cell), space.order() + 1);
+        for (face, on_face) in points.faces() {
+            let (table, first) = (&basis.tables[1 + face.side()], (2 * face.side() + 1) * half);
+            for (q, point) in on_face.iter().enumerate() {
+                let (slip, size) = (matrix.col_as_slice_mut(weights.len()), length(point.normal));
+                let along = frame(point.normal)[1].map(|t| t / size);
+                table.add_along(slip, q, map.metric(table.rule[q].0), along);
                 add_scaled(
-                    &mut slip[first + half..],
+                    &mut slip[first..],
                     -size.recip(),
                     &trace.values.col_as_slice(q)[half..],
                 );
                 weights
-                    .push(w.weights[q] * size * 2.0 * half as f64 / map.depth(mesh.normal(face)));
-                for d in 0..2 {
-                    for (k, value) in trace.values.col_as_slice(q).iter().enumerate() {
-                        velocities[d][(first + k, column)] =
-                            value * directions[k / half][d] / (size * size);
-                    }
-                    add_scaled(
-                        tests[d].col_as_slice_mut(column),
-                        w.weights[q] * point.normal[d],
-                        w.at(q),
-                    );
-                }
+                    .push(point.weight * size * 2.0 * half as f64 / map.depth(mesh.normal(face)));
             }
         }
-        for test in &mut tests {
-            (0..test.ncols()).for_each(|q| space.divide_by_mass(cell, test.col_as_slice_mut(q)));
+
+        // For each j, the factors of uᵢ at all points in ∫ w Gᵢⱼ; and so Gᵢⱼ at the Gauss points.
+        let tests = [0, 1].map(|j| tests(space, &points, j));
+        let gradient = [0, 1].map(|i| {
+            let velocities = velocities(&points, basis, trace, i);
+            tests.each_ref().map(|tests| {
+                let moments = product(velocities.as_ref(), tests.transpose());
+                volume.evaluate_rows(space.divide_rows_by_mass(cell, moments))
+            })
+        });
+        for (part, first) in PARTS.iter().zip([0, count, weights.len()]) {
+            for (g, &factor) in
+                gradient.iter().flatten().zip(part.as_flattened()).filter(|term| *term.1 != 0.0)
+            {
+                (0..count).for_each(|q| {
+                    add_scaled(matrix.col_as_slice_mut(first + q), factor, g.col_as_slice(q))
+                });
+            }
         }
-        let gradient =
-            velocities.map(|u| tests.each_ref().map(|w| product(u.as_ref(), w.transpose())));
-        for (part, first) in PARTS.iter().zip([0, points, 2 * points + on_faces]) {
-            let terms = gradient.iter().flatten().zip(part.as_flattened());
-            let sum = terms
-                .fold(Mat::zeros(size, tests[0].nrows()), |sum, (g, &factor)| sum + factor * g);
-            matrix
-                .subcols_mut(first, points)
-                .copy_from(product(sum.as_ref(), volume.values.as_ref()));
-        }
-        for q in 0..matrix.ncols() {
-            matrix
-                .col_as_slice_mut(q)
-                .iter_mut()
-                .zip(scales)
-                .for_each(|(entry, scale)| *entry *= scale);
-        }
-        Self { matrix, weights, points }
+        (0..matrix.ncols()).for_each(|q| scale_each(matrix.col_as_slice_mut(q), scales));
+        Self { matrix, weights, points: count }
     }
 
     /// The columns that take energy.
     pub fn viscous(&self) -> MatRef<'_, f64> {
         self.matrix.subcols(0, self.weights.len())
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = &[f64]> {
+        (0..self.matrix.ncols()).map(|j| self.matrix.col_as_slice(j))
     }
 
     /// The columns of a, b or c.
@@ -131,4 +109,39 @@ impl Strain {
     pub fn areas(&self) -> impl Iterator<Item = f64> {
         self.weights[..self.points].iter().map(|weight| weight / 4.0)
     }
+}
+
+/// One component of each function: u at the points inside, and then û at those of the faces.
+fn velocities(points: &Points, basis: &Basis, trace: &Trace, axis: usize) -> Mat<f64> {
+    let (mut matrix, half) = (Mat::zeros(basis.size(), points.x.len()), trace.values.nrows() / 2);
+    for (q, point) in points.inside.iter().enumerate() {
+        let direction = [0, 1].map(|d| f64::from(d == axis));
+        basis.tables[0].add_along(matrix.col_as_slice_mut(q), q, point.metric, direction);
+    }
+    for (k, point) in points.rim.iter().enumerate() {
+        let column =
+            &mut matrix.col_as_slice_mut(points.inside.len() + k)[2 * half * point.face.side()..];
+        let values = trace.values.col_as_slice(k % trace.rule.len()).chunks(half);
+        for ((own, values), direction) in
+            column.chunks_mut(half).zip(values).zip(frame(point.normal))
+        {
+            add_scaled(own, direction[axis] / dot(point.normal, point.normal), values);
+        }
+    }
+    matrix
+}
+
+/// For each w, −∂w along an axis at the points inside, and then w n on the faces, with their weights.
+fn tests(space: &Space, points: &Points, axis: usize) -> Mat<f64> {
+    let reference = space.reference(points.cell);
+    let mut matrix = Mat::zeros(reference.element.size(), points.x.len());
+    for (q, point) in points.inside.iter().enumerate() {
+        let slope = Factors::slope(axis, point.metric).scaled(-point.weight);
+        slope.add_to(matrix.col_as_slice_mut(q), &reference.volume, q);
+    }
+    for (k, point) in points.rim.iter().enumerate() {
+        let column = matrix.col_as_slice_mut(points.inside.len() + k);
+        add_scaled(column, point.weight * point.normal[axis], reference.rim.at(k));
+    }
+    matrix
 }

@@ -26,7 +26,6 @@ impl Layout {
     fn face_moments(
         &self,
         face: Face,
-
         mut f: impl FnMut(Point, Point) -> Result<Point>,
     ) -> Result<Vec<f64>> {
         let mesh = self.space.mesh();

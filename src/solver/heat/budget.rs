@@ -3,7 +3,7 @@
 use super::Heat;
 use super::defect::Local;
 use super::terms::{Ldg, Terms};
-use crate::algebra::{Precise, inner};
+use crate::algebra::Precise;
 use crate::error::Result;
 use crate::field::Field;
 use crate::mesh::Face;
@@ -48,17 +48,15 @@ impl Ldg<'_> {
             let mut flow = HeatFlow::default();
             flow.add(self, face, temperature, &precise)?;
             gains.push(flow.conducted);
-            for x in space.face_points(face) {
+            for point in space.face_points(face) {
                 let driven =
-                    (self.penalty(face, x)? * self.terms.outside(face, x)?.temperature).abs();
+                    (self.penalty(face)(point)? * self.terms.outside(point)?.temperature).abs();
                 least = if driven > 0.0 { least.min(driven) } else { least };
             }
         }
-        for cell in space.cells().filter(|_| !self.terms.heat.source.is_zero()) {
-            for (point, weight) in
-                space.volume_points(cell).zip(&space.reference(cell).volume.weights)
-            {
-                gains.push(weight * point.metric.jacobian * self.terms.source(cell, point.x)?);
+        if !self.terms.heat.source.is_zero() {
+            for (cell, point) in space.all_points() {
+                gains.push(point.weight * self.terms.source(cell, point.x)?);
             }
         }
         let (net, gross) =
@@ -78,22 +76,21 @@ impl HeatFlow {
         precise: &Precise,
     ) -> Result<()> {
         let (terms, space, cell) = (ldg.terms, temperature.space(), face.cell());
-        let (trace, mut local) = (space.trace(face), Local::new(ldg, precise));
         if terms.heat.across(face).is_some() {
-            for (x, weight) in space.face_points(face).zip(&trace.weights) {
-                self.conducted += weight * ldg.released(face, x)?;
+            for point in space.face_points(face) {
+                self.conducted += point.weight * ldg.released(point)?;
             }
             return Ok(());
         }
-        local.enter(cell)?;
-        for (q, x) in space.face_points(face).enumerate() {
-            let (jump, inside) = (local.jumps(face)[q], inner(trace.at(q), temperature.cell(cell)));
-            let (inflow, given) = (terms.inflow(face, x)?, terms.outside(face, x)?.flux);
-            let penalty = ldg.exchange(face, x)? - inflow;
-            let carried = dot(terms.transport(cell, x.x)?, x.normal) * inside;
-            self.conducted +=
-                trace.weights[q] * (local.conducted(face, q, x.normal) + penalty * jump + given);
-            self.advected += trace.weights[q] * (inflow * jump - carried);
+        let (local, penalty) = (Local::new(ldg, precise, cell)?, ldg.penalty(face));
+        let inside = space.trace(face).evaluate(temperature.cell(cell));
+        for (q, point) in space.face_points(face).enumerate() {
+            let k = face.side() * inside.len() + q;
+            let conducted =
+                local.conducted[k] + penalty(point)? * local.jumps[k] + terms.outside(point)?.flux;
+            let carried = dot(terms.transport(cell, point.x)?, point.normal) * inside[q];
+            self.conducted += point.weight * conducted;
+            self.advected += point.weight * (terms.inflow(point)? * local.jumps[k] - carried);
         }
         Ok(())
     }

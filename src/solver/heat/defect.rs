@@ -4,172 +4,185 @@
 //! divergence. Round-off is then a share of the heat that flows, and not of k T.
 
 use super::terms::Ldg;
-use crate::algebra::{Precise, add_scaled, inner};
+use crate::algebra::{Precise, add_scaled, add_times, scale_each};
 use crate::element::Point;
 use crate::error::Result;
-use crate::field::Factors;
+use crate::field::{Factors, Points};
 use crate::mesh::Face;
 use crate::mesh::geometry::dot;
 
 /// T in one cell and on its faces.
 pub(super) struct Local<'a> {
     ldg: &'a Ldg<'a>,
-    temperature: &'a Precise,
-    cell: usize,
-    /// ∇T at the Gauss points.
+    pub points: Points,
+    /// ∇T inside.
     slopes: Vec<Point>,
-    /// ⟦T⟧ at the points of each face in turn.
-    jumps: Vec<f64>,
-    /// The coefficients of q along each axis.
-    pub flux: [Vec<f64>; 2],
-    nodal: Vec<f64>,
-    weak: Vec<f64>,
+    /// ⟦T⟧ on the faces.
+    pub jumps: Vec<f64>,
+    /// θ q·n on the faces, times their length.
+    pub conducted: Vec<f64>,
+    /// The coefficients of q along each axis. They are left out where nothing conducts.
+    pub flux: Vec<Vec<f64>>,
 }
 
 impl Ldg<'_> {
     pub fn defect(&self, temperature: &Precise) -> Result<Vec<f64>> {
-        let space = &self.terms.heat.space;
-        let (mut defect, mut local) = (vec![0.0; space.unknowns()], Local::new(self, temperature));
-        for cell in space.cells() {
-            local.enter(cell)?;
-            local.add_volume_terms(&mut defect[space.range(cell)])?;
-            space
-                .mesh()
-                .faces(cell)
-                .try_for_each(|face| local.add_face_terms(face, &mut defect))?;
+        self.defect_in(self.terms.heat.space.cells(), temperature)
+    }
+
+    /// f − Gᵀ W b: the defect of T = 0. Only the cells with a condition add to ∫ v H.
+    pub fn load(&self) -> Result<Vec<f64>> {
+        let heat = self.terms.heat;
+        let mut cells: Vec<usize> = heat.rim().chain(heat.heaters()).map(Face::cell).collect();
+        cells.sort_unstable();
+        cells.dedup();
+        self.defect_in(cells, &Precise::new(vec![0.0; heat.space.unknowns()]))
+    }
+
+    fn defect_in(
+        &self,
+        cells: impl IntoIterator<Item = usize>,
+        temperature: &Precise,
+    ) -> Result<Vec<f64>> {
+        let (terms, space) = (self.terms, &self.terms.heat.space);
+        let mut defect = match terms.heat.source.is_zero() {
+            true => vec![0.0; space.unknowns()],
+            false => {
+                space.volume_load(|cell, point| terms.source(cell, point.x).map(Factors::value))?
+            }
+        };
+        for cell in cells {
+            Local::new(self, temperature, cell)?.add_terms(&mut defect)?;
         }
         Ok(defect)
     }
 }
 
 impl<'a> Local<'a> {
-    pub fn new(ldg: &'a Ldg<'a>, temperature: &'a Precise) -> Self {
-        let (slopes, jumps, flux, nodal, weak) = Default::default();
-        Self { ldg, temperature, cell: 0, slopes, jumps, flux, nodal, weak }
-    }
-
-    pub fn enter(&mut self, cell: usize) -> Result<()> {
-        let (terms, temperature) = (self.ldg.terms, self.temperature);
-        let (space, reference) = (&terms.heat.space, terms.heat.space.reference(cell));
+    pub fn new(ldg: &'a Ldg<'a>, temperature: &Precise, cell: usize) -> Result<Self> {
+        let (terms, space) = (ldg.terms, &ldg.terms.heat.space);
+        let (points, reference) = (space.points_of(cell), space.reference(cell));
         let level = temperature.high[space.range(cell).start];
-        self.cell = cell;
-        self.nodal.clear();
-        self.nodal.extend(space.range(cell).map(|i| temperature.above(i, level)));
-        self.slopes.clear();
-        for (q, point) in space.volume_points(cell).enumerate() {
-            let along =
-                reference.nodal.slopes.each_ref().map(|d| inner(d.col_as_slice(q), &self.nodal));
-            self.slopes.push(point.metric.gradient(along));
-        }
-        self.jumps.clear();
-        for face in space.mesh().faces(cell) {
+        let nodal: Vec<f64> = space.range(cell).map(|i| temperature.above(i, level)).collect();
+        let mut jumps = Vec::with_capacity(points.rim.len());
+        for (face, on_face) in points.faces() {
             let other = terms.heat.across(face);
-            for (q, x) in space.face_points(face).enumerate() {
+            for (q, &point) in on_face.iter().enumerate() {
                 let nodes = space.face_nodes(face).zip(reference.on_face.col_as_slice(q));
-                self.jumps.push(match other {
-                    Some(other) => nodes
-                        .zip(space.face_nodes(other).rev())
-                        .map(|((i, v), j)| v * temperature.gap(j, i))
-                        .sum(),
+                jumps.push(match other {
+                    Some(other) => {
+                        let pairs = nodes.zip(space.face_nodes(other).rev());
+                        pairs.map(|((i, v), j)| v * temperature.gap(j, i)).sum()
+                    }
                     None => {
-                        let outer = terms.outside(face, x)?.temperature;
+                        let outer = terms.outside(point)?.temperature;
                         nodes.map(|(i, v)| -v * temperature.above(i, outer)).sum()
                     }
                 });
             }
         }
-        (0..2).try_for_each(|axis| self.find_flux(axis))
-    }
-
-    pub fn jumps(&self, face: Face) -> &[f64] {
-        let points = self.ldg.terms.heat.space.points_per_face();
-        &self.jumps[face.side() * points..][..points]
+        let (slopes, conducted) =
+            (points.gradients(&reference.nodal, &nodal), vec![0.0; jumps.len()]);
+        let mut local = Self { ldg, points, slopes, jumps, conducted, flux: Vec::new() };
+        if ldg.conducts(cell) {
+            local.find_flux()?;
+        }
+        Ok(local)
     }
 
     /// q = W (G T + b).
-    fn find_flux(&mut self, axis: usize) -> Result<()> {
-        let (ldg, cell, space) = (self.ldg, self.cell, &self.ldg.terms.heat.space);
-        let (basis, mut weak) = (&space.reference(cell).volume, std::mem::take(&mut self.weak));
-        for zeroed in [&mut weak, &mut self.flux[axis]] {
-            zeroed.clear();
-            zeroed.resize(self.nodal.len(), 0.0);
+    fn find_flux(&mut self) -> Result<()> {
+        let Self { ldg, points, slopes, jumps, conducted, flux: fluxes } = self;
+        let (space, cell) = (&ldg.terms.heat.space, points.cell);
+        let (volume, rim) = (&space.reference(cell).volume, &space.reference(cell).rim);
+        let mut conductances = ldg.terms.conductivities(cell, points.within())?;
+        conductances.iter_mut().zip(&points.inside).for_each(|(k, point)| *k *= point.weight);
+        let mut normals = Vec::with_capacity(jumps.len());
+        for (face, on_face) in points.faces() {
+            let theta = ldg.theta(face);
+            normals.extend(on_face.iter().map(|point| point.normal.map(|n| theta * n)));
         }
-        if ldg.conducts(cell) && ldg.terms.axes().contains(&axis) {
-            for (q, point) in space.volume_points(cell).enumerate() {
-                let weight = basis.weights[q] * point.metric.jacobian;
-                add_scaled(&mut weak, weight * self.slopes[q][axis], basis.at(q));
+        for axis in ldg.terms.axes() {
+            let inside =
+                points.inside.iter().zip(&*slopes).map(|(point, slope)| point.weight * slope[axis]);
+            let on_faces = (0..jumps.len()).map(|k| rim.weights[k] * normals[k][axis] * jumps[k]);
+            let mut weak = volume.moments(&Vec::from_iter(inside));
+            add_times(&mut weak, rim.values.as_ref(), &Vec::from_iter(on_faces));
+            let mut values = volume.evaluate(&space.divide_by_mass(cell, weak));
+            scale_each(&mut values, &conductances);
+            let flux = space.divide_by_mass(cell, volume.moments(&values));
+            for ((sum, q), normal) in conducted.iter_mut().zip(rim.evaluate(&flux)).zip(&normals) {
+                *sum += q * normal[axis];
             }
-            for face in space.mesh().faces(cell) {
-                let (trace, theta) = (space.trace(face), ldg.theta(face));
-                for (q, (jump, point)) in
-                    self.jumps(face).iter().zip(space.face_points(face)).enumerate()
-                {
-                    add_scaled(
-                        &mut weak,
-                        theta * point.normal[axis] * trace.weights[q] * jump,
-                        trace.at(q),
-                    );
-                }
-            }
-            space.divide_by_mass(cell, &mut weak);
-            for (q, point) in space.volume_points(cell).enumerate() {
-                let flux = ldg.terms.conductivity(cell, point.x)? * inner(basis.at(q), &weak);
-                add_scaled(
-                    &mut self.flux[axis],
-                    basis.weights[q] * point.metric.jacobian * flux,
-                    basis.at(q),
-                );
-            }
-            space.divide_by_mass(cell, &mut self.flux[axis]);
+            fluxes.push(flux);
         }
-        self.weak = weak;
         Ok(())
     }
 
-    /// θ q·n at point `q` of a face, times its length.
-    pub fn conducted(&self, face: Face, q: usize, normal: Point) -> f64 {
-        let space = &self.ldg.terms.heat.space;
-        let flux = self.flux.each_ref().map(|flux| inner(space.trace(face).at(q), flux));
-        self.ldg.theta(face) * dot(flux, normal)
+    fn add_terms(&self, defect: &mut [f64]) -> Result<()> {
+        let (terms, points) = (self.ldg.terms, &self.points);
+        let (transport, entering) = match terms.heat.advects() {
+            true => terms.advection(points)?,
+            false => (Vec::new(), vec![0.0; points.rim.len()]),
+        };
+        self.add_volume_terms(&transport, &mut defect[terms.heat.space.range(points.cell)]);
+        self.add_face_terms(&entering, defect)
     }
 
-    /// ∫ (v H − v c u·∇T − ∇v·q).
-    fn add_volume_terms(&self, defect: &mut [f64]) -> Result<()> {
-        let (terms, cell) = (self.ldg.terms, self.cell);
-        let reference = terms.heat.space.reference(cell);
-        for (q, point) in terms.heat.space.volume_points(cell).enumerate() {
-            let flux = self.flux.each_ref().map(|flux| -inner(reference.volume.at(q), flux));
-            let mut test = Factors::along(flux, point.metric);
-            test.0[0] = terms.source(cell, point.x)?;
-            if terms.heat.advects() {
-                test.0[0] -= dot(terms.transport(cell, point.x)?, self.slopes[q]);
-            }
-            let weight = reference.nodal.weights[q] * point.metric.jacobian;
-            test.scaled(weight).add_to(defect, &reference.nodal, q);
+    /// −∫ (v c u·∇T + ∇v·q).
+    fn add_volume_terms(&self, transport: &[Point], defect: &mut [f64]) {
+        let (reference, points) =
+            (self.ldg.terms.heat.space.reference(self.points.cell), &self.points.inside);
+        if !transport.is_empty() {
+            let carried =
+                (0..points.len()).map(|q| -points[q].weight * dot(transport[q], self.slopes[q]));
+            add_times(defect, reference.nodal.values.as_ref(), &Vec::from_iter(carried));
         }
-        Ok(())
+        let flux: Vec<Vec<f64>> =
+            self.flux.iter().map(|flux| reference.volume.evaluate(flux)).collect();
+        for (along, slopes) in reference.nodal.slopes.iter().enumerate().take(flux.len()) {
+            let factor = |q: usize| {
+                let normal = points[q].metric.normals[along];
+                -reference.nodal.weights[q]
+                    * flux.iter().zip(normal).map(|(flux, n)| flux[q] * n).sum::<f64>()
+            };
+            add_times(defect, slopes.as_ref(), &Vec::from_iter((0..points.len()).map(factor)));
+        }
     }
 
     /// ∮ v (c max(0, −u·n) + ℰ) ⟦T⟧, and this cell's share of q̂·n for both sides.
-    fn add_face_terms(&self, face: Face, defect: &mut [f64]) -> Result<()> {
+    fn add_face_terms(&self, entering: &[f64], defect: &mut [f64]) -> Result<()> {
         let (ldg, space) = (self.ldg, &self.ldg.terms.heat.space);
-        let (other, weights) = (ldg.terms.heat.across(face), &space.trace(face).weights);
-        for (q, x) in space.face_points(face).enumerate() {
-            let (values, conducted) = (
-                space.reference(self.cell).on_face.col_as_slice(q),
-                self.conducted(face, q, x.normal),
-            );
-            let mut gain =
-                conducted + ldg.exchange(face, x)? * self.jumps(face)[q] + ldg.released(face, x)?;
-            match other {
-                Some(other) => (space.face_nodes(other).rev().zip(values))
-                    .for_each(|(i, v)| defect[i] -= weights[q] * conducted * v),
-                None => gain += ldg.terms.outside(face, x)?.flux,
+        let values = &space.reference(self.points.cell).on_face;
+        // For each node of a face, what it gains and what it takes from the node across.
+        let mut shares = vec![[0.0; 2]; values.nrows()];
+        for (face, points) in self.points.faces() {
+            let (other, penalty) = (ldg.terms.heat.across(face), ldg.penalty(face));
+            for (q, &point) in points.iter().enumerate() {
+                let k = face.side() * points.len() + q;
+                let given = if other.is_some() {
+                    ldg.released(point)?
+                } else {
+                    ldg.terms.outside(point)?.flux
+                };
+                let gain = self.conducted[k]
+                    + (entering[k].max(0.0) + penalty(point)?) * self.jumps[k]
+                    + given;
+                for (share, v) in shares.iter_mut().zip(values.col_as_slice(q)) {
+                    add_scaled(share, point.weight * v, &[gain, self.conducted[k]]);
+                }
+            }
+            if let Some(other) = other {
+                space
+                    .face_nodes(other)
+                    .rev()
+                    .zip(&shares)
+                    .for_each(|(i, share)| defect[i] -= share[1]);
             }
             space
                 .face_nodes(face)
-                .zip(values)
-                .for_each(|(i, v)| defect[i] += weights[q] * gain * v);
+                .zip(&mut shares)
+                .for_each(|(i, share)| defect[i] += std::mem::take(share)[0]);
         }
         Ok(())
     }

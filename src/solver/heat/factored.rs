@@ -2,7 +2,8 @@
 
 use super::terms::{Ldg, Terms};
 use crate::algebra::{Blocks, Lu, Precise, Refiner, accept, add_scaled, scale_of};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::field::Field;
 
 #[derive(Debug)]
 pub(crate) struct Factored {
@@ -14,10 +15,7 @@ pub(crate) struct Factored {
 impl Factored {
     /// Also returns the plain solution for a `load`.
     pub fn new(matrix: &Blocks, load: &[f64], ldg: &Ldg<'_>) -> Result<(Self, Vec<f64>)> {
-        let lu = Lu::new(matrix).map_err(|error| match error {
-            Error::Singular(_) => Error::Singular(ldg.hardships()),
-            other => other,
-        })?;
+        let lu = Lu::blaming(matrix, || ldg.hardships())?;
         let (first, doubt) = lu.solve_with_doubt(load, &matrix.noise(|_| 1.0));
         Ok((Self { lu, doubt }, first))
     }
@@ -37,18 +35,31 @@ impl Factored {
             add_scaled(&mut defect, 1.0, load);
             Ok(defect)
         };
-        let homogeneous = ldg.terms.heat.homogeneous();
-        let terms = Terms { heat: &homogeneous, repairs: ldg.terms.repairs.clone(), ..*ldg.terms };
-        let unloaded = ldg.of(&terms);
-        let refiner = Refiner {
-            solve: &|defect| self.lu.solve(defect),
-            unloaded: &|x| defect(&unloaded, &[], x),
-            doubt: self.doubt,
-        };
-        let mut x = Precise::new(first);
-        let error = refiner.refine(&mut x, &|x| defect(ldg, load, x), &scale_of)?;
-        let unseen = refiner.blindness(x.high.len())?;
-        let share = accept(error, scale_of(&x.high), || ldg.hardships())?;
-        Ok((x, share.max(accept(unseen, 1.0, || ldg.hardships())?)))
+        ldg.unloaded(|unloaded| {
+            let refiner = Refiner {
+                solve: &|defect| self.lu.solve(defect),
+                unloaded: &|x| defect(unloaded, &[], x),
+                doubt: self.doubt,
+            };
+            let mut x = Precise::new(first);
+            let error = refiner.refine(&mut x, &|x| defect(ldg, load, x), &scale_of)?;
+            let unseen = refiner.blindness(x.high.len())?;
+            let share = accept(error, scale_of(&x.high), || ldg.hardships())?;
+            Ok((x, share.max(accept(unseen, 1.0, || ldg.hardships())?)))
+        })
+    }
+
+    /// Takes a `guess` most of the way to the steady T of a similar problem, if these factors still fit.
+    pub fn improve(&self, terms: &Terms<'_>, guess: &Field) -> Result<Option<Field>> {
+        let (ldg, mut x) = (terms.ldg()?, guess.precise().into_owned());
+        let solve = |defect| self.lu.solve(defect);
+        let change = ldg.unloaded(|unloaded| {
+            let refiner =
+                Refiner { solve: &solve, unloaded: &|x| unloaded.defect(x), doubt: self.doubt };
+            refiner.roughly(solve(ldg.defect(&x)?))
+        })?;
+        let Some(change) = change else { return Ok(None) };
+        add_scaled(&mut x.high, 1.0, &change);
+        Field::from_nodal_values(guess.space(), &x.high).map(Some)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::terms::{Ldg, Terms};
-use crate::algebra::extremes;
+use crate::algebra::{extremes, peak};
 use crate::element::{Point, Shape};
 use crate::error::{Error, Result, ensure};
 use crate::mesh::Face;
@@ -18,35 +18,23 @@ const MOST_STRIDES: usize = 2000;
 impl Ldg<'_> {
     /// Whether some boundary ties T to a given value. If none does, T + constant solves too. Fails
     /// if what is known in one part of the mesh cannot reach another.
-    pub(super) fn fixes_level(&self) -> Result<bool> {
-        let (heat, space, mesh) =
-            (self.terms.heat, &self.terms.heat.space, self.terms.heat.space.mesh());
+    pub(crate) fn fixes_level(&self) -> Result<bool> {
+        let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
         let takes_in = |face: Face| -> Result<bool> {
-            let outer_conducts = heat.across(face).map_or_else(
-                || self.terms.fixes_temperature(face),
-                |other| self.conducts(other.cell()),
-            );
-            let mut found = outer_conducts && self.conducts(face.cell());
-            for x in space.face_points(face) {
-                found = found || self.exchange(face, x)? > 0.0;
-            }
-            Ok(found)
+            let outer_conducts = match heat.across(face) {
+                Some(other) => self.conducts(other.cell()),
+                None => self.terms.fixes_temperature(face),
+            };
+            Ok(outer_conducts && self.conducts(face.cell()) || peak(&self.exchanges(face)?) > 0.0)
         };
-        let mut waiting = Vec::new();
+        let mut tied = Vec::new();
         for face in heat.rim() {
-            waiting.extend(takes_in(face)?.then_some(face.cell()));
+            tied.extend(takes_in(face)?.then_some(face.cell()));
         }
-        let (fixed, mut reached) = (!waiting.is_empty(), vec![false; mesh.cell_count()]);
-        waiting.extend((!fixed).then_some(0));
-        while let Some(cell) = waiting.pop() {
-            if !std::mem::replace(&mut reached[cell], true) {
-                for other in mesh.faces(cell).filter_map(|face| heat.across(face)) {
-                    waiting.extend(
-                        (!reached[other.cell()] && takes_in(other)?).then_some(other.cell()),
-                    );
-                }
-            }
-        }
+        let (fixed, mut reached) = (!tied.is_empty(), vec![false; mesh.cell_count()]);
+        // Data that cannot be sampled are reported by the assembly.
+        let is_open = |face| heat.across(face).is_some() && takes_in(face).unwrap_or(true);
+        mesh.spread(if fixed { tied } else { vec![0] }, &mut reached, is_open);
         match reached.iter().position(|reached| !reached) {
             None => Ok(fixed),
             Some(cell) => Err(Error::Singular(format!(
@@ -126,7 +114,7 @@ impl Ldg<'_> {
     pub(crate) fn hardships(&self) -> String {
         let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
         let transfers = mesh.boundary_faces().filter_map(|face| {
-            let transfer = self.terms.transfer(face, heat.space.face_points(face).next()?).ok()?;
+            let transfer = self.terms.transfer(heat.space.face_points(face).next()?).ok()?;
             let k = self.terms.conductivity(face.cell(), mesh.map(face.cell()).centre()).ok()?;
             (transfer > 0.0).then(|| transfer / length(mesh.normal(face)) * mesh.diameter() / k)
         });

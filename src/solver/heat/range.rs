@@ -2,7 +2,7 @@
 
 use super::Heat;
 use super::terms::Terms;
-use crate::algebra::{extremes, peak};
+use crate::algebra::{extremes, joined, peak};
 use crate::error::Result;
 
 /// A polynomial overshoots a jump by less than the jump. This many times the range is instability.
@@ -15,13 +15,12 @@ impl Heat {
         let (unsteady, at) = (self.unsteady(), |time| Terms::plain(self, time));
         let changes = unsteady.boundary || unsteady.operator();
         for &time in times.iter().take(if changes { usize::MAX } else { 1 }) {
-            range =
-                extremes(range.into_iter().chain(at(time).boundary_range()?.into_iter().flatten()));
+            range = at(time).boundary_range()?.into_iter().fold(range, joined);
         }
         let mut before = at(times[0]).heating()?;
         for &[from, to] in times.array_windows() {
             let now = if unsteady.source || unsteady.capacity { at(to).heating()? } else { before };
-            range = warmed(range, [before[0].min(now[0]), before[1].max(now[1])], to - from);
+            range = warmed(range, joined(before, now), to - from);
             before = now;
         }
         Ok(range)
@@ -29,7 +28,7 @@ impl Heat {
 }
 
 /// A range after its ends have moved at some `rates` for a `time`, which may be infinite.
-pub(super) fn warmed(range: [f64; 2], rates: [f64; 2], time: f64) -> [f64; 2] {
+fn warmed(range: [f64; 2], rates: [f64; 2], time: f64) -> [f64; 2] {
     [0, 1].map(|end| if rates[end] == 0.0 { range[end] } else { range[end] + rates[end] * time })
 }
 
@@ -37,35 +36,37 @@ impl Terms<'_> {
     /// The range of all that flows or is conducted in, if anything does.
     pub(crate) fn boundary_range(&self) -> Result<Option<[f64; 2]>> {
         let (space, mut values) = (&self.heat.space, Vec::new());
-        let ldg = self.heat.heaters().next().map(|_| self.ldg()).transpose()?;
-        for (face, ldg) in self.heat.heaters().zip(ldg.iter().cycle()) {
-            for x in space.face_points(face) {
-                values.extend(
-                    Some(ldg.released(face, x)? * f64::INFINITY).filter(|gain| !gain.is_nan()),
-                );
+        let unbounded = |gain: f64| (gain != 0.0).then_some(gain * f64::INFINITY);
+        if self.heat.heaters().next().is_some() {
+            let ldg = self.ldg()?;
+            for point in space.points_on(self.heat.heaters()) {
+                values.extend(unbounded(ldg.released(point)?));
             }
         }
-        for face in self.heat.rim() {
-            let conducted = self.fixes_temperature(face) && self.heat.conducts();
-            for x in space.face_points(face) {
-                let outside = self.outside(face, x)?;
-                values.extend((outside.flux != 0.0).then_some(outside.flux * f64::INFINITY));
-                if conducted || self.inflow(face, x)? + self.transfer(face, x)? > 0.0 {
-                    values.push(outside.temperature);
-                }
+        for point in space.points_on(self.heat.rim()) {
+            let outside = self.outside(point)?;
+            values.extend(unbounded(outside.flux));
+            let is_conducted = self.fixes_temperature(point.face) && self.heat.conducts();
+            if is_conducted || self.inflow(point)? + self.transfer(point)? > 0.0 {
+                values.push(outside.temperature);
             }
         }
         Ok((!values.is_empty()).then(|| extremes(values)))
     }
 
+    /// What the maximum principle allows the steady T, if any boundary gives it a value.
+    pub(crate) fn steady_range(&self) -> Result<Option<[f64; 2]>> {
+        let widened = |range| Ok(warmed(range, self.heating()?, f64::INFINITY));
+        self.boundary_range()?.map(widened).transpose()
+    }
+
     /// The range of H/c and zero.
-    pub(super) fn heating(&self) -> Result<[f64; 2]> {
-        let (space, mut range) = (&self.heat.space, [0.0; 2]);
-        for cell in space.cells().filter(|_| !self.heat.source.is_zero()) {
-            for point in space.volume_points(cell) {
-                let rate = self.source(cell, point.x)? / self.capacity(cell, point.x)?;
-                range = extremes([range[0], range[1], rate]);
-            }
+    fn heating(&self) -> Result<[f64; 2]> {
+        let mut range = [0.0; 2];
+        for (cell, point) in
+            self.heat.space.all_points().take_while(|_| !self.heat.source.is_zero())
+        {
+            range = joined(range, [self.source(cell, point.x)? / self.capacity(cell, point.x)?; 2]);
         }
         Ok(range)
     }

@@ -8,9 +8,10 @@
 
 use super::problem::Condition;
 use super::terms::Terms;
-use crate::algebra::{add_scaled, inner};
+use crate::algebra::{add_scaled, times};
 use crate::element::{Point, Shape};
 use crate::error::{Result, input};
+use crate::field::Reference;
 use crate::mesh::Face;
 use crate::mesh::geometry::{dot, length};
 
@@ -60,10 +61,9 @@ impl Terms<'_> {
             return Ok(None);
         }
         let (space, mut sums, mut conducts) = (&self.heat.space, [0.0; 4], false);
-        for (point, weight) in space.volume_points(cell).zip(&space.reference(cell).volume.weights)
-        {
+        for point in space.volume_points(cell) {
             let (c, speed) = (self.capacity(cell, point.x)?, length(self.velocity(cell, point.x)?));
-            add_scaled(&mut sums, weight * point.metric.jacobian, &[1.0, c, speed, c * speed]);
+            add_scaled(&mut sums, point.weight, &[1.0, c, speed, c * speed]);
             conducts |= self.conductivity(cell, point.x)? > 0.0;
         }
         // A solid at rest beside a fluid stores heat, but must not carry any.
@@ -82,25 +82,13 @@ impl Terms<'_> {
         f: impl Fn(Point) -> Result<f64>,
     ) -> Result<bool> {
         let (space, map) = (&self.heat.space, self.heat.space.mesh().map(cell));
-        let (reference, mut projection) = (space.reference(cell), vec![0.0; nodes.len()]);
-        for (q, point) in space.volume_points(cell).enumerate() {
-            let weighted = reference.volume.weights[q] * f(point.x)?;
-            add_scaled(&mut projection, weighted, reference.volume.at(q));
-        }
-        let at_node = |i: usize| {
-            (
-                nodes[i],
-                reference.vandermonde.row(i).iter().zip(&projection).map(|(v, c)| v * c).sum(),
-            )
-        };
-        let projection = &projection;
-        let on_faces = reference.faces.iter().flat_map(|face| {
-            face.points
-                .iter()
-                .enumerate()
-                .map(move |(q, &point)| (point, inner(face.at(q), projection)))
-        });
-        for (point, projected) in (0..nodes.len()).map(at_node).chain(on_faces) {
+        let Reference { volume, rim, vandermonde, .. } = space.reference(cell);
+        let weighted =
+            space.volume_points(cell).zip(&volume.weights).map(|(point, w)| Ok(w * f(point.x)?));
+        let projection = volume.moments(&weighted.collect::<Result<Vec<f64>>>()?);
+        let at_nodes = nodes.iter().zip(times(vandermonde.as_ref(), &projection));
+        for (&point, projected) in at_nodes.chain(rim.points.iter().zip(rim.evaluate(&projection)))
+        {
             // Data may be singular at a corner, where the scheme never samples them.
             let Ok(value) = f(map.just_inside(map.point(point))) else { continue };
             if (value - projected).abs() > ROUGH * value {
@@ -127,7 +115,7 @@ impl Terms<'_> {
             if k == 0.0
                 || self.grazes(face, u, point.normal)
                 || strength <= limit * k
-                || 2.0 * self.transfer(face, point)? >= entering
+                || 2.0 * self.transfer(point)? >= entering
             {
                 continue;
             }

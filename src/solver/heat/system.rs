@@ -3,14 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use super::defect::Local;
-use super::range::{WILD, out_of_range, overshoot, warmed};
+use super::range::{WILD, out_of_range, overshoot};
 use super::terms::{Ldg, Terms};
 use super::{Factored, Heat, Repair};
 use crate::algebra::{Blocks, Lu, Precise, accept, add_scaled, extremes, peak, scale_of};
 use crate::element::Point;
 use crate::error::{Error, Result, ensure};
 use crate::field::{FacePoint, Factors, Field, Patch, VolumePoint, Work};
-use crate::mesh::Face;
 
 /// Sources balance if their sum is below this fraction of their gross size. It leaves room for
 /// the quadrature error of a smooth source on a coarse mesh.
@@ -78,6 +77,11 @@ impl System {
     /// the sources and boundary fluxes balance. It is an error if some part of the mesh is out of
     /// the conditions' reach, or if T comes out far beyond what its data allow.
     pub fn solve(&self) -> Result<Field> {
+        self.solve_and_keep(&mut None)
+    }
+
+    /// As [`System::solve`], and leaves the factors of K in `kept` if it has any.
+    pub(crate) fn solve_and_keep(&self, kept: &mut Option<Factored>) -> Result<Field> {
         let (heat, terms) = (&self.heat, self.terms());
         ensure!(
             heat.advects() || heat.conducts(),
@@ -89,12 +93,13 @@ impl System {
             return self.solve_floating(&ldg);
         }
         let (factored, first) = Factored::new(&self.stiffness, &self.load, &ldg)?;
-        self.check_streamlines(&factored, &ldg)?;
+        let factored = kept.insert(factored);
+        self.check_streamlines(factored, &ldg)?;
         let (precise, error) = factored.refine(first, &ldg, &|_, _| (), &[])?;
         let reached = extremes(precise.high.iter().copied());
         let temperature = Field::from_precise(&heat.space, precise)?.with_round_off(error);
         // A fixed flux is the user's experiment, and may oscillate as it will.
-        if let Some(allowed) = self.data_range()?.filter(|_| heat.ldg.is_none())
+        if let Some(allowed) = terms.steady_range()?.filter(|_| heat.ldg.is_none())
             && overshoot(reached, allowed) > WILD
         {
             return Err(Error::BlowUp(format!(
@@ -115,19 +120,19 @@ impl System {
     pub(crate) fn solve_held(
         &self,
         term: impl Fn(usize, Point) -> Result<[f64; 2]> + Sync,
-        on_rim: impl Fn(Face, FacePoint) -> Result<[f64; 2]>,
+        on_rim: impl Fn(FacePoint) -> Result<[f64; 2]>,
     ) -> Result<Field> {
         let (space, terms) = (&self.heat.space, self.terms());
-        let mut held = space
-            .volume_matrix(|cell, point| Ok([1.0, term(cell, point.x)?[0]].map(Factors::value)))?;
+        let mut held = space.mass_matrix(|cell, x| Ok(term(cell, x)?[0]))?;
         let mut pull =
             space.volume_load(|cell, point| Ok(Factors::value(term(cell, point.x)?[1])))?;
         for face in self.heat.rim() {
-            let matrix = &mut held.blocks[face.cell()].matrix;
-            Patch::new(space, face.cell(), |_| false)
-                .add_jump(matrix, face, |_, x| Ok([on_rim(face, x)?[0], 0.0]))?;
+            let w: Result<Vec<_>> =
+                space.face_points(face).map(|x| Ok([on_rim(x)?[0], 0.0])).collect();
+            let patch = Patch::new(space, face.cell(), |_| false);
+            patch.add_jump(&mut held.blocks[face.cell()].matrix, face, &w?);
         }
-        space.add_face_load(&mut pull, self.heat.rim(), |face, x| Ok(on_rim(face, x)?[1]))?;
+        space.add_face_load(&mut pull, self.heat.rim(), |point| Ok(on_rim(point)?[1]))?;
         let (ldg, mut load) = (terms.ldg()?, self.load.clone());
         ldg.check_consistency()?;
         add_scaled(&mut load, 1.0, &pull);
@@ -140,17 +145,6 @@ impl System {
         };
         let (precise, error) = factored.refine(first, &ldg, &further, &pull)?;
         Ok(Field::from_precise(space, precise)?.with_round_off(error))
-    }
-
-    pub(crate) fn fixes_level(&self) -> Result<bool> {
-        self.terms().ldg()?.fixes_level()
-    }
-
-    /// What the maximum principle allows the steady T, if any boundary gives it a value.
-    pub(crate) fn data_range(&self) -> Result<Option<[f64; 2]>> {
-        let terms = self.terms();
-        let widened = |range| Ok(warmed(range, terms.heating()?, f64::INFINITY));
-        terms.boundary_range()?.map(widened).transpose()
     }
 
     /// If any streamline closes, so does the one on which the fluid is oldest: u·∇age = 1.
@@ -226,13 +220,13 @@ impl Terms<'_> {
         let space = &self.heat.space;
         space.expect(temperature.space())?;
         let (ldg, precise) = (self.ldg()?, temperature.precise());
-        let (mut local, [mut along, mut up]) =
-            (Local::new(&ldg, &precise), [Vec::new(), Vec::new()]);
+        let mut flux = [(); 2].map(|()| vec![0.0; space.unknowns()]);
         for cell in space.cells() {
-            local.enter(cell)?;
-            along.extend_from_slice(&local.flux[0]);
-            up.extend_from_slice(&local.flux[1]);
+            for (all, own) in flux.iter_mut().zip(Local::new(&ldg, &precise, cell)?.flux) {
+                all[space.range(cell)].copy_from_slice(&own);
+            }
         }
+        let [along, up] = flux;
         Ok([Field::new(space, along)?, Field::new(space, up)?])
     }
 }

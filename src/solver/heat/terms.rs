@@ -18,7 +18,7 @@ use crate::algebra::extremes;
 use crate::element::{Point, Shape};
 use crate::error::Result;
 use crate::field::Allowed::{Finite, NonNegative, Positive};
-use crate::field::{Coefficient, FacePoint};
+use crate::field::{Coefficient, FacePoint, Points};
 use crate::mesh::Face;
 use crate::mesh::geometry::{dot, length};
 
@@ -66,20 +66,24 @@ impl<'a> Terms<'a> {
         Self { heat, time, repairs: Arc::default() }
     }
 
+    #[inline]
     fn repair(&self, cell: usize) -> Repair {
         self.repairs.get(cell).copied().unwrap_or_default()
     }
 
+    #[inline]
     fn given_capacity(&self, cell: usize, x: Point) -> Result<f64> {
         self.heat.capacity.sample("the capacity", Positive, cell, x, self.time)
     }
 
     /// The c of c ∂T/∂t.
+    #[inline]
     pub fn capacity(&self, cell: usize, x: Point) -> Result<f64> {
         self.repair(cell).capacity.map_or_else(|| self.given_capacity(cell, x), |c| Ok(c[0]))
     }
 
     /// The c of c u·∇T.
+    #[inline]
     pub fn carried_capacity(&self, cell: usize, x: Point) -> Result<f64> {
         self.repair(cell).capacity.map_or_else(|| self.given_capacity(cell, x), |c| Ok(c[1]))
     }
@@ -88,6 +92,19 @@ impl<'a> Terms<'a> {
         let k =
             self.heat.conductivity.sample("the conductivity", NonNegative, cell, x, self.time)?;
         Ok(k.max(self.repair(cell).least_conductivity))
+    }
+
+    /// k at some places in a cell.
+    pub fn conductivities(&self, cell: usize, places: &[Point]) -> Result<Vec<f64>> {
+        let all = self.heat.conductivity.sample_all(
+            "the conductivity",
+            NonNegative,
+            cell,
+            places,
+            self.time,
+        )?;
+        let least = self.repair(cell).least_conductivity;
+        Ok(all.into_iter().map(|k| k.max(least)).collect())
     }
 
     pub fn source(&self, cell: usize, x: Point) -> Result<f64> {
@@ -116,23 +133,49 @@ impl<'a> Terms<'a> {
         Ok(self.velocity(cell, x)?.map(|u| c * u))
     }
 
+    /// u at all points of a cell.
+    pub fn velocities(&self, Points { cell, x, .. }: &Points) -> Result<Vec<Point>> {
+        let [ux, uy] = &self.heat.velocity;
+        let ux = ux.sample_all("the x velocity", Finite, *cell, x, self.time)?.into_iter();
+        if self.heat.space.mesh().dimension() == 1 {
+            return Ok(ux.map(|ux| [ux, 0.0]).collect());
+        }
+        Ok(ux
+            .zip(uy.sample_all("the y velocity", Finite, *cell, x, self.time)?)
+            .map(Point::from)
+            .collect())
+    }
+
+    /// [`Terms::transport`] inside a cell, and [`Terms::entering`] on its faces.
+    pub fn advection(&self, points: &Points) -> Result<(Vec<Point>, Vec<f64>)> {
+        let (mut transport, mut entering) =
+            (self.velocities(points)?, Vec::with_capacity(points.rim.len()));
+        for (&point, u) in points.rim.iter().zip(transport.drain(points.inside.len()..)) {
+            entering.push(self.entering(point, u)?);
+        }
+        for (u, &x) in transport.iter_mut().zip(&points.x) {
+            let c = self.carried_capacity(points.cell, x)?;
+            *u = [c * u[0], c * u[1]];
+        }
+        Ok((transport, entering))
+    }
+
     /// The upwind weight c max(0, −u·n), times the length of the face.
-    pub fn inflow(&self, face: Face, FacePoint { x, normal }: FacePoint) -> Result<f64> {
+    pub fn inflow(&self, point: FacePoint) -> Result<f64> {
+        Ok(self.entering(point, self.velocity(point.face.cell(), point.x)?)?.max(0.0))
+    }
+
+    /// −c u·n times the length of the face, or zero on a side that gives the flow no temperature.
+    #[inline]
+    fn entering(&self, FacePoint { face, x, normal, .. }: FacePoint, u: Point) -> Result<f64> {
         let (mesh, cell) = (self.heat.space.mesh(), face.cell());
-        let u = self.velocity(cell, x)?;
-        let entering = -dot(u, normal);
-        if entering <= 0.0 {
+        let is_open = !matches!(self.heat.condition(face), None | Some(Condition::Temperature(_)));
+        let is_plain = !is_open && self.heat.capacity.is_constant();
+        let inside = if is_plain { x } else { mesh.map(cell).just_inside(x) };
+        if is_open && (self.grazes(face, u, normal) || self.conductivity(cell, inside)? > 0.0) {
             return Ok(0.0);
         }
-        let condition = self.heat.condition(face);
-        let is_plain = condition.is_none() && self.heat.capacity.is_constant();
-        let inside = if is_plain { x } else { mesh.map(cell).just_inside(x) };
-        match condition {
-            None | Some(Condition::Temperature(_)) => {}
-            Some(_) if self.grazes(face, u, normal) => return Ok(0.0),
-            Some(_) if self.conductivity(cell, inside)? > 0.0 => return Ok(0.0),
-            Some(_) => {}
-        }
+        let entering = -dot(u, normal);
         Ok(self.carried_capacity(cell, inside)? * entering)
     }
 
@@ -142,7 +185,7 @@ impl<'a> Terms<'a> {
             && self.heat.space.mesh().bulge(face) > 0.0
     }
 
-    pub fn outside(&self, face: Face, FacePoint { x, normal }: FacePoint) -> Result<Outside> {
+    pub fn outside(&self, FacePoint { face, x, normal, .. }: FacePoint) -> Result<Outside> {
         let sample =
             |value: &Coefficient, name: &str| value.sample(name, Finite, face.cell(), x, self.time);
         let mut outside = Outside::default();
@@ -152,15 +195,14 @@ impl<'a> Terms<'a> {
                 outside.temperature = sample(value, "the boundary temperature")?;
             }
             Some(Condition::Flux(value)) => {
-                let size = length(normal);
-                outside.flux = size * sample(value, "the boundary flux")?;
+                outside.flux = length(normal) * sample(value, "the boundary flux")?;
             }
         }
         Ok(outside)
     }
 
     /// The heat transfer coefficient of a convection boundary, times the length of the face.
-    pub fn transfer(&self, face: Face, FacePoint { x, normal }: FacePoint) -> Result<f64> {
+    pub fn transfer(&self, FacePoint { face, x, normal, .. }: FacePoint) -> Result<f64> {
         let Some(Condition::Convection { coefficient, .. }) = self.heat.condition(face) else {
             return Ok(0.0);
         };
@@ -175,27 +217,31 @@ impl<'a> Terms<'a> {
 
     pub fn ldg(&self) -> Result<Ldg<'_>> {
         let space = &self.heat.space;
-        let greatest = |cell: usize| -> Result<f64> {
-            let mut points = space.volume_points(cell);
-            points.try_fold(0.0, |most, point| Ok(self.conductivity(cell, point.x)?.max(most)))
+        let greatest = |cell: usize| {
+            let count = if self.heat.conductivity.is_constant() { 1 } else { usize::MAX };
+            let places: Vec<Point> =
+                space.volume_points(cell).take(count).map(|point| point.x).collect();
+            Ok(extremes(self.conductivities(cell, &places)?)[1])
         };
-        let conductivity = if self.heat.conductivity.is_zero() {
-            vec![0.0; space.cells().len()]
-        } else {
-            space.per_cell(greatest)?
+        let conductivity = match self.heat.conductivity.is_zero() {
+            true => vec![0.0; space.cells().len()].into(),
+            false => space.per_cell(greatest)?.into(),
         };
-        Ok(Ldg {
-            terms: self,
-            conductivity: conductivity.into(),
-            diameter: space.mesh().diameter(),
-        })
+        Ok(Ldg { terms: self, conductivity, diameter: space.mesh().diameter() })
+    }
+
+    /// The axes along which heat is conducted.
+    pub fn axes(&self) -> std::ops::Range<usize> {
+        0..if self.heat.conductivity.is_zero() { 0 } else { self.heat.space.mesh().dimension() }
     }
 }
 
 impl Ldg<'_> {
-    /// The same weights, for a problem that differs only in its data.
-    pub fn of<'b>(&self, terms: &'b Terms<'b>) -> Ldg<'b> {
-        Ldg { terms, conductivity: self.conductivity.clone(), diameter: self.diameter }
+    /// Does some `work` with the same weights, but no source and zero boundary values.
+    pub fn unloaded<T>(&self, work: impl FnOnce(&Ldg<'_>) -> T) -> T {
+        let heat = self.terms.heat.homogeneous();
+        let terms = Terms { heat: &heat, repairs: self.terms.repairs.clone(), ..*self.terms };
+        work(&Ldg { terms: &terms, conductivity: self.conductivity.clone(), ..*self })
     }
 
     pub fn conducts(&self, cell: usize) -> bool {
@@ -235,29 +281,38 @@ impl Ldg<'_> {
     /// scale well. A larger one, such as p² over a cell's least width, makes thin cells less
     /// accurate and lets an outflow layer ring upstream. At order 0 it must stay bounded as h → 0,
     /// or the scheme is inconsistent.
-    pub fn penalty(&self, face: Face, point: FacePoint) -> Result<f64> {
+    pub fn penalty(&self, face: Face) -> impl Fn(FacePoint) -> Result<f64> {
         let (heat, mesh) = (self.terms.heat, self.terms.heat.space.mesh());
-        let (size, p) = (length(mesh.normal(face)), heat.space.order() as f64);
+        let p = heat.space.order() as f64;
         let k = |face: Face| self.conductivity[face.cell()];
+        let size = |face: Face| mesh.map(face.cell()).size();
         let penalty = match (heat.across(face), heat.ldg) {
-            (None, _) if !self.terms.fixes_temperature(face) => {
-                return self.terms.transfer(face, point);
-            }
-            (_, Some([penalty, _])) => penalty,
-            (None, None) => k(face) * (p + 1.0) * size / mesh.map(face.cell()).size(),
+            _ if !heat.conducts() => Some(0.0),
+            (None, _) if !self.terms.fixes_temperature(face) => None,
+            (_, Some([penalty, _])) => Some(penalty),
+            (None, None) => Some(k(face) * (p + 1.0) * length(mesh.normal(face)) / size(face)),
             (Some(other), None) => {
                 let harmonic_mean = 2.0 / (k(face).recip() + k(other).recip());
-                let smaller = mesh.map(face.cell()).size().min(mesh.map(other.cell()).size());
+                let smaller = size(face).min(size(other));
                 let h = if mesh.dimension() == 1 { smaller } else { smaller.sqrt() };
-                harmonic_mean * (p / h + self.diameter.recip())
+                Some(harmonic_mean * (p / h + self.diameter.recip()))
             }
         };
-        Ok(length(point.normal) * penalty)
+        move |point| match penalty {
+            Some(penalty) => Ok(length(point.normal) * penalty),
+            None => self.terms.transfer(point),
+        }
+    }
+
+    /// The whole factor of ⟦T⟧ at each point of a face.
+    pub fn exchanges(&self, face: Face) -> Result<Vec<f64>> {
+        let (penalty, points) = (self.penalty(face), self.terms.heat.space.face_points(face));
+        points.map(|point| Ok(self.terms.inflow(point)? + penalty(point)?)).collect()
     }
 
     /// This cell's share of the heat that an inner face releases, times the length of the face. It
     /// is the part 1 − θ that q̂ takes from the other side; with no conduction, all goes downstream.
-    pub fn released(&self, face: Face, FacePoint { x, normal }: FacePoint) -> Result<f64> {
+    pub fn released(&self, FacePoint { face, x, normal, .. }: FacePoint) -> Result<f64> {
         let (terms, cell) = (self.terms, face.cell());
         let (Some(flux), Some(other)) = (terms.heat.release(face), terms.heat.across(face)) else {
             return Ok(0.0);

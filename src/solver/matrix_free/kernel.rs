@@ -194,6 +194,15 @@ impl<S: Simd> Kernel<'_, S> {
                 }
             }
         }
+        if let Some(table) = tables.by_rows.as_ref().filter(|_| !batch.velocity.is_uniform()) {
+            return table.advect(
+                self.simd,
+                &batch.velocity.rows,
+                batch.temperature(),
+                rate,
+                &mut s.points.spare,
+            );
+        }
         self.slopes(batch.temperature(), &mut s.slopes);
         let slopes = &s.slopes[..tables.slopes.len()];
         self.multiply(&batch.velocity, [0, 1], slopes, rate, &mut s.points);

@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use super::by_degree::ByDegree;
+use super::by_rows::ByRows;
 use super::lanes::{Product, Stencil};
 use crate::element::polynomials::{gauss, legendre};
 use crate::element::{Point, Shape};
@@ -62,6 +63,8 @@ pub(super) struct Tables {
     pub lift: Product,
     /// A faster way, if the traces are Legendre coefficients.
     pub by_degree: Option<ByDegree>,
+    /// A faster way for a velocity that varies, on triangles.
+    pub by_rows: Option<ByRows>,
     /// If the traces are Legendre coefficients in a curved cell: to values along a face, and back.
     pub along_face: Option<[Stencil; 2]>,
     /// Coefficients to values at the limiter's points.
@@ -111,11 +114,12 @@ impl Tables {
             trace,
             lift,
             by_degree: (form.modal && !curved).then(|| ByDegree::new(&blocks[0], &blocks[1])),
+            by_rows: triangle.then(|| ByRows::new(element.order, points)),
             along_face: (form.modal && curved).then(|| {
                 [&Mat::from_fn(points, n, |q, k| legendre(k, rule[q].0)[0]), &form.from_points]
                     .map(Stencil::new)
             }),
-            check: Stencil::new(&element.vandermonde(&element.check_points(points))),
+            check: Stencil::new(reference.check()),
             one: one.clone(),
             skew,
         }

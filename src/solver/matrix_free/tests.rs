@@ -107,7 +107,7 @@ fn stages_that_chase_each_other_give_the_same_bits(
     #[values(0.0, 0.1)] conductivity: f64,
 ) {
     let space = Space::new(distorted(cells, 110), 3).unwrap();
-    assert!(space.unknowns() > 5 * UNKNOWNS_PER_TURN);
+    assert!(space.unknowns() > 5 * schedule::UNKNOWNS_PER_TURN);
     let heat = Heat::new(&space).velocity(0.7, -0.4).conductivity(conductivity);
     let stages =
         [0.0, -0.4, -1.2, -1.7, -1.5].map(|a| (0.0, Update::LowStorage { a, b: 0.3, step: 1e-7 }));

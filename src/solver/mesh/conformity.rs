@@ -65,18 +65,28 @@ impl Mesh {
 
     /// The number of parts that share no face.
     pub(crate) fn pieces(&self) -> usize {
-        let (mut seen, mut pieces) = (vec![false; self.cell_count()], 0);
-        for first in 0..self.cell_count() {
-            pieces += usize::from(!seen[first]);
-            let mut waiting = vec![first];
-            while let Some(cell) = waiting.pop() {
-                if !std::mem::replace(&mut seen[cell], true) {
-                    waiting.extend(
-                        self.faces(cell).filter_map(|face| self.neighbour(face)).map(Face::cell),
-                    );
-                }
+        let mut seen = vec![false; self.cell_count()];
+        let found = |&first: &usize| !self.spread(vec![first], &mut seen, |_| true).is_empty();
+        (0..self.cell_count()).filter(found).count()
+    }
+
+    /// The cells not yet `seen` that can be reached from some, through the faces that are `open`.
+    pub(crate) fn spread(
+        &self,
+        mut waiting: Vec<usize>,
+        seen: &mut [bool],
+        mut open: impl FnMut(Face) -> bool,
+    ) -> Vec<usize> {
+        let mut reached = Vec::new();
+        while let Some(cell) = waiting.pop() {
+            if !std::mem::replace(&mut seen[cell], true) {
+                reached.push(cell);
+                let others = self.faces(cell).filter_map(|face| self.neighbour(face));
+                waiting.extend(
+                    others.filter(|&face| !seen[face.cell()] && open(face)).map(Face::cell),
+                );
             }
         }
-        pieces
+        reached
     }
 }

@@ -7,7 +7,6 @@ pub(crate) mod geometry;
 mod grid;
 mod locate;
 mod names;
-mod rectangles;
 mod refine;
 #[cfg(test)]
 mod tests;
@@ -21,7 +20,6 @@ pub(crate) use conformity::JOIN;
 use curves::Curves;
 use geometry::{CellMap, bounding_box, difference, length};
 pub use grid::{Diagonal, Grid};
-pub(crate) use rectangles::Rectangles;
 
 /// The most cells that a mesh may have.
 pub const MAX_CELLS: usize = 20_000_000;
@@ -187,6 +185,17 @@ impl Mesh {
 
     pub(crate) fn boundary_faces(&self) -> impl Iterator<Item = Face> {
         self.all_faces().filter(|&face| self.neighbour(face).is_none())
+    }
+
+    /// Each face between two cells, from both sides, with the neighbour's.
+    pub(crate) fn inner_faces(&self) -> impl Iterator<Item = (Face, Face)> {
+        self.all_faces().filter_map(|face| Some((face, self.neighbour(face)?)))
+    }
+
+    /// Whether a face's neighbour lies elsewhere, across a periodic side.
+    pub(crate) fn is_periodic(&self, face: Face) -> bool {
+        self.neighbour(face)
+            .is_some_and(|other| self.face_ends(other)[1] != self.face_ends(face)[0])
     }
 
     /// The same face as the neighbour sees it, running the other way.

@@ -61,8 +61,7 @@ impl Mesh {
                 .face_corners(face.side())
                 .map(|child| Face::new(family * face.cell() + child, face.side()))
         };
-        for (face, other) in self.all_faces().filter_map(|face| Some((face, self.neighbour(face)?)))
-        {
+        for (face, other) in self.inner_faces() {
             fine.link(halves(face)[0], halves(other)[1]);
         }
         for (name, faces) in &self.boundaries {

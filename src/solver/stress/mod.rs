@@ -10,7 +10,8 @@ use std::ops::Range;
 use faer::Mat;
 
 use crate::algebra::{Block, Blocks, CellRows, Lu, add_scaled, downwind, product};
-use crate::error::{Error, Result, ensure};
+use crate::element::Point;
+use crate::error::{Result, ensure};
 use crate::field::{Coefficient, Field, Space, Work};
 use crate::flow::Motion;
 use crate::heat::terms::Terms;
@@ -140,10 +141,11 @@ impl Stress {
     fn moments(&self, space: &Space, cell: usize) -> Result<Vec<Moment>> {
         let (basis, n) = (&space.reference(cell).nodal, space.range(cell).len());
         let mut weighted = Mat::zeros(5 * n, basis.points.len());
+        let places: Vec<Point> = space.volume_points(cell).map(|point| point.x).collect();
+        let [upper, lower] = self.gradient_at(cell, &places)?;
         for (q, point) in space.volume_points(cell).enumerate() {
-            let [[g11, g12], [g21, g22]] = self.gradient_at(cell, point.x)?;
             let factors =
-                [1.0, g11, g12, g21, g22].map(|g| g * basis.weights[q] * point.metric.jacobian);
+                [1.0, upper[q][0], upper[q][1], lower[q][0], lower[q][1]].map(|g| g * point.weight);
             for (entries, t) in weighted.col_as_slice_mut(q).chunks_mut(5).zip(basis.at(q)) {
                 add_scaled(entries, *t, &factors);
             }
@@ -184,10 +186,7 @@ impl StressSystem {
         let matrix = Blocks { size: 3 * self.space.unknowns(), blocks };
         let load = self.load(weissenberg, lambda);
         let cause = "the flow stretches the fluid as fast as it relaxes, so the stress may be unbounded; lower We";
-        let lu = Lu::new(&matrix).map_err(|error| match error {
-            Error::Singular(_) => Error::Singular(cause.into()),
-            other => other,
-        })?;
+        let lu = Lu::blaming(&matrix, || cause.into())?;
         let (nodal, error) = lu.solve_checked(&matrix, load.as_flattened(), cause)?;
         let components = self.solution(nodal.as_chunks::<3>().0, 1)?.components;
         Ok(StressSolution {

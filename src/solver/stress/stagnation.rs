@@ -1,9 +1,9 @@
 //! Where the flow stands still, and stretches the fluid for ever.
 
-use super::{Gradient, Stress};
+use super::Stress;
 use crate::element::Point;
 use crate::error::Result;
-use crate::field::Allowed;
+use crate::field::Coefficient;
 use crate::heat::terms::Terms;
 use crate::mesh::geometry::{cross, difference, length};
 
@@ -23,7 +23,8 @@ impl Stress {
         let (map, shape) = (mesh.map(cell), mesh.shape(cell));
         let mut x = map.centre();
         for _ in 0..12 {
-            let (u, [a, b]) = (terms.velocity(cell, x).ok()?, self.gradient_at(cell, x).ok()?);
+            let u = terms.velocity(cell, x).ok()?;
+            let [a, b] = self.gradient_at(cell, &[x]).ok()?.map(|row| row[0]);
             let determinant = cross(a, b);
             let change =
                 [u[0] * b[1] - u[1] * a[1], u[1] * a[0] - u[0] * b[0]].map(|c| c / determinant);
@@ -38,11 +39,11 @@ impl Stress {
         None
     }
 
-    pub(super) fn gradient_at(&self, cell: usize, x: Point) -> Result<Gradient> {
-        let mut gradient = [[0.0; 2]; 2];
-        for (g, entry) in gradient.as_flattened_mut().iter_mut().zip(self.gradient.as_flattened()) {
-            *g = entry.sample("the velocity gradient", Allowed::Finite, cell, x, 0.0)?;
-        }
-        Ok(gradient)
+    /// Each row of G, at some places.
+    pub(super) fn gradient_at(&self, cell: usize, places: &[Point]) -> Result<[Vec<Point>; 2]> {
+        let row = |i: usize| {
+            Coefficient::vectors(&self.gradient[i], "the velocity gradient", cell, places, 0.0)
+        };
+        Ok([row(0)?, row(1)?])
     }
 }

@@ -10,7 +10,7 @@
 use super::data::instant;
 use super::stability::Rates;
 use super::{MAX_STEPS, Report, Scheme, Transient, Waypoint};
-use crate::algebra::{extremes, peak};
+use crate::algebra::{joined, peak};
 use crate::error::{Error, Result, ensure};
 use crate::field::Field;
 use crate::memory::reserve;
@@ -80,17 +80,9 @@ struct Attempt {
     care: f64,
 }
 
-fn distance(a: &Field, b: &Field) -> Result<f64> {
-    Ok(peak(&a.plus(-1.0, b)?.nodal_values()))
-}
-
-fn widened(range: [f64; 2], other: [f64; 2]) -> [f64; 2] {
-    extremes([range, other].into_iter().flatten())
-}
-
 impl Control {
     fn new(time: f64, steps: u64, solution: Field) -> Self {
-        let history = extremes(solution.nodal_values());
+        let history = solution.nodal_range();
         let origin =
             Mark { time, steps, twin: solution.clone(), solution, weight: [0.0; 2], history };
         Self {
@@ -110,7 +102,7 @@ impl Control {
         Waypoint { solution, twin, care }: Waypoint,
     ) -> Self {
         let fresh = Self::new(0.0, 0, initial);
-        let history = widened(fresh.origin.history, extremes(solution.nodal_values()));
+        let history = joined(fresh.origin.history, solution.nodal_range());
         let (twin, weight) =
             (twin.unwrap_or_else(|| solution.clone()), [steps as f64, time / steps.max(1) as f64]);
         Self {
@@ -251,10 +243,10 @@ impl Transient {
         self.engine.limit_to(None);
         let [one, two] = [1, 2].map(|steps| self.engine.stepped(&solution, end, unit, steps));
         self.engine.limit_to(self.bounds);
-        let recent = extremes(solution.nodal_values());
-        let in_one_step = (distance(&one?, &two?)? - NOISE * peak(&recent)).max(0.0)
-            / (1.0 - 0.5_f64.powf(order));
-        let history = widened(from.history, recent);
+        let recent = solution.nodal_range();
+        let in_one_step =
+            (one?.distance(&two?)? - NOISE * peak(&recent)).max(0.0) / (1.0 - 0.5_f64.powf(order));
+        let history = joined(from.history, recent);
         let mark = Mark {
             time: end,
             steps: self.steps,
@@ -289,7 +281,7 @@ impl Transient {
             let solution = self.engine.stepped(&mark.solution, time, step, 2)?;
             if control.care.is_finite() {
                 let local =
-                    distance(&solution, &self.engine.stepped(&mark.solution, time, step, 1)?)?
+                    solution.distance(&self.engine.stepped(&mark.solution, time, step, 1)?)?
                         / richardson;
                 let care = control.care.max(NOISE * peak(&mark.history));
                 // Powers of two let the implicit scheme keep its factors.
@@ -321,13 +313,9 @@ impl Transient {
                 || mark.time >= end
                 || step < pace.stable.min(longest) / 2.0
             {
-                let range = extremes(mark.solution.nodal_values());
-                (mark.history, looked_at) = (widened(mark.history, range), mark.time);
-                recent = if mark.time >= RECENT * end {
-                    extremes(range.into_iter().chain(recent.into_iter().filter(|x| x.is_finite())))
-                } else {
-                    recent
-                };
+                let range = mark.solution.nodal_range();
+                (mark.history, looked_at) = (joined(mark.history, range), mark.time);
+                recent = if mark.time >= RECENT * end { joined(recent, range) } else { recent };
             }
             if mark.steps.is_multiple_of(AUDIT) {
                 let to_come = AUDIT as f64 * left
@@ -338,7 +326,7 @@ impl Transient {
                 );
             }
         }
-        let error = distance(&mark.solution, &mark.twin)? / richardson;
+        let error = mark.solution.distance(&mark.twin)? / richardson;
         Ok(Attempt { mark, error, recent, care: if worst > 0.0 { worst } else { control.care } })
     }
 

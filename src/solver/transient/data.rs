@@ -175,11 +175,8 @@ impl Data {
         let is_smooth = |step: f64| {
             // A stage's time may be rounded up.
             let until = (time + step) * (1.0 + 4.0 * f64::EPSILON);
-            datum.is_smooth(
-                place.cell,
-                [[low[0], high[0]], [low[1], high[1]], [time, until]],
-                self.unknowns,
-            )
+            let ([x, y], [t, c, rate]) = ([0, 1].map(|d| [low[d], high[d]]), self.unknowns);
+            datum.is_smooth(place.cell, [x, y, [time, until], t, c, rate])
         };
         if step <= least || is_smooth(step) {
             return step;

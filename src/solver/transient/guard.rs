@@ -1,7 +1,6 @@
 //! Holds a result against the range that its data allow.
 
 use super::Transient;
-use crate::algebra::extremes;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::heat::range::{WILD, out_of_range, overshoot};
@@ -17,7 +16,7 @@ pub(super) struct Allowed {
 impl Transient {
     /// Fails if T is far out of range, and brings a limited one within its bounds.
     pub(super) fn guard(&mut self, temperature: Field) -> Result<Field> {
-        let reached = extremes(temperature.nodal_values());
+        let reached = temperature.nodal_range();
         if overshoot(reached, self.allowed.range) > WILD
             && overshoot(reached, self.data_range()?) > WILD
         {

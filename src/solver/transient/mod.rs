@@ -1,6 +1,7 @@
 //! Time stepping for the heat equation.
 
 mod bounds;
+mod carrier;
 mod control;
 mod data;
 mod engine;
@@ -14,14 +15,12 @@ mod trial;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::algebra::extremes;
 use crate::error::{Error, Result, ensure};
 use crate::field::Field;
 use crate::field::limiter::check_bounds;
 use crate::heat::Heat;
-use crate::heat::terms::Terms;
-use crate::matrix_free::Operator;
 pub(crate) use bounds::data_range;
+pub(crate) use carrier::Carrier;
 use control::Control;
 pub(crate) use control::{DEFAULT_TOLERANCE, ROUGH_TOLERANCE};
 pub(crate) use data::Data;
@@ -118,7 +117,7 @@ impl Transient {
         heat.space.expect(initial.space())?;
         let engine = Engine::new(heat, initial, scheme, bounds)?;
         let [low, high] = bounds.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
-        let range = extremes(initial.nodal_values()).map(|value| value.clamp(low, high));
+        let range = initial.nodal_range().map(|value| value.clamp(low, high));
         Ok(Self {
             heat: heat.clone(),
             scheme,
@@ -289,24 +288,6 @@ impl Transient {
             _ => "the step is not the cause; let the cells follow the jumps of the velocity and the materials, or use the limiter".into(),
         })
     }
-}
-
-/// Carries a field through a span of time, in as many stable steps as it takes, each limited to `bounds`.
-pub(crate) fn carry(
-    heat: &Heat,
-    field: &Field,
-    bounds: [f64; 2],
-    [from, to]: [f64; 2],
-) -> Result<Field> {
-    let count =
-        step_count(to - from, Rates::new(heat, &[from, to])?.stable_step(Scheme::SspRk3, false))?;
-    let (mut operator, step) = (
-        Operator::new(&Terms::plain(heat, from), field, Some(bounds))?,
-        (to - from) / count as f64,
-    );
-    (0..count)
-        .try_for_each(|n| Scheme::SspRk3.step(&mut operator, from + n as f64 * step, step))?;
-    operator.temperature()
 }
 
 fn step_count(span: f64, longest: f64) -> Result<u64> {

@@ -1,9 +1,10 @@
 //! Estimates the largest stable time step of an explicit scheme.
 
 use super::Scheme;
+use crate::algebra::extremes;
 use crate::element::Shape;
 use crate::error::Result;
-use crate::field::{Field, Space};
+use crate::field::{Field, Points, Space};
 use crate::heat::Heat;
 use crate::heat::terms::Terms;
 use crate::matrix_free::{Operator, Update};
@@ -88,36 +89,45 @@ impl Rates {
                 Shape::Triangle => ((p + 1.0) * (p + 2.0) / 2.0 + 1.0, 2.0 / (3.0 * n * (n - 1.0))),
                 _ => ((p + 1.0) * (p + 2.0), 1.0 / (n * (n - 1.0))),
             };
-            let mut capacities =
-                space.volume_points(cell).map(|point| terms.capacity(cell, point.x));
-            let least = capacities.try_fold(f64::INFINITY, |least, c| c.map(|c| least.min(c)))?;
-            let on_faces =
-                reference.faces.iter().flat_map(|face| &face.points).map(|&point| (point, true));
-            for (point, is_on_face) in
-                on_faces.chain(reference.volume.points.iter().map(|&point| (point, false)))
+            let points = space.points_of(cell);
+            let (ratios, mut fastest) = (capacity_ratios(terms, &points)?, 0.0_f64);
+            let on_faces = reference.rim.points.iter().map(|&point| map.metric(point));
+            let metrics = points.inside.iter().map(|point| point.metric).chain(on_faces);
+            for (q, (u, metric)) in terms.velocities(&points)?.into_iter().zip(metrics).enumerate()
             {
-                let (x, metric) = (map.point(point), map.metric(point));
-                // What a face lets in may all go to the least capacity in the cell.
-                let ratio = match is_on_face {
-                    _ if terms.heat.capacity.is_constant() => 1.0,
-                    true => terms.carried_capacity(cell, map.just_inside(x))? / least,
-                    false => terms.carried_capacity(cell, x)? / terms.capacity(cell, x)?,
-                };
-                let u = terms.velocity(cell, x)?.map(|u| ratio * u);
-                let [a, b] = metric.normals.map(|normal| dot(u, normal) / metric.jacobian);
+                let u = [ratios[q] * u[0], ratios[q] * u[1]];
+                let [a, b] = [dot(u, metric.normals[0]), dot(u, metric.normals[1])];
                 let third = if reference.element.shape == Shape::Triangle { a + b } else { 0.0 };
                 // The flow into the cell, over its size: |u|/h in 1D.
-                let crossing = (a.abs() + b.abs() + third.abs()) / 2.0;
-                self.advection = self.advection.max(radius * crossing);
-                self.bounded = self.bounded.max(crossing / face_weight);
-                if p > 0.0 && crossing > 0.0 && !is_on_face {
-                    let diffusivity = terms.conductivity(cell, x)? / terms.capacity(cell, x)?;
+                let crossing = (a.abs() + b.abs() + third.abs()) / (2.0 * metric.jacobian);
+                fastest = fastest.max(crossing);
+                if p > 0.0 && crossing > 0.0 && q < points.inside.len() && self.undamped.is_finite()
+                {
+                    let diffusivity = terms.conductivity(cell, points.x[q])?
+                        / terms.capacity(cell, points.x[q])?;
                     self.undamped = self.undamped.max(dot(u, u) / diffusivity);
                 }
             }
+            self.advection = self.advection.max(radius * fastest);
+            self.bounded = self.bounded.max(fastest / face_weight);
         }
         Ok(())
     }
+}
+
+/// At each point, how much faster than the flow T moves. What a face lets in may all go to the least
+/// capacity in the cell.
+fn capacity_ratios(terms: &Terms<'_>, points: &Points) -> Result<Vec<f64>> {
+    if terms.heat.capacity.is_constant() {
+        return Ok(vec![1.0; points.x.len()]);
+    }
+    let (cell, map) = (points.cell, terms.heat.space.mesh().map(points.cell));
+    let stored: Vec<f64> =
+        points.within().iter().map(|&x| terms.capacity(cell, x)).collect::<Result<_>>()?;
+    let least = extremes(stored.iter().copied())[0];
+    let on_faces = points.rim.iter().map(|point| (map.just_inside(point.x), least));
+    let all = points.within().iter().copied().zip(stored).chain(on_faces);
+    all.map(|(x, stored)| Ok(terms.carried_capacity(cell, x)? / stored)).collect()
 }
 
 /// By power iteration, which suits a symmetric operator.

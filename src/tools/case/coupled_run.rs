@@ -42,7 +42,7 @@ impl CoupledCase {
                 && !heat.source.is_law()
                 && !heat.boundary_data().any(|datum| datum.0.is_law())
             {
-                allowed = heat::steady_range(&heat.assemble_again(0.0)?, note)?;
+                allowed = heat::steady_range(heat, note)?;
             }
             heat::note_doubts(&outcome, allowed, note)?;
         }
@@ -202,9 +202,7 @@ impl CoupledCase {
             let enters = |face: &_| {
                 let mut points = carrier.space().face_points(*face);
                 points.any(|x| {
-                    terms
-                        .inflow(*face, x)
-                        .is_ok_and(|flow| flow > least * x.normal[0].hypot(x.normal[1]))
+                    terms.inflow(x).is_ok_and(|flow| flow > least * x.normal[0].hypot(x.normal[1]))
                 })
             };
             let open: Vec<_> = mesh.boundary_faces().filter(enters).collect();

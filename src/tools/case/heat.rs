@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::field::{Coefficient, Field, Space};
 use crate::heat::range::{out_of_range, overshoot};
 use crate::heat::terms::Terms;
-use crate::heat::{Boundary, Heat, System};
+use crate::heat::{Boundary, Heat};
 use crate::mesh::geometry::{dot, length};
 use crate::transient::Data;
 
@@ -78,10 +78,7 @@ impl HeatCase {
         note_inflows(heat, end, note)?;
         let (outcome, allowed) = match &self.time {
             Some(time) => time.run(heat, &self.initial, observers)?,
-            None => {
-                let system = heat.assemble(0.0)?;
-                (outcome(heat, 0.0, 0, system.solve()?)?, steady_range(&system, note)?)
-            }
+            None => (outcome(heat, 0.0, 0, heat.steady()?)?, steady_range(heat, note)?),
         };
         note_doubts(&outcome, allowed, note)?;
         Ok(outcome)
@@ -94,13 +91,14 @@ pub(super) fn note_inflows(heat: &Heat, end: f64, note: &dyn Fn(&str)) -> Result
 }
 
 /// The range that the data allow a steady T.
-pub(super) fn steady_range(system: &System, note: &dyn Fn(&str)) -> Result<[f64; 2]> {
-    if !system.fixes_level()? {
+pub(super) fn steady_range(heat: &Heat, note: &dyn Fn(&str)) -> Result<[f64; 2]> {
+    let terms = Terms::new(heat, 0.0)?;
+    if !terms.ldg()?.fixes_level()? {
         note(
             "no boundary fixes the level of T, and the sources balance, so its mean is set to zero",
         );
     }
-    Ok(system.data_range()?.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]))
+    Ok(terms.steady_range()?.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]))
 }
 
 /// Says if T is far from the `allowed` range, or has lost digits.
@@ -206,8 +204,7 @@ pub(super) fn open_boundary_warnings(heat: &Heat, end: f64, quantity: &str) -> R
                         "the flow enters with no {quantity} given; it takes the one just inside"
                     ),
                     (false, false) if -outflow > negligible => {
-                        let value =
-                            if terms.transfer(face, x)? > 0.0 { "the ambient one" } else { "0" };
+                        let value = if terms.transfer(x)? > 0.0 { "the ambient one" } else { "0" };
                         format!("the flow enters with no {quantity} given; it enters with {value}")
                     }
                     _ => continue,

@@ -9,6 +9,7 @@ use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 
 use super::Outcome;
+use crate::algebra::times;
 use crate::element::Shape;
 use crate::error::{Result, input};
 use crate::field::{Field, Space};
@@ -49,8 +50,14 @@ impl<'a> Grid<'a> {
             outcome.fields.first().ok_or_else(|| input!("there is no field to write"))?.1.space();
         // A constant is shown at the corners of its cell, and a curve by enough nodes to follow it.
         let order = space.order().max(space.mesh().geometric_order());
-        let at_nodes = |field: &Field| {
-            field.transformed(|r| r.element.vandermonde(&r.element.shape.nodes(order)))
+        let at_nodes = |field: &Field| -> Vec<f64> {
+            let own = field.space();
+            let elements = own.references().iter().map(|reference| &reference.element);
+            let tables: Vec<_> =
+                elements.map(|element| element.vandermonde(&element.shape.nodes(order))).collect();
+            own.cells()
+                .flat_map(|cell| times(tables[own.kind(cell)].as_ref(), field.cell(cell)))
+                .collect()
         };
         let vectors = |[u, v]: [&Field; 2], sign: f64| {
             at_nodes(u)

@@ -8,6 +8,7 @@ use crate::case::settings::Setting;
 use crate::case::{Case, Outcome, Problem};
 use crate::element::Point;
 use crate::error::Result;
+use crate::heat::terms::Terms;
 use crate::mesh::Mesh;
 use crate::transient::data_range;
 
@@ -116,7 +117,7 @@ pub(super) fn allow_for_overshoots(
         let allowed = match &case.problem {
             Problem::Heat(case) => match &case.time {
                 Some(time) => data_range(&case.heat, &case.initial, time.end).ok(),
-                None => case.heat.assemble(0.0)?.data_range()?,
+                None => Terms::new(&case.heat, 0.0)?.steady_range()?,
             },
             _ => None,
         };

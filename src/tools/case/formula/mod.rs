@@ -147,10 +147,7 @@ impl Formula {
         let (tape, twin, [_, _, _, unknowns @ ..]) = (Tape::new(self), Tape::new(self), self.uses);
         let function = match self.constant() {
             Some(value) => return value.into(),
-            None if unknowns.contains(&true) => {
-                Coefficient::of_state(unknowns, move |state| tape.value(state))
-            }
-            None => Coefficient::in_cells(false, move |_, [x, y], t| tape.value(&[x, y, t])),
+            None => Coefficient::of_state(unknowns, tape),
         };
         if !self.is_unsteady() {
             return function;

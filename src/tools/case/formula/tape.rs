@@ -6,6 +6,10 @@ use std::sync::Arc;
 use super::enclosure::Enclosure;
 use super::functions::{Binary, Unary};
 use super::{Formula, Node};
+use crate::field::Law;
+
+/// The states that are worked out together.
+const BATCH: usize = 16;
 
 /// Up to this many slots are kept on the stack.
 const SHORT: usize = 32;
@@ -160,6 +164,61 @@ impl Tape {
             Some(room) => work(room),
             None => work(&mut vec![0.0; self.slots.len()]),
         }
+    }
+}
+
+impl Law for Tape {
+    fn value(&self, state: &[f64; 6]) -> f64 {
+        self.value(state)
+    }
+
+    /// Takes each step for a batch of states, before the next step.
+    fn values(&self, states: &[[f64; 6]]) -> Vec<f64> {
+        if let [state] = states {
+            return vec![self.value(state)];
+        }
+        let mut slots: Vec<[f64; BATCH]> = self.slots.iter().map(|&value| [value; BATCH]).collect();
+        let mut values = Vec::with_capacity(states.len());
+        for batch in states.chunks(BATCH) {
+            for (k, state) in batch.iter().enumerate() {
+                slots.iter_mut().zip(state).for_each(|(slot, &value)| slot[k] = value);
+            }
+            for &(slot, step) in &self.steps {
+                slots[slot] = step.values(&slots, batch.len());
+            }
+            values.extend_from_slice(&slots[self.result][..batch.len()]);
+        }
+        values
+    }
+}
+
+impl Step {
+    /// Only the first `count` matter.
+    fn values(self, slots: &[[f64; BATCH]], count: usize) -> [f64; BATCH] {
+        let mut values = [0.0; BATCH];
+        match self {
+            Self::MultiplyAdd([a, b, c]) => {
+                let (a, b, c) = (&slots[a], &slots[b], &slots[c]);
+                (0..BATCH).for_each(|k| values[k] = a[k] * b[k] + c[k]);
+            }
+            Self::Other(Other::Call(function, a)) => {
+                // A function of t alone, or of y along a row of points, has the same argument again.
+                let bits = slots[a].map(f64::to_bits);
+                for k in 0..count {
+                    let is_same = k > 0 && bits[k] == bits[k - 1];
+                    values[k] = if is_same { values[k - 1] } else { (function.value)(slots[a][k]) };
+                }
+            }
+            Self::Other(Other::Binary(binary, a, b)) => {
+                (0..count).for_each(|k| values[k] = binary.value(slots[a][k], slots[b][k]));
+            }
+            Self::Other(Other::If([condition, a, b])) => {
+                (0..count).for_each(|k| {
+                    values[k] = choose(slots[condition][k], slots[a][k], slots[b][k])
+                });
+            }
+        }
+        values
     }
 }
 

@@ -1,8 +1,8 @@
 //! Equal rectangles, whose nodes and neighbours follow from their numbers.
 
-use super::Grid;
 use crate::element::Point;
 use crate::error::Result;
+use crate::mesh::Grid;
 
 /// The corners of a cell, as steps from its lower left node.
 const CORNERS: [[usize; 2]; 4] = [[0, 0], [1, 0], [0, 1], [1, 1]];

@@ -3,10 +3,7 @@
 //! The cells inside the set are eliminated outwards, and those outside it inwards, one ring after
 //! another. Each system then costs one dense solve on the rim where the two meet.
 
-use super::front::{Remainder, singular};
-use super::lu::factorise;
-use super::substitution::{Front, Pass};
-use super::{Block, Blocks};
+use crate::algebra::{Block, Blocks, Front, Pass, Remainder, factorise};
 use crate::error::Result;
 
 /// Systems that go through the factors of the outer cells together.
@@ -16,7 +13,7 @@ const BATCH: usize = 6;
 ///
 /// System k is `matrix` with the blocks of `rings[..=k]` in place of those of their cells. The first
 /// load is `common`. The second is the sum of `ring_load` over those rings, and has no entry outside them.
-pub(crate) fn solve_nested<T>(
+pub(super) fn solve_nested<T>(
     matrix: &Blocks,
     rings: &[Vec<(usize, Block)>],
     common: &[f64],
@@ -49,9 +46,7 @@ pub(crate) fn solve_nested<T>(
         let cells: Vec<&Block> = ring.iter().map(|(_, block)| block).collect();
         inside = Remainder::merge(&[&inside], &cells, &totals, &mut outwards)?;
         let mut rim = Vec::new();
-        if !Remainder::merge(&[&inside, outside], &[], &totals, &mut rim)?.is_empty() {
-            return Err(singular());
-        }
+        Remainder::merge(&[&inside, outside], &[], &totals, &mut rim)?.expect_none()?;
         ring_load(k, &mut load);
         x.clear();
         x.extend(start.iter().zip(&load).map(|(&[a], &b)| [a, b]));
