@@ -22,7 +22,7 @@ pub(crate) use downwind::{CellRows, downwind};
 pub(crate) use lu::Lu;
 pub(crate) use refine::{Care, Precise, Refiner, accept, digits_left, scale_of};
 pub(crate) use vectors::{
-    add_scaled, add_times, combination, inner, joined, peak, scale_each, times,
+    add_scaled, add_times, combination, inner, joined, peak, prefetch, scale_each, times,
 };
 pub(crate) use {
     front::Remainder,

@@ -2,8 +2,13 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::{add_scaled, prefetch};
+
 /// Rows that are multiplied together, in registers.
 const PANEL: usize = 4;
+
+/// Sums that are kept apart along a panel.
+const CHAINS: usize = 4;
 
 /// One elimination in the front [A B; C D]. Zero rows of C and zero columns of B are left out.
 #[derive(Debug)]
@@ -111,25 +116,35 @@ impl<const R: usize> WithSimd for Substitution<'_, R> {
 
 #[inline(always)]
 fn product<S: Simd, const R: usize>(panel: &[[f64; PANEL]], x: &[[f64; R]]) -> [[f64; R]; PANEL] {
-    let mut sums = [[0.0; R]; PANEL];
-    for (column, x) in panel.iter().zip(x) {
-        for (sum, &entry) in sums.iter_mut().zip(column) {
-            for (sum, &x) in sum.iter_mut().zip(x) {
-                // Without SIMD, a fused multiply-add may be a slow library call.
-                *sum = if S::F64_LANES > 1 { entry.mul_add(x, *sum) } else { entry * x + *sum };
-            }
+    // With one right-hand side, a single sum would wait for each multiply-add.
+    let split = if R == 1 { panel.len() - panel.len() % CHAINS } else { 0 };
+    let mut chains = [[[0.0; R]; PANEL]; CHAINS];
+    for (columns, x) in panel[..split].as_chunks::<CHAINS>().0.iter().zip(x.as_chunks::<CHAINS>().0)
+    {
+        for k in 0..CHAINS {
+            add_column::<S, R>(&mut chains[k], &columns[k], &x[k]);
         }
+    }
+    let [mut sums, others @ ..] = chains;
+    for (column, x) in panel[split..].iter().zip(&x[split..]) {
+        add_column::<S, R>(&mut sums, column, x);
+    }
+    for other in others.iter().filter(|_| R == 1) {
+        add_scaled(sums.as_flattened_mut(), 1.0, other.as_flattened());
     }
     sums
 }
 
-/// Asks for some data to be brought into the cache, where the processor takes such hints.
 #[inline(always)]
-fn prefetch<T>(data: &[T]) {
-    for _line in data.chunks(64 / size_of::<T>()) {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line.as_ptr().cast());
+fn add_column<S: Simd, const R: usize>(
+    sums: &mut [[f64; R]; PANEL],
+    column: &[f64; PANEL],
+    x: &[f64; R],
+) {
+    for (sum, &entry) in sums.iter_mut().zip(column) {
+        for (sum, &x) in sum.iter_mut().zip(x) {
+            // Without SIMD, a fused multiply-add may be a slow library call.
+            *sum = if S::F64_LANES > 1 { entry.mul_add(x, *sum) } else { entry * x + *sum };
         }
     }
 }

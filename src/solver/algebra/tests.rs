@@ -44,6 +44,19 @@ proptest! {
         prop_assert!(distance_from_dense(&grid(n, entry)) < 1e-13);
     }
 
+    /// Small integers keep every sum exact, in any order.
+    #[test]
+    fn small_products_are_exact_at_every_size(rows in 1..23_usize, columns in 1..23_usize, seed: u64) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let a = Mat::from_fn(rows, columns, |_, _| f64::from(random.i8(..)));
+        for a in [a.as_ref(), a.transpose()] {
+            let x = Col::from_fn(a.ncols(), |_| f64::from(random.i8(..)));
+            let mut y = vec![1.0; a.nrows()];
+            add_times(&mut y, a, &Vec::from_iter(x.iter().copied()));
+            prop_assert_eq!(y, Vec::from_iter((a * x).iter().map(|sum| sum + 1.0)));
+        }
+    }
+
     /// Any odd set of unknowns of a skew matrix is a singular pivot.
     #[test]
     fn singular_pivots_wait_for_a_larger_front(half in 1..6_usize, seed: u64) {

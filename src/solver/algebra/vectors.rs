@@ -102,7 +102,7 @@ impl WithSimd for Product<'_> {
             }
         } else {
             for (number, y) in y.chunks_mut(GROUP).enumerate() {
-                add_scaled(y, 1.0, &inners(simd, group(a.transpose(), GROUP * number), x));
+                add_rows(simd, y, group(a.transpose(), GROUP * number), x);
             }
         }
     }
@@ -112,21 +112,24 @@ impl WithSimd for Product<'_> {
 #[inline(always)]
 fn add_columns<S: Simd>(simd: S, y: &mut [f64], columns: [&[f64]; GROUP], factors: [f64; GROUP]) {
     let (head, tail) = S::as_mut_simd_f64s(y);
-    let mut heads = [&[][..]; GROUP];
-    for k in 0..GROUP {
-        heads[k] = &S::as_simd_f64s(columns[k]).0[..head.len()];
-        add_scaled(tail, factors[k], &columns[k][head.len() * S::F64_LANES..]);
-    }
-    for (i, y) in head.iter_mut().enumerate() {
-        for k in 0..GROUP {
-            *y = simd.mul_add_e_f64s(simd.splat_f64s(factors[k]), heads[k][i], *y);
+    let [a, b, c, d] = columns;
+    let [(a, a_tail), (b, b_tail), (c, c_tail), (d, d_tail)] =
+        [S::as_simd_f64s(a), S::as_simd_f64s(b), S::as_simd_f64s(c), S::as_simd_f64s(d)];
+    for (y, (((&a, &b), &c), &d)) in head.iter_mut().zip(a.iter().zip(b).zip(c).zip(d)) {
+        let mut sum = *y;
+        for (factor, column) in factors.into_iter().zip([a, b, c, d]) {
+            sum = simd.mul_add_e_f64s(simd.splat_f64s(factor), column, sum);
         }
+        *y = sum;
+    }
+    for (i, y) in tail.iter_mut().enumerate().take(S::F64_LANES - 1) {
+        *y += inner(&factors, &[a_tail[i], b_tail[i], c_tail[i], d_tail[i]]);
     }
 }
 
-/// row · x, for each row.
+/// yₖ ← yₖ + rowₖ · x.
 #[inline(always)]
-fn inners<S: Simd>(simd: S, rows: [&[f64]; GROUP], x: &[f64]) -> [f64; GROUP] {
+fn add_rows<S: Simd>(simd: S, y: &mut [f64], rows: [&[f64]; GROUP], x: &[f64]) {
     let (head, tail) = S::as_simd_f64s(x);
     let (mut heads, mut sums) = ([&[][..]; GROUP], [simd.splat_f64s(0.0); GROUP]);
     for k in 0..GROUP {
@@ -137,10 +140,19 @@ fn inners<S: Simd>(simd: S, rows: [&[f64]; GROUP], x: &[f64]) -> [f64; GROUP] {
             sums[k] = simd.mul_add_e_f64s(heads[k][i], x, sums[k]);
         }
     }
-    let mut totals = [0.0; GROUP];
-    for k in 0..GROUP {
-        let rest = rows[k][head.len() * S::F64_LANES..].iter().zip(tail);
-        totals[k] = rest.fold(simd.reduce_sum_f64s(sums[k]), |sum, (a, x)| sum + a * x);
+    for (y, (row, sum)) in y.iter_mut().zip(rows.into_iter().zip(sums)) {
+        let rest = S::as_simd_f64s(row).1.iter().zip(tail);
+        *y += rest.fold(simd.reduce_sum_f64s(sum), |sum, (a, x)| sum + a * x);
     }
-    totals
+}
+
+/// Asks for some data to be brought into the cache, where the processor takes such hints.
+#[inline(always)]
+pub(crate) fn prefetch<T>(data: &[T]) {
+    for _line in data.chunks((64 / size_of::<T>()).max(1)) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line.as_ptr().cast());
+        }
+    }
 }

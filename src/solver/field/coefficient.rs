@@ -209,6 +209,7 @@ impl Coefficient {
     }
 
     /// Whether it is a plain number in each cell.
+    #[inline]
     pub(crate) fn is_constant(&self) -> bool {
         !self.any(&|kind| !matches!(kind, Kind::Constant(_)))
     }
@@ -218,7 +219,7 @@ impl Coefficient {
     }
 
     /// The value at a point of a cell. An error calls the coefficient `name` if it has no label.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn sample(
         &self,
         name: &str,
@@ -227,19 +228,28 @@ impl Coefficient {
         x: Point,
         t: f64,
     ) -> Result<f64> {
-        let value = match self.part_in(cell).map(|part| &part.kind) {
-            Some(Kind::Constant(value)) => *value,
-            Some(Kind::Sampled(samples)) => samples.at(cell, x),
-            Some(Kind::Law { f, uses: [false, false, false], .. }) => {
-                f.value(&[x[0], x[1], t, 0.0, 0.0, 0.0])
-            }
-            _ => f64::NAN,
+        let value = if let Kind::Constant(value) = self.kind {
+            value
+        } else {
+            self.plain_value(cell, x, t)
         };
         // Laws and errors take the long way.
         if allowed.admits(value) {
             Ok(value)
         } else {
             Ok(self.sample_all(name, allowed, cell, &[x], t)?[0])
+        }
+    }
+
+    /// NaN if it uses an unknown.
+    fn plain_value(&self, cell: usize, [x, y]: Point, t: f64) -> f64 {
+        match self.part_in(cell).map(|part| &part.kind) {
+            Some(Kind::Constant(value)) => *value,
+            Some(Kind::Sampled(samples)) => samples.at(cell, [x, y]),
+            Some(Kind::Law { f, uses: [false, false, false], .. }) => {
+                f.value(&[x, y, t, 0.0, 0.0, 0.0])
+            }
+            _ => f64::NAN,
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::basis::Table;
 use super::layout::{Cell, Layout};
 use super::{Fluid, Motion};
-use crate::algebra::{add_scaled, add_times, scale_each, times};
+use crate::algebra::{add_scaled, add_times, prefetch, scale_each, times};
 use crate::element::Point;
 use crate::error::Result;
 use crate::field::Allowed::{Finite, Positive};
@@ -129,6 +129,7 @@ impl Equations {
     /// What the viscous stress and the mean `pressure` of a cell do to each of its unknowns. The strain
     /// comes first, so that a stiff body's rigid motion leaves no round-off in the sum of its forces.
     pub fn push(&self, cell: usize, own: &Cell, x: &[f64], pressure: f64) -> Vec<f64> {
+        own.strain.columns().take(own.strain.weights.len()).for_each(prefetch);
         let mut stress = times(own.strain.viscous().transpose(), &own.gather(x));
         let weights = &self.viscosity[cell].weights;
         stress.iter_mut().zip(weights).for_each(|(stress, weight)| *stress *= -weight);

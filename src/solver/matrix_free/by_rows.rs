@@ -14,9 +14,9 @@
 use pulp::Simd;
 
 use super::lanes::Lanes;
-use crate::element::Shape;
-use crate::element::koornwinder_factor;
+use crate::algebra::prefetch;
 use crate::element::polynomials::{gauss, legendre};
+use crate::element::{Shape, koornwinder_factor};
 
 #[derive(Debug)]
 pub(super) struct ByRows {
@@ -121,17 +121,20 @@ impl ByRows {
         let (sums, (symmetric, antisymmetric)) =
             (sums.as_chunks_mut::<2>().0, spare.split_at_mut(self.pairs.len()));
         for row in 0..n {
-            for (family, sums) in self.families.iter().zip(&mut *sums) {
-                let (mut a, mut b) = (Lanes::ZERO, Lanes::ZERO);
-                for (&member, factors) in
-                    family.members.iter().zip(&family.factors[row * family.members.len()..])
-                {
-                    a = a.add_product(simd, Lanes::splat(factors[0]), temperature[member]);
-                    b = b.add_product(simd, Lanes::splat(factors[1]), temperature[member]);
-                }
-                *sums = [a, b];
-            }
             let (w0, w1) = (&velocity[row * n..][..n], &velocity[(n + row) * n..][..n]);
+            for (i, (family, sums)) in self.families.iter().zip(&mut *sums).enumerate() {
+                prefetch(&w0[i].0);
+                prefetch(&w1[i].0);
+                let factors = &family.factors[row * family.members.len()..];
+                for (k, sum) in sums.iter_mut().enumerate() {
+                    let mut total = Lanes::ZERO;
+                    for (&member, factors) in family.members.iter().zip(factors) {
+                        total =
+                            total.add_product(simd, Lanes::splat(factors[k]), temperature[member]);
+                    }
+                    *sum = total;
+                }
+            }
             for (k, Pair { a, legendre }) in self.pairs.iter().enumerate() {
                 let even = combine_two(simd, &legendre[..evens], sums);
                 let odd = combine_two(simd, &legendre[evens..], &sums[evens..]);

@@ -69,6 +69,24 @@ every_mesh! {
         }
     }
 
+    /// A parabola in t is its own interpolant. It turns round, and so do the upwind sides.
+    fn an_interpolated_flow_has_the_rate_of_the_true_one(cells: Cells, #[values(1, 4)] order: usize) {
+        let space = Space::new(distorted(cells, 4), order).unwrap();
+        let at = |t: f64| {
+            let heat = Heat::new(&space).velocity(move |_: f64, y: f64| (1.0 + y) * (t - 0.4), move |x: f64, _: f64| x - t * t);
+            (t, heat.boundary("wall", Boundary::temperature(0.5)).unwrap())
+        };
+        let (state, flows) = (random_field(&space, 5), [0.0, 0.5, 1.0].map(at));
+        for time in [0.1, 0.8] {
+            let mut operator = Operator::new(&Terms::plain(&flows[0].1, 0.0), &state, None).unwrap();
+            operator.interpolate(&flows).unwrap();
+            operator.stages(&[(time, Update::Rate { factor: 1.0 })]).unwrap();
+            let expected = at(time).1.assemble(0.0).unwrap().rate(&state).unwrap();
+            let gap = operator.temperature().unwrap().plus(-1.0, &expected).unwrap();
+            assert!(gap.norm() <= 1e-12 * expected.norm(), "at t = {time}");
+        }
+    }
+
     fn the_kernel_limits_like_the_plain_limiter(cells: Cells, #[values(1, 4)] order: usize) {
         let mesh = if cells == Cells::Segments { distorted(cells, 6) } else { bulged(cells, 6, 3) };
         let space = Space::new(mesh, order).unwrap();

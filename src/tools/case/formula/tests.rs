@@ -129,3 +129,17 @@ proptest! {
         }
     }
 }
+
+#[rstest]
+fn a_batch_has_the_values_of_its_points(
+    #[values("x", "4", "x*y - t/x", "if(x < y, sqrt(x), exp(-y))^t", "max(x, y) + atan2(y, x)")]
+    text: &str,
+    #[values(0, 1, 2, 31, 100)] count: i32,
+) {
+    let tape = parse(text).unwrap();
+    let states = Vec::from_iter(
+        (0..count).map(f64::from).map(|k| [1.1 + k.sin(), 1.0 + k.cos(), 0.3, 0.0, 0.0, 0.0]),
+    );
+    let one_by_one = Vec::from_iter(states.iter().map(|state| tape.value(state)));
+    assert_eq!(crate::field::Law::values(&tape, &states), one_by_one);
+}
