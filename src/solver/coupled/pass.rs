@@ -33,7 +33,7 @@ pub(super) struct Storage {
     pub anchor: Field,
 }
 
-fn uses<'a>(laws: impl Iterator<Item = &'a Coefficient>) -> [bool; 3] {
+pub(super) fn uses<'a>(laws: impl Iterator<Item = &'a Coefficient>) -> [bool; 3] {
     let laws: Vec<_> = laws.collect();
     [Temperature, Composition, StrainRate].map(|variable| laws.iter().any(|law| law.uses(variable)))
 }
@@ -146,10 +146,8 @@ impl Passes {
 /// the walls' speed, or else is the least that bears the stress.
 fn first_flow(fluid: &Fluid, solver: &mut Solver, known: Known) -> Result<Motion> {
     let space = fluid.space();
-    let with_rate = |rate: f64| {
-        let everywhere = space.cells().map(|_| std::iter::repeat(rate));
-        fluid.knowing(&known.with(StrainRate, Samples::new(space, everywhere, move |_, _| rate)))
-    };
+    let with_rate =
+        |rate: f64| fluid.knowing(&known.with(StrainRate, Samples::uniform(space, rate)));
     if !fluid.materials().any(|law| law.uses(StrainRate)) {
         return solver.first(&fluid.knowing(&known));
     }

@@ -1,8 +1,9 @@
 //! The fields of a coupled problem.
 
+use super::pass::uses;
 use crate::algebra::extremes;
 use crate::error::{Result, input};
-use crate::field::{Field, Known};
+use crate::field::{Coefficient, Field, Known, Samples};
 use crate::flow::Motion;
 use crate::heat::Heat;
 
@@ -97,5 +98,12 @@ impl State {
             self.motion.as_ref().filter(|_| wanted[2]).map(Motion::rate_samples).transpose()?;
         let fields = [of(&self.temperature, 0), of(&self.composition, 1), rate];
         Ok(Known { fields, carried: of(&self.carried, 1) })
+    }
+
+    /// What some `laws` use, each at one value from within its range.
+    pub(crate) fn typical<'a>(&self, laws: impl Iterator<Item = &'a Coefficient>) -> Result<Known> {
+        let fields =
+            self.known(uses(laws))?.fields.map(|field| field.as_ref().map(Samples::typical));
+        Ok(Known { fields, carried: None })
     }
 }

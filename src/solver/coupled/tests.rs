@@ -245,3 +245,16 @@ fn a_manufactured_polymer_flow_converges_at_its_order(
         "{velocity} {stress} {errors:?}"
     );
 }
+
+/// Old factors and rough passes lead the way. Neither may leave a trace in the end.
+#[test]
+fn a_steady_state_solves_each_equation_with_new_factors() {
+    let mut problem = layer(3e3, "1 - y + 0.1*cos(pi*x/sqrt(2))*sin(pi*y)");
+    problem.fluid = problem.fluid.map(|fluid| fluid.viscosity(law("exp(-3*T)")));
+    let state = problem.steady().unwrap();
+    assert!(state.iterations() > 5);
+    let again =
+        pass::Passes::new(&problem).unwrap().pass(&state, crate::algebra::Care::Full).unwrap();
+    let moved = again.temperature().unwrap().distance(state.temperature().unwrap()).unwrap();
+    assert!(moved < problem.tolerance, "{moved}");
+}

@@ -85,6 +85,16 @@ impl Samples {
         Self { space: space.clone(), values: values.into(), elsewhere: Arc::new(elsewhere) }
     }
 
+    pub fn uniform(space: &Space, value: f64) -> Self {
+        Self::new(space, space.cells().map(|_| std::iter::repeat(value)), move |_, _| value)
+    }
+
+    /// Everywhere, the middle of its range.
+    pub fn typical(&self) -> Self {
+        let [low, high] = self.range();
+        Self::uniform(&self.space, low.midpoint(high))
+    }
+
     /// A function `f` of some fields in one space.
     pub fn of<const N: usize>(
         fields: [&Field; N],

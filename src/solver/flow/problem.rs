@@ -34,7 +34,7 @@ pub const MAX_FLOW_ORDER: usize = 8;
 pub struct Fluid {
     pub(super) space: Space,
     pub(crate) viscosity: Coefficient,
-    pub(super) density: Coefficient,
+    pub(crate) density: Coefficient,
     pub(super) gravity: [Coefficient; 2],
     pub(super) force: [Coefficient; 2],
     /// The velocity in the cells that have one.

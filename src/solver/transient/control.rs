@@ -405,3 +405,11 @@ struct Pace {
     /// How many steps in a row were the least that there is.
     forced: i32,
 }
+
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
+    ensure!(
+        (1e-12..=0.1).contains(&tolerance),
+        "the tolerance {tolerance} is not between 1e-12 and 0.1"
+    );
+    Ok(())
+}

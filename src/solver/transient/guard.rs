@@ -1,10 +1,13 @@
-//! Holds a result against the range that its data allow.
+//! Stops a run that blows up, or that leaves the range which its data allow.
 
 use super::Transient;
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::heat::range::{WILD, out_of_range, overshoot};
 use crate::heat::terms::Terms;
+
+/// Growth by this factor between two looks, twice in a row, is a blow-up if the step is unstable.
+const SOARING: f64 = 10.0;
 
 /// The range that the data allow, up to some time.
 #[derive(Debug)]
@@ -44,5 +47,41 @@ impl Transient {
         };
         *until = self.time;
         Ok(*range)
+    }
+
+    pub(super) fn watch(&mut self, step: f64, end: f64) -> Result<()> {
+        let ([older, old], Some(peak)) = (self.peaks, self.engine.peak()) else { return Ok(()) };
+        self.peaks = [old, peak];
+        let soaring = older > 0.0 && old > SOARING * older && peak > SOARING * old;
+        if !peak.is_finite() || (soaring && step > self.stable_step(end)?) {
+            return Err(self.blow_up(end));
+        }
+        Ok(())
+    }
+
+    pub(super) fn blow_up(&mut self, end: f64) -> Error {
+        match self.remedy(end) {
+            Ok(remedy) => Error::BlowUp(format!(
+                "by t = {:.6e}, after {} steps; {remedy}",
+                self.time, self.steps
+            )),
+            Err(error) => error,
+        }
+    }
+
+    /// What to do about an instability.
+    fn remedy(&mut self, end: f64) -> Result<String> {
+        let stable = self.stable_step(end)?;
+        Ok(match self.step {
+            Some(step) if step > stable => advice(stable),
+            _ => "the step is not the cause; let the cells follow the jumps of the velocity and the materials, or use the limiter".into(),
+        })
+    }
+}
+
+pub(super) fn advice(stable: f64) -> String {
+    match stable {
+        0.0 => "forward Euler has no stable step here; use SSP-RK3".into(),
+        _ => format!("a stable step is {stable:.3e}"),
     }
 }

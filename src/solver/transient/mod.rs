@@ -15,14 +15,14 @@ mod trial;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::field::Field;
 use crate::field::limiter::check_bounds;
 use crate::heat::Heat;
 pub(crate) use bounds::data_range;
 pub(crate) use carrier::Carrier;
 use control::Control;
-pub(crate) use control::{DEFAULT_TOLERANCE, ROUGH_TOLERANCE};
+pub(crate) use control::{DEFAULT_TOLERANCE, ROUGH_TOLERANCE, check_tolerance};
 pub(crate) use data::Data;
 use engine::Engine;
 use guard::Allowed;
@@ -34,9 +34,6 @@ pub const MAX_STEPS: u64 = 1_000_000_000;
 
 /// Steps between looks at the size of the solution.
 const WATCH: u64 = 32;
-
-/// Growth by this factor between two looks, twice in a row, is a blow-up if the step is unstable.
-const SOARING: f64 = 10.0;
 
 /// Is told the time and the count after each step, and can ask for the state there.
 type Report<'a> = &'a (dyn Fn(f64, u64, &dyn Fn() -> Result<Waypoint>) -> Result<()> + Sync);
@@ -149,10 +146,7 @@ impl Transient {
     /// No pulse of a [`Coefficient::formula`](crate::Coefficient::formula) is missed. A closure is
     /// only sampled, some thousand times in a run at the least.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
-        ensure!(
-            (1e-12..=0.1).contains(&tolerance),
-            "the tolerance {tolerance} is not between 1e-12 and 0.1"
-        );
+        check_tolerance(tolerance)?;
         Ok(Self { step: None, tolerance: Some(tolerance), ..self })
     }
 
@@ -259,35 +253,6 @@ impl Transient {
         }
         Ok(step)
     }
-
-    fn watch(&mut self, step: f64, end: f64) -> Result<()> {
-        let ([older, old], Some(peak)) = (self.peaks, self.engine.peak()) else { return Ok(()) };
-        self.peaks = [old, peak];
-        let soaring = older > 0.0 && old > SOARING * older && peak > SOARING * old;
-        if !peak.is_finite() || (soaring && step > self.stable_step(end)?) {
-            return Err(self.blow_up(end));
-        }
-        Ok(())
-    }
-
-    fn blow_up(&mut self, end: f64) -> Error {
-        match self.remedy(end) {
-            Ok(remedy) => Error::BlowUp(format!(
-                "by t = {:.6e}, after {} steps; {remedy}",
-                self.time, self.steps
-            )),
-            Err(error) => error,
-        }
-    }
-
-    /// What to do about an instability.
-    fn remedy(&mut self, end: f64) -> Result<String> {
-        let stable = self.stable_step(end)?;
-        Ok(match self.step {
-            Some(step) if step > stable => advice(stable),
-            _ => "the step is not the cause; let the cells follow the jumps of the velocity and the materials, or use the limiter".into(),
-        })
-    }
 }
 
 fn step_count(span: f64, longest: f64) -> Result<u64> {
@@ -298,11 +263,4 @@ fn step_count(span: f64, longest: f64) -> Result<u64> {
         "steps of {longest:.3e} over a time of {span} are more than the limit of {MAX_STEPS}"
     );
     Ok(count as u64)
-}
-
-fn advice(stable: f64) -> String {
-    match stable {
-        0.0 => "forward Euler has no stable step here; use SSP-RK3".into(),
-        _ => format!("a stable step is {stable:.3e}"),
-    }
 }

@@ -5,7 +5,7 @@ use rstest::rstest;
 
 use super::*;
 use crate::testing::{Cells, distorted, every_mesh, periodic, random_field};
-use crate::{Boundary, Coefficient, Space, convergence_order};
+use crate::{Boundary, Coefficient, Error, Space, convergence_order};
 use Cells::{Quadrilaterals, Segments, Triangles};
 use Scheme::{ForwardEuler, Implicit, LowStorageRk4, SspRk3};
 

@@ -1,7 +1,7 @@
 //! What a step that the user gave will do.
 
 use super::stability::noise;
-use super::{Transient, advice, step_count};
+use super::{Transient, guard::advice, step_count};
 use crate::error::{Result, input};
 use crate::heat::terms::Terms;
 use crate::matrix_free::Operator;

@@ -7,14 +7,18 @@
 //! A limiter at every stage would smear C, and slow an overturn by a percent. So C is carried as the scheme
 //! has it, and its buoyancy too. All else sees it brought within its bounds, with its integral unchanged.
 
-use super::laws::stepped_over;
+mod error;
+mod saved;
+
+use error::sizes;
+
 use super::multistep::Levels;
 use super::pass::Passes;
 use super::{Coupled, State, state};
-use crate::algebra::{Care, inner, peak, scale_of};
+use crate::algebra::Care;
 use crate::error::{Error, Result, ensure};
 use crate::field::Field;
-use crate::transient::{Carrier, DEFAULT_TOLERANCE, Data, MAX_STEPS, data_range};
+use crate::transient::{Carrier, DEFAULT_TOLERANCE, Data, MAX_STEPS, check_tolerance, data_range};
 
 /// The states in a step's polynomials. One more gives its error.
 const ORDER: usize = 3;
@@ -26,10 +30,6 @@ const GROWTH: f64 = 1.5;
 const FIRST: f64 = 1e-5;
 const SHORTEST: f64 = 1e-12;
 const LONGEST: f64 = 0.02;
-
-/// The change of T in a step counts as no less than this share of its range, and the speed as no less
-/// than this share of its greatest.
-const FADED: f64 = 0.01;
 
 /// On its way, C may pass its bounds by this share of their width.
 const SLACK: f64 = 0.5;
@@ -130,10 +130,6 @@ impl Passes {
     }
 }
 
-fn rms(x: &[f64]) -> f64 {
-    (inner(x, x) / x.len() as f64).sqrt()
-}
-
 impl Evolution {
     /// Sets the longest step, and takes equal ones. Their start then costs one order.
     pub fn with_step(self, step: f64) -> Result<Self> {
@@ -147,10 +143,7 @@ impl Evolution {
     /// Chooses the steps so that the error of each is this share of what it changes. The default is 1e-4.
     /// An unstable flow amplifies those errors, as it does any disturbance.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
-        ensure!(
-            (1e-12..=0.1).contains(&tolerance),
-            "the tolerance {tolerance} is not between 1e-12 and 0.1"
-        );
+        check_tolerance(tolerance)?;
         Ok(Self { step: None, tolerance, ..self })
     }
 
@@ -261,50 +254,6 @@ impl Evolution {
         self.passes.complete(&state)
     }
 
-    /// How far the flow and T of a new state are from their extrapolations, beyond their round-off.
-    fn misses(&self, new: &State) -> Result<[f64; 2]> {
-        let mut misses = [0.0; 2];
-        let guess = Levels(&self.levels[..self.levels.len().min(ORDER)]).at(new.time)?;
-        if let (Some(found), Some(guess)) = (&new.motion, &guess.motion) {
-            let gaps: Vec<f64> =
-                found.unknowns().iter().zip(guess.unknowns()).map(|(a, b)| a - b).collect();
-            misses[0] = (rms(&gaps) - 10.0 * found.noise()).max(0.0);
-        }
-        if let (Some(found), Some(guess)) =
-            (&new.temperature, Levels(&self.levels).at(new.time)?.temperature)
-        {
-            let noise = 100.0 * f64::EPSILON * peak(&found.nodal_values());
-            misses[1] = (found.distance(&guess)? - noise).max(0.0);
-            misses[1] += (ORDER + 1) as f64
-                * (stepped_over(self.state(), new, self.passes.heat_uses)? - noise).max(0.0);
-        }
-        Ok(misses)
-    }
-
-    /// The error of the step to a new state, over what is allowed.
-    fn excess(&self, new: &State) -> Result<f64> {
-        let (old, misses, [speed, range]) = (self.state(), self.misses(new)?, sizes(new));
-        // A flow that moves nothing during the run does not matter.
-        let idle = 1e-9 * self.passes.problem.space.mesh().diameter() / self.end;
-        let (speed, range) =
-            (speed.max(FADED * self.greatest[0]).max(idle), range.max(FADED * self.greatest[1]));
-        let share = |miss: f64, size: f64| if miss == 0.0 { 0.0 } else { miss / size };
-        if self.levels.len() <= ORDER {
-            // Too few states for an estimate. The error is about the square of the miss.
-            return Ok(share(misses[0], speed).max(share(misses[1], range)).powi(2)
-                / (FADED * self.tolerance));
-        }
-        let change = match (&new.temperature, &old.temperature) {
-            (Some(new), Some(old)) => new.distance(old)?,
-            _ => 0.0,
-        };
-        // Milne's factors: the mean miss of a parabola over the step, and the error of BDF3.
-        let of_temperature =
-            (new.time - old.time) / (new.time - self.levels[ORDER].time) * misses[1];
-        Ok(share(0.375 * misses[0], speed).max(share(of_temperature, change + FADED * range))
-            / self.tolerance)
-    }
-
     /// The name of a datum that `count` equal steps cannot follow, in the present state.
     pub(crate) fn outrunning(&self, count: u64) -> Result<Option<String>> {
         Ok(self
@@ -313,81 +262,12 @@ impl Evolution {
             .outrunning(self.end, count)?
             .map(Into::into))
     }
-
-    /// All that is needed to go on from here.
-    pub(crate) fn save(&self) -> Vec<Vec<f64>> {
-        let counters = [
-            self.steps as f64,
-            self.wish,
-            self.greatest[0],
-            self.greatest[1],
-            self.worst,
-            self.state().iterations as f64,
-        ];
-        let of = |field: &Option<Field>| {
-            field.as_ref().map_or_else(Vec::new, |field| field.coefficients().to_vec())
-        };
-        let levels = self.levels.iter().flat_map(|state| {
-            let flow = state.motion.as_ref().map_or_else(Default::default, |motion| {
-                [motion.unknowns(), motion.cell_pressures()]
-            });
-            [vec![state.time], of(&state.temperature), flow[0].to_vec(), flow[1].to_vec()]
-        });
-        [counters.to_vec(), of(&self.state().carried)].into_iter().chain(levels).collect()
-    }
-
-    /// Goes on from what [`Evolution::save`] gave for the same problem.
-    pub(crate) fn restore(&mut self, saved: &[Vec<f64>]) -> Result<()> {
-        let (own, start) = (self.save(), self.state().clone());
-        let fits = |(k, array): (usize, &Vec<f64>)| {
-            array.len() == own[if k < 2 { k } else { 2 + (k - 2) % 4 }].len()
-        };
-        ensure!(
-            saved.len() >= 6 && saved.len() % 4 == 2 && saved.iter().enumerate().all(fits),
-            "it holds the fields of another problem"
-        );
-        let field = |like: &Option<Field>, values: &[f64]| {
-            like.as_ref().map(|like| Field::new(like.space(), values.to_vec())).transpose()
-        };
-        let start = match field(&start.carried, &saved[1])? {
-            Some(carried) => start.with_composition(carried, self.bounds)?,
-            None => start,
-        };
-        let level = |[time, temperature, unknowns, pressures]: &[Vec<f64>; 4]| {
-            Ok(State {
-                time: time[0],
-                iterations: saved[0][5] as usize,
-                temperature: field(&start.temperature, temperature)?,
-
-                motion: start
-                    .motion
-                    .as_ref()
-                    .map(|motion| motion.with_unknowns(unknowns, pressures)),
-                ..start.clone()
-            })
-        };
-        self.levels = saved[2..].as_chunks::<4>().0.iter().map(level).collect::<Result<_>>()?;
-        self.levels[0] =
-            State { iterations: self.state().iterations, ..self.passes.complete(&self.levels[0])? };
-        (self.steps, self.greatest, self.worst) =
-            (saved[0][0] as u64, [saved[0][2], saved[0][3]], saved[0][4]);
-        self.wish = if self.steps == 0 { self.wish } else { saved[0][1] };
-        Ok(())
-    }
 }
 
 fn mean(state: &State) -> f64 {
     state.temperature.as_ref().map_or(0.0, |field| {
         field.nodal_values().iter().sum::<f64>() / field.space().unknowns() as f64
     })
-}
-
-/// The speed, and the range of T.
-fn sizes(state: &State) -> [f64; 2] {
-    [
-        state.motion.as_ref().map_or(0.0, |motion| rms(motion.unknowns())),
-        state.temperature.as_ref().map_or(0.0, |field| scale_of(&field.nodal_values())),
-    ]
 }
 
 fn failed_at(time: f64, error: Error) -> Error {

@@ -48,11 +48,6 @@ impl Origin {
     }
 }
 
-/// The value of a key, if the table has it.
-pub(super) fn entry<'a>(table: &Setting<'a>, key: &str) -> Option<Setting<'a>> {
-    table.entries().ok()?.into_iter().find(|entry| entry.0 == key).map(|entry| entry.1)
-}
-
 fn inspect<T>(
     text: &str,
     changes: &[&str],
@@ -60,7 +55,7 @@ fn inspect<T>(
 ) -> Result<T> {
     let value = settings::parse(text, changes)?.into();
     let bare = Setting { key: String::new(), value: &value, names: &formula::Names::new() };
-    let names = read(&entry(&bare, "constants"), settings::constants)?
+    let names = read(&bare.get("constants"), settings::constants)?
         .unwrap_or_else(formula::Formula::unknowns);
     look(&Setting { names: &names, ..bare })
 }
@@ -105,7 +100,7 @@ impl Case {
     /// The number that it gives for a key, if any.
     pub(in crate::tools::case) fn number(&self, table: &str, key: &str) -> Result<Option<f64>> {
         self.inspect(|root| {
-            read(&entry(root, table).and_then(|table| entry(&table, key)), Setting::number)
+            read(&root.get(table).and_then(|table| table.get(key)), Setting::number)
         })
     }
 

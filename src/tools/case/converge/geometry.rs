@@ -7,7 +7,6 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::ErrorBar;
-use super::finer::entry;
 use crate::case::Case;
 use crate::element::Point;
 use crate::error::Result;
@@ -77,7 +76,7 @@ fn curves(case: &Case, mesh: &Mesh) -> Result<BTreeMap<String, Vec<Face>>> {
         curves.entry(format!("the {}", mesh.describe_boundary(face))).or_default().push(face);
     }
     case.inspect(|root| {
-        let regions = entry(root, "region").and_then(|all| all.entries().ok());
+        let regions = root.get("region").and_then(|all| all.entries().ok());
         for (name, _) in regions.unwrap_or_default() {
             let cells = mesh.region(name)?;
             let leaves = |&face: &Face| {

@@ -1,44 +1,20 @@
 //! Two errors that finer meshes may not show: a jump of the data inside cells, and an overshoot.
 
 use super::ErrorBar;
-use super::finer::entry;
 use super::run::Run;
+use crate::case::discontinuity::{along, jump, spokes};
 use crate::case::formula::Tape;
 use crate::case::settings::Setting;
 use crate::case::{Case, Outcome, Problem};
 use crate::element::Point;
 use crate::error::Result;
 use crate::heat::terms::Terms;
-use crate::mesh::Mesh;
 use crate::transient::data_range;
-
-/// A jump within this share of a cell's size from its side counts as lying on it.
-const MARGIN: f64 = 1e-5;
 
 /// A field has a front if it jumps between cells by this share of its range, and if the jump is
 /// still `PERSISTENT` times as high on cells a quarter as wide.
 const FRONT: f64 = 0.02;
 const PERSISTENT: f64 = 0.5;
-
-fn between(a: Point, b: Point, share: f64) -> Point {
-    [0, 1].map(|d| a[d] + share * (b[d] - a[d]))
-}
-
-/// Where f jumps along a line. Halving it keeps a jump whole, and halves a smooth change.
-fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
-    let mut values = ends.map(&f);
-    let whole = (values[1] - values[0]).abs();
-    for _ in 0..40 {
-        let change = (values[1] - values[0]).abs();
-        let is_alive = change > 0.2 * whole && change > 1e-9 * values[0].abs();
-        is_alive.then_some(())?;
-        let middle = between(ends[0], ends[1], 0.5);
-        let value = f(middle);
-        let calm = usize::from((value - values[0]).abs() > (value - values[1]).abs());
-        (ends[calm], values[calm]) = (middle, value);
-    }
-    Some(ends[0])
-}
 
 /// A warning for each formula of a table that jumps on one of some lines.
 fn search<Lines: Iterator<Item = [Point; 2]>>(
@@ -65,22 +41,14 @@ fn search<Lines: Iterator<Item = [Point; 2]>>(
     }
 }
 
-/// From the middle of a cell to nearly each corner.
-fn spokes(mesh: &Mesh, cell: usize) -> impl Iterator<Item = [Point; 2]> {
-    let centre = mesh.map(cell).centre();
-    mesh.corners(cell).map(move |corner| [centre, between(corner, centre, MARGIN)])
-}
-
 /// Warns of data that jump inside the cells of the `finest` run. They are seen at the Gauss points
 /// only, and a jump near a face stays on it until the cells are smaller than its distance.
 pub(super) fn inside_cells(case: &Case, finest: &Outcome) -> Result<Vec<String>> {
     let Some((_, field)) = finest.fields.first() else { return Ok(Vec::new()) };
     let (mesh, mut found) = (field.space().mesh(), Vec::new());
     case.inspect(|root| {
-        let named =
-            |table| entry(root, table).and_then(|all| all.entries().ok()).unwrap_or_default();
-        for table in ["heat", "stress", "stokes", "composition"].iter().flat_map(|t| entry(root, t))
-        {
+        let named = |table| root.get(table).and_then(|all| all.entries().ok()).unwrap_or_default();
+        for table in ["heat", "stress", "stokes", "composition"].iter().flat_map(|t| root.get(t)) {
             search(
                 &table,
                 || (0..mesh.cell_count()).flat_map(|cell| spokes(mesh, cell)),
@@ -93,8 +61,7 @@ pub(super) fn inside_cells(case: &Case, finest: &Outcome) -> Result<Vec<String>>
         }
         for (name, table) in named("boundary") {
             let faces = mesh.boundary(name).unwrap_or_default();
-            let inner = |[a, b]: [Point; 2]| [between(a, b, MARGIN), between(b, a, MARGIN)];
-            search(&table, || faces.iter().map(|&face| inner(mesh.face_ends(face))), &mut found);
+            search(&table, || faces.iter().map(|&face| along(mesh, face)), &mut found);
         }
         Ok(())
     })?;
