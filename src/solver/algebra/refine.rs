@@ -23,10 +23,10 @@ const MOST_CORRECTIONS: usize = 10;
 const MOST_DIRECTIONS: usize = 200;
 
 /// A solve on the way to a fixed point leaves this share of what it changes.
-const ROUGH: f64 = 3e-3;
+const ROUGH: f64 = 2e-2;
 
 /// New factors cost about as much as so many steps of GMRES.
-const PATIENCE: f64 = 8.0;
+const PATIENCE: f64 = 5.0;
 
 /// How far a solve has to go.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -213,8 +213,9 @@ impl Space {
         }
     }
 
-    /// The coefficients of the L2 projection of some values at a cell's Gauss points.
+    /// The coefficients of the L2 projection of some values at a cell's Gauss points. Missing ones are zero.
     pub(crate) fn project_values(&self, cell: usize, mut values: Vec<f64>) -> Vec<f64> {
+        values.resize(self.reference(cell).volume.points.len(), 0.0);
         values
             .iter_mut()
             .zip(self.volume_points(cell))

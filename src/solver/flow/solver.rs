@@ -27,6 +27,9 @@ const MOST_CORRECTIONS: usize = 30;
 /// Old factors are tried on a viscosity of up to this [spread](Factors::spread).
 const SPREAD: f64 = 4.0;
 
+/// If corrections shrink at this rate, one is enough for a rough solve.
+const SHARP: f64 = 1e-2;
+
 /// Above this contrast, the factors are tested on a known answer.
 const BLINDING: f64 = 1e9;
 
@@ -40,6 +43,15 @@ pub(crate) struct Solver {
     motions: Vec<Vec<f64>>,
     /// The share of an error that corrections cannot see.
     blindness: f64,
+    /// That of the last full solve with these factors.
+    rate: f64,
+}
+
+struct Refined {
+    /// An estimate, for the velocity.
+    error: f64,
+    /// A bound on the size of a correction over that of the one before.
+    rate: f64,
 }
 
 /// The linear system.
@@ -53,7 +65,7 @@ impl Solver {
     pub fn new(fluid: &Fluid) -> Result<Self> {
         let layout = Arc::new(Layout::new(fluid)?);
         let freedoms = Freedom::all(&layout, fluid)?;
-        Ok(Self { freedoms, layout, factors: None, motions: Vec::new(), blindness: 0.0 })
+        Ok(Self { freedoms, layout, factors: None, motions: Vec::new(), blindness: 0.0, rate: 1.0 })
     }
 
     /// The greatest speed that the walls give at t = 0.
@@ -107,8 +119,14 @@ impl Solver {
         remove(&mut load, &moments, &motions);
         let system = System { equations: &equations, freedoms: &self.freedoms, factors };
         let error = match guess.filter(|_| may_lag) {
-            None => system.refine(&mut x, &load, 0.0)?,
-            Some(guess) if system.improve(&mut x, &load)? => guess.round_off * peak(&x[..n]),
+            None => {
+                let Refined { error, rate } = system.refine(&mut x, &load, 0.0)?;
+                self.rate = rate;
+                error
+            }
+            Some(guess) if system.improve(&mut x, &load, self.rate)? => {
+                guess.round_off * peak(&x[..n])
+            }
             Some(_) => return self.solve(fluid, time, equations.elastic, guess, Care::Full),
         };
         let rest = AT_REST * peak(&x[n..]);
@@ -124,7 +142,7 @@ impl Solver {
         let (factors, size) =
             (Factors::new(equations, freedoms)?, layout.size() + layout.cells.len());
         let system = System { equations, freedoms, factors: &factors };
-        (self.blindness, self.motions) = (0.0, Vec::new());
+        (self.blindness, self.rate, self.motions) = (0.0, 1.0, Vec::new());
         if equations.contrast() > BLINDING {
             // Round-off in the factors can hold a stiff body fast. With no load the flow is zero, so what
             // is left of a rough guess shows that. Such a guess has a small part in the body's motion.
@@ -193,16 +211,20 @@ impl System<'_> {
     }
 
     /// Takes x most of the way, or else says that the factors no longer fit.
-    fn improve(&self, x: &mut [f64], load: &[f64]) -> Result<bool> {
+    fn improve(&self, x: &mut [f64], load: &[f64], rate: f64) -> Result<bool> {
         let first = self.correct(self.defect(x, load)?);
-        let change = self.with_refiner(|refiner| refiner.roughly(first))?;
+        let change = match rate <= SHARP && self.factors.viscosity == self.equations.viscosity {
+            true => Some(first),
+            false => self.with_refiner(|refiner| refiner.roughly(first))?,
+        };
         Ok(change.map(|change| add_scaled(x, 1.0, &change)).is_some())
     }
 
-    /// Takes x all the way, and returns an estimate of the velocity's error.
-    fn refine(&self, x: &mut [f64], load: &[f64], least_scale: f64) -> Result<f64> {
+    /// Takes x all the way.
+    fn refine(&self, x: &mut [f64], load: &[f64], least_scale: f64) -> Result<Refined> {
         let n = self.equations.layout.size();
-        let (mut size, mut error, mut is_slow) = (f64::INFINITY, f64::INFINITY, false);
+        let (mut size, mut error, mut rate, mut is_slow) =
+            (f64::INFINITY, f64::INFINITY, 1.0, false);
         for _ in 0..MOST_CORRECTIONS {
             let mut change = self.correct(self.defect(x, load)?);
             let was_slow = is_slow;
@@ -213,7 +235,7 @@ impl System<'_> {
             add_scaled(x, 1.0, &change);
             let before = std::mem::replace(&mut size, peak(&change));
             // What is left is this correction times the rate at which they shrink.
-            let rate =
+            rate =
                 if is_slow || before.is_infinite() { 1.0 } else { (10.0 * size / before).min(1.0) };
             error = rate * peak(&change[..n]);
             let scale = peak(&x[..n]).max(1e-2 * peak(&x[n..])).max(least_scale);
@@ -222,6 +244,6 @@ impl System<'_> {
                 break;
             }
         }
-        Ok(error)
+        Ok(Refined { error, rate })
     }
 }

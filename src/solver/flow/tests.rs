@@ -211,14 +211,19 @@ fn an_imbalance_is_refused_unless_it_comes_from_quadrature() {
     );
 }
 
-#[test]
-fn a_region_with_a_given_velocity_drags_its_neighbour() {
-    let mut mesh = square(4).periodic_x().build().unwrap();
-    mesh.name_region("belt", (0..4).collect()).unwrap();
+#[rstest]
+fn a_region_with_a_given_velocity_drags_its_neighbour(#[values(false, true)] is_split: bool) {
+    let grid = if is_split { square(4).triangles(crate::Diagonal::Up) } else { square(4) };
+    let mut mesh = grid.periodic_x().build().unwrap();
+    mesh.name_region("belt", (0..mesh.cell_count() / 4).collect()).unwrap();
     let fluid = Fluid::new(&Space::new(mesh, 1).unwrap()).velocity_in("belt", 3.0, 0.0).unwrap();
     let motion = fluid.boundary("top", Wall::velocity(0.0, 0.0)).unwrap().solve().unwrap();
     assert!(error(&motion, |_, y| [f64::min(3.0, 4.0 - 4.0 * y), 0.0]) < 1e-11);
     assert_abs_diff_eq!(motion.force("top").unwrap()[0], 4.0, epsilon = 1e-10);
+    let rate = motion.strain_rate().unwrap();
+    assert_eq!(rate.at(0.3, 0.1).unwrap(), 0.0);
+    assert_abs_diff_eq!(rate.at(0.3, 0.6).unwrap(), 2.0, epsilon = 1e-10);
+    assert_abs_diff_eq!(motion.rms_rate().unwrap(), 2.0, epsilon = 1e-10);
 }
 
 #[rstest]

@@ -129,8 +129,13 @@ impl<'a> Terms<'a> {
 
     /// c u.
     pub fn transport(&self, cell: usize, x: Point) -> Result<Point> {
+        self.carried(cell, x, self.velocity(cell, x)?)
+    }
+
+    #[inline]
+    fn carried(&self, cell: usize, x: Point, velocity: Point) -> Result<Point> {
         let c = self.carried_capacity(cell, x)?;
-        Ok(self.velocity(cell, x)?.map(|u| c * u))
+        Ok(velocity.map(|u| c * u))
     }
 
     /// u at all points of a cell.
@@ -148,39 +153,15 @@ impl<'a> Terms<'a> {
 
     /// [`Terms::transport`] inside a cell, and [`Terms::entering`] on its faces.
     pub fn advection(&self, points: &Points) -> Result<(Vec<Point>, Vec<f64>)> {
-        let (heat, cell) = (self.heat, points.cell);
-        let (mut transport, mut entering) =
-            (self.velocities(points)?, Vec::with_capacity(points.rim.len()));
-        let uniform = heat
-            .capacity
-            .is_constant()
-            .then(|| self.carried_capacity(cell, points.x[0]))
-            .transpose()?;
-        for ((face, on_face), u) in points
-            .faces()
-            .zip(transport[points.inside.len()..].chunks(heat.space.points_per_face()))
-        {
-            let pairs = on_face.iter().zip(u);
-            match uniform.filter(|_| !self.is_open(face)) {
-                Some(c) => entering.extend(pairs.map(|(point, &u)| -c * dot(u, point.normal))),
-                None => {
-                    for (&point, &u) in pairs {
-                        entering.push(self.entering(point, u)?);
-                    }
-                }
-            }
+        let mut transport = self.velocities(points)?;
+        let mut entering = Vec::with_capacity(points.rim.len());
+        for (&point, u) in points.rim.iter().zip(transport.drain(points.inside.len()..)) {
+            entering.push(self.entering(point, u)?);
         }
-        transport.truncate(points.inside.len());
         for (u, &x) in transport.iter_mut().zip(&points.x) {
-            let c = uniform.map_or_else(|| self.carried_capacity(cell, x), Ok)?;
-            *u = [c * u[0], c * u[1]];
+            *u = self.carried(points.cell, x, *u)?;
         }
         Ok((transport, entering))
-    }
-
-    /// Whether a face is on a side with no temperature given.
-    fn is_open(&self, face: Face) -> bool {
-        !matches!(self.heat.condition(face), None | Some(Condition::Temperature(_)))
     }
 
     /// The upwind weight c max(0, −u·n), times the length of the face.
@@ -192,7 +173,7 @@ impl<'a> Terms<'a> {
     #[inline]
     fn entering(&self, FacePoint { face, x, normal, .. }: FacePoint, u: Point) -> Result<f64> {
         let (mesh, cell) = (self.heat.space.mesh(), face.cell());
-        let is_open = self.is_open(face);
+        let is_open = !matches!(self.heat.condition(face), None | Some(Condition::Temperature(_)));
         let is_plain = !is_open && self.heat.capacity.is_constant();
         let inside = if is_plain { x } else { mesh.map(cell).just_inside(x) };
         if is_open && (self.grazes(face, u, normal) || self.conductivity(cell, inside)? > 0.0) {
