@@ -100,6 +100,15 @@ fn a_viscosity_in_t_and_the_strain_rate_with_a_yield_stress_settles() {
     assert_relative_eq!(result(&folder, "vrms"), 140.8, max_relative = 2e-3);
 }
 
+/// `convection_ngsolve.py` gives these on 24 × 24 cells. The tolerance is for our 8 × 8.
+#[test]
+fn convection_under_a_lid_that_is_1e5_times_as_stiff_settles() {
+    let case = include_str!("../../reproductions/cases/convection.toml");
+    let folder = solved(case, &["constants.b=ln(1e5)", "check={}"]);
+    assert_relative_eq!(result(&folder, "heat_flow_bottom"), 12.9127, max_relative = 2e-3);
+    assert_relative_eq!(result(&folder, "vrms"), 7135.1, max_relative = 2e-3);
+}
+
 #[test]
 fn a_constant_hides_an_unknown_of_its_name() {
     let folder = solved(CHANNEL, &["constants={eta='C - T', T=1, C=3}", "stokes.viscosity=eta"]);

@@ -4,7 +4,8 @@
 //! unstable state. It has settled when the change in a pass is small, and so is the accelerated step,
 //! which estimates the distance that is left. The first alone is also small in an iteration that crawls.
 //!
-//! Passes on the way are rough. That moves no fixed point, and only an exact pass can end the iteration.
+//! Near it the passes are rough. That moves no fixed point, and only an exact pass can end the iteration.
+//! Far from it, the errors of a rough pass could lead the steps astray.
 
 use super::anderson::Anderson;
 use super::{Report, State};
@@ -12,7 +13,7 @@ use crate::algebra::{Care, add_scaled, peak, scale_of};
 use crate::error::{Error, Result};
 use crate::field::Field;
 
-/// Acceleration starts below this change.
+/// Acceleration and rough passes start below this change.
 const NEAR: f64 = 0.1;
 
 /// Below this change, the iteration no longer turns away from an unstable state.
@@ -104,7 +105,7 @@ impl Iteration<'_> {
             }
             self.check_progress(&changes)?;
             let may_end = excess <= ALMOST || changes.len() + 1 >= self.most.min(MOST_ROUGH);
-            care = if may_end { Care::Full } else { Care::Rough };
+            care = if may_end || change >= NEAR { Care::Full } else { Care::Rough };
             new = self
                 .advance(new, &mut x, step, &mut |state| pass(state, care))
                 .map_err(|error| failure(&changes, &format!("then {error}")))?;
