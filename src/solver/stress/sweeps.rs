@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::{Moment, StressSolution, StressSystem, stretch};
-use crate::algebra::{CellRows, add_scaled, peak, solve_rows};
+use crate::algebra::{CellRows, add_scaled, peak, prefetch, solve_rows};
 use crate::error::Result;
 
 /// On the largest change, over the largest value.
@@ -14,6 +14,9 @@ const TOLERANCE: f64 = 1e-10;
 
 /// More would cost about as much as the coupled solve.
 const MOST_SWEEPS: usize = 100;
+
+/// A cell's data are fetched so many cells before its turn.
+const AHEAD: usize = 4;
 
 /// A cell with a worse condition number is left to the coupled solve, which estimates its error.
 const WORST_CONDITION: f64 = 1e9;
@@ -33,8 +36,8 @@ impl Inverse {
             let (j, unit) = (k / 3, [0, 1, 2].map(|c| f64::from(c == k % 3)));
             for (i, entries) in row.as_chunks_mut::<3>().0[..n].iter_mut().enumerate() {
                 let (mass, g) = moments[i * n + j];
-                *entries = stretch(g, unit).map(|entry| -we * entry);
-                entries[k % 3] += mass + we * rows.own[i * n + j];
+                let (transport, stretched) = (mass + we * rows.own[i * n + j], stretch(g, unit));
+                *entries = [0, 1, 2].map(|c| transport * unit[c] - we * stretched[c]);
             }
             row[size + k] = 1.0;
         }
@@ -72,14 +75,21 @@ impl StressSystem {
         let (mut sigma, mut right) = (vec![[0.0; 3]; load.len()], Vec::new());
         let settled = (1..=MOST_SWEEPS).find(|_| {
             let mut change = 0.0_f64;
-            for (CellRows { unknowns, links, .. }, inverse) in self.downwind.iter().zip(&inverses) {
+            for (k, CellRows { unknowns, links, .. }) in self.downwind.iter().enumerate() {
+                // The order of the flow is not that of memory.
+                if let Some(soon) = self.downwind.get(k + AHEAD) {
+                    prefetch(&load[soon.unknowns.clone()]);
+                    prefetch(&sigma[soon.unknowns.clone()]);
+                    prefetch(&soon.links);
+                    prefetch(&inverses[k + AHEAD].0);
+                }
                 right.clear();
                 right.extend_from_slice(&load[unknowns.clone()]);
                 for &(row, node, value) in links {
                     add_scaled(&mut right[row as usize], -we * value, &sigma[node as usize]);
                 }
-                change =
-                    change.max(inverse.apply(right.as_flattened(), &mut sigma[unknowns.clone()]));
+                let own = &mut sigma[unknowns.clone()];
+                change = change.max(inverses[k].apply(right.as_flattened(), own));
             }
             let largest = peak(sigma.as_flattened());
             largest.is_finite() && change <= TOLERANCE * largest

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use crate::error::{Result, ensure};
 use crate::field::{Coefficient, Known, Ranges};
 use functions::{Binary, Trend, Unary};
+use tape::Slope;
 pub(super) use tape::Tape;
 
 /// The deepest nesting of a formula, named formulas included.
@@ -156,10 +157,9 @@ impl Formula {
             .enclosed(move |ranges: Ranges| twin.enclose(ranges).is_smooth, self.has_moving_jump)
     }
 
-    /// ∂/∂x or ∂/∂y, at t = 0.
+    /// ∂/∂x or ∂/∂y, of a steady formula.
     pub fn slope(&self, axis: usize) -> Coefficient {
-        let tape = Tape::new(self);
-        (move |x, y| tape.slope(&[x, y, 0.0], axis)).into()
+        Coefficient::of_state([false; 3], Slope { tape: Tape::new(self), axis })
     }
 }
 

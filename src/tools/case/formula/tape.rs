@@ -11,6 +11,8 @@ use crate::field::Law;
 /// The states that are worked out together.
 const BATCH: usize = 16;
 
+type Batch = [f64; BATCH];
+
 /// Up to this many slots are kept on the stack.
 const SHORT: usize = 32;
 
@@ -101,29 +103,10 @@ impl Tape {
 
     /// The value at (x, y, t), which T, C and the strain rate may follow.
     pub fn value<const N: usize>(&self, at: &[f64; N]) -> f64 {
-        self.with_room(|values| {
-            self.evaluate(at, values);
-            values[self.result]
-        })
-    }
-
-    /// The exact derivative along an axis, by the chain rule.
-    pub fn slope(&self, at: &[f64; 3], axis: usize) -> f64 {
-        self.with_room(|values| {
-            self.evaluate(at, values);
-            self.with_room(|slopes| {
-                slopes[axis] = 1.0;
-                for (slot, step) in &self.steps {
-                    slopes[*slot] = match *step {
-                        Step::MultiplyAdd([a, b, c]) => {
-                            chain(values[b], slopes[a]) + chain(values[a], slopes[b]) + slopes[c]
-                        }
-                        Step::Other(ref other) => other.slope(values, slopes),
-                    };
-                }
-                slopes[self.result]
-            })
-        })
+        match [0.0; SHORT].get_mut(..self.slots.len()) {
+            Some(room) => self.evaluate(at, room),
+            None => self.evaluate(at, &mut vec![0.0; self.slots.len()]),
+        }
     }
 
     /// What it can do while its variables are within some ranges.
@@ -147,7 +130,7 @@ impl Tape {
     }
 
     #[inline(always)]
-    fn evaluate<const N: usize>(&self, at: &[f64; N], values: &mut [f64]) {
+    fn evaluate<const N: usize>(&self, at: &[f64; N], values: &mut [f64]) -> f64 {
         values.copy_from_slice(&self.slots);
         values[..N].copy_from_slice(at);
         for (slot, step) in &self.steps {
@@ -156,14 +139,28 @@ impl Tape {
                 Step::Other(ref other) => other.value(values),
             };
         }
+        values[self.result]
     }
 
-    #[inline(always)]
-    fn with_room(&self, work: impl Fn(&mut [f64]) -> f64) -> f64 {
-        match [0.0; SHORT].get_mut(..self.slots.len()) {
-            Some(room) => work(room),
-            None => work(&mut vec![0.0; self.slots.len()]),
+    /// Takes each step for a batch of states, before the next step. `read` gets all slots, and the size
+    /// of the batch.
+    fn in_batches(
+        &self,
+        states: &[[f64; 6]],
+        mut read: impl FnMut(&[Batch], usize) -> Batch,
+    ) -> Vec<f64> {
+        let mut slots: Vec<Batch> = self.slots.iter().map(|&value| [value; BATCH]).collect();
+        let mut results = Vec::with_capacity(states.len());
+        for batch in states.chunks(BATCH) {
+            for (k, state) in batch.iter().enumerate() {
+                slots.iter_mut().zip(state).for_each(|(slot, &value)| slot[k] = value);
+            }
+            for &(slot, step) in &self.steps {
+                slots[slot] = step.values(&slots, batch.len());
+            }
+            results.extend_from_slice(&read(&slots, batch.len())[..batch.len()]);
         }
+        results
     }
 }
 
@@ -172,29 +169,40 @@ impl Law for Tape {
         self.value(state)
     }
 
-    /// Takes each step for a batch of states, before the next step.
     fn values(&self, states: &[[f64; 6]]) -> Vec<f64> {
-        if let [state] = states {
-            return vec![self.value(state)];
+        match states {
+            [state] => vec![self.value(state)],
+            _ => self.in_batches(states, |slots, _| slots[self.result]),
         }
-        let mut slots: Vec<[f64; BATCH]> = self.slots.iter().map(|&value| [value; BATCH]).collect();
-        let mut values = Vec::with_capacity(states.len());
-        for batch in states.chunks(BATCH) {
-            for (k, state) in batch.iter().enumerate() {
-                slots.iter_mut().zip(state).for_each(|(slot, &value)| slot[k] = value);
+    }
+}
+
+/// The exact derivative of a formula along an axis, by the chain rule.
+pub(super) struct Slope {
+    pub tape: Tape,
+    pub axis: usize,
+}
+
+impl Law for Slope {
+    fn value(&self, state: &[f64; 6]) -> f64 {
+        self.values(&[*state])[0]
+    }
+
+    fn values(&self, states: &[[f64; 6]]) -> Vec<f64> {
+        let mut slopes = vec![[0.0; BATCH]; self.tape.slots.len()];
+        slopes[self.axis] = [1.0; BATCH];
+        self.tape.in_batches(states, |values, count| {
+            for &(slot, step) in &self.tape.steps {
+                slopes[slot] = step.slopes(values, &slopes, count);
             }
-            for &(slot, step) in &self.steps {
-                slots[slot] = step.values(&slots, batch.len());
-            }
-            values.extend_from_slice(&slots[self.result][..batch.len()]);
-        }
-        values
+            slopes[self.tape.result]
+        })
     }
 }
 
 impl Step {
     /// Only the first `count` matter.
-    fn values(self, slots: &[[f64; BATCH]], count: usize) -> [f64; BATCH] {
+    fn values(self, slots: &[Batch], count: usize) -> Batch {
         let mut values = [0.0; BATCH];
         match self {
             Self::MultiplyAdd([a, b, c]) => {
@@ -220,6 +228,22 @@ impl Step {
         }
         values
     }
+
+    fn slopes(self, values: &[Batch], slopes: &[Batch], count: usize) -> Batch {
+        let mut result = [0.0; BATCH];
+        match self {
+            Self::MultiplyAdd([a, b, c]) => {
+                let ([da, db, dc], [a, b]) =
+                    ([a, b, c].map(|i| &slopes[i]), [&values[a], &values[b]]);
+                (0..BATCH)
+                    .for_each(|k| result[k] = chain(b[k], da[k]) + chain(a[k], db[k]) + dc[k]);
+            }
+            Self::Other(other) => (0..count).for_each(|k| {
+                result[k] = other.slope(|slot| values[slot][k], |slot| slopes[slot][k]);
+            }),
+        }
+        result
+    }
 }
 
 /// What does not move adds nothing, even where the function's own slope is infinite.
@@ -237,15 +261,14 @@ impl Other {
         }
     }
 
-    #[inline(never)]
-    fn slope(&self, values: &[f64], slopes: &[f64]) -> f64 {
+    fn slope(&self, value: impl Fn(usize) -> f64, slope: impl Fn(usize) -> f64) -> f64 {
         match *self {
-            Self::Call(function, a) => chain((function.slope)(values[a]), slopes[a]),
+            Self::Call(function, a) => chain((function.slope)(value(a)), slope(a)),
             Self::Binary(binary, a, b) => {
-                let [by_a, by_b] = binary.slopes(values[a], values[b]);
-                chain(by_a, slopes[a]) + chain(by_b, slopes[b])
+                let [by_a, by_b] = binary.slopes(value(a), value(b));
+                chain(by_a, slope(a)) + chain(by_b, slope(b))
             }
-            Self::If([condition, a, b]) => choose(values[condition], slopes[a], slopes[b]),
+            Self::If([condition, a, b]) => choose(value(condition), slope(a), slope(b)),
         }
     }
 }

@@ -3,6 +3,7 @@ use proptest::prelude::*;
 use rstest::rstest;
 
 use super::*;
+use crate::field::Law;
 use crate::testing::{mutated, seeded};
 
 const AT: [f64; 3] = [3.0, 0.5, 2.0];
@@ -10,6 +11,13 @@ const AT: [f64; 3] = [3.0, 0.5, 2.0];
 fn parse(text: &str) -> Result<Tape> {
     Formula::parse(text, &[("κ_1".into(), Formula::number(4.0))].into())
         .map(|formula| Tape::new(&formula))
+}
+
+/// At `AT`, which comes last in a second batch.
+fn slope(tape: &Tape, axis: usize) -> f64 {
+    let mut states = [[0.7; 6]; 19];
+    states[18][..3].copy_from_slice(&AT);
+    Slope { tape: tape.clone(), axis }.values(&states)[18]
 }
 
 #[rstest]
@@ -56,7 +64,7 @@ fn every_derivative_matches_a_difference_quotient() {
             };
             let quotient = (moved(1e-6) - moved(-1e-6)) / 2e-6;
             assert_relative_eq!(
-                formula.slope(&AT, axis),
+                slope(&formula, axis),
                 quotient,
                 epsilon = 1e-8,
                 max_relative = 1e-8
@@ -103,7 +111,7 @@ proptest! {
         match parse(&text) {
             Ok(formula) => {
                 let twice = parse(&format!("2 * ({text})")).unwrap();
-                for [a, b] in [[formula.value(&AT), twice.value(&AT)], [formula.slope(&AT, 0), twice.slope(&AT, 0)]] {
+                for [a, b] in [[formula.value(&AT), twice.value(&AT)], [slope(&formula, 0), slope(&twice, 0)]] {
                     prop_assert!(2.0 * a == b || a.is_nan());
                 }
             }
@@ -141,5 +149,5 @@ fn a_batch_has_the_values_of_its_points(
         (0..count).map(f64::from).map(|k| [1.1 + k.sin(), 1.0 + k.cos(), 0.3, 0.0, 0.0, 0.0]),
     );
     let one_by_one = Vec::from_iter(states.iter().map(|state| tape.value(state)));
-    assert_eq!(crate::field::Law::values(&tape, &states), one_by_one);
+    assert_eq!(tape.values(&states), one_by_one);
 }
