@@ -244,7 +244,7 @@ def coupled() -> Iterator[Row]:
         ("smooth overturn", ["overturn_ngsolve.py 16 3"], "race overturn", 3, 1e-3),
         ("cylinder at We = 0.35", ["cylinder_ngsolve.py 0.12 4 0.35 hdg"], "race cylinder", 15, 5e-5),
     ):
-        runs = in_turn(2, *(python("NGSolve", peer) for peer in peers), ours(job))
+        runs = in_turn(3, *(python("NGSolve", peer) for peer in peers), ours(job))
         yield from race(work, runs, target, tolerance)
 
 
