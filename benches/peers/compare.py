@@ -227,7 +227,7 @@ def velocities() -> Iterator[Row]:
     for order, n in ((1, 204), (4, 92), (8, 53)):
         kinds = {"uniform": 20, "variable": 20, "paced": 20, "travelling": 2}
         runs = in_turn(
-            3, *(ours(f"advect {n} {order} {steps} triangle {kind}") for kind, steps in kinds.items())
+            9, *(ours(f"advect {n} {order} {steps} triangle {kind}") for kind, steps in kinds.items())
         )
         for (kind, steps), run in zip(kinds.items(), runs, strict=True):
             rate = run.unknowns * 5 * steps / run.seconds
@@ -319,7 +319,8 @@ def main(names: list[str]) -> None:
         earlier = list(csv.DictReader(file))
     for study in (hardware, *STUDIES):
         if names and study.__name__ not in names:
-            rows += [found for found in earlier if found["study"] == study.__name__]
+            kept = ("steady", "continuous") if study is steady else (study.__name__,)
+            rows += [found for found in earlier if found["study"] in kept]
             continue
         for found in study():
             rows.append({"study": study.__name__} | found)
