@@ -13,7 +13,7 @@
 
 use pulp::Simd;
 
-use super::lanes::Lanes;
+use super::lanes::{LANES, Lanes};
 use crate::algebra::prefetch;
 use crate::element::polynomials::{gauss, legendre};
 use crate::element::{Shape, koornwinder_factor};
@@ -66,6 +66,24 @@ fn combine_two<S: Simd>(simd: S, factors: &[[f64; 2]], rows: &[[Lanes; 2]]) -> [
         second = second.add_product(simd, Lanes::splat(factors[1]), rows[1]);
     }
     [first, second]
+}
+
+impl Family {
+    /// Aᵢ and Bᵢ. Loads limit the speed, so each register of T is loaded once for both.
+    #[inline(always)]
+    fn on_row<S: Simd>(&self, simd: S, row: usize, temperature: &[Lanes]) -> [Lanes; 2] {
+        let (mut a, mut b) = (Lanes::ZERO, Lanes::ZERO);
+        let factors = &self.factors[row * self.members.len()..];
+        for (&member, &[for_a, for_b]) in self.members.iter().zip(factors) {
+            let (for_a, for_b) = (simd.splat_f64s(for_a), simd.splat_f64s(for_b));
+            for v in 0..LANES / S::F64_LANES {
+                let t = temperature[member].vector::<S>(v);
+                *a.vector_mut::<S>(v) = simd.mul_add_e_f64s(for_a, t, a.vector::<S>(v));
+                *b.vector_mut::<S>(v) = simd.mul_add_e_f64s(for_b, t, b.vector::<S>(v));
+            }
+        }
+        [a, b]
+    }
 }
 
 impl ByRows {
@@ -125,15 +143,7 @@ impl ByRows {
             for (i, (family, sums)) in self.families.iter().zip(&mut *sums).enumerate() {
                 prefetch(&w0[i].0);
                 prefetch(&w1[i].0);
-                let factors = &family.factors[row * family.members.len()..];
-                for (k, sum) in sums.iter_mut().enumerate() {
-                    let mut total = Lanes::ZERO;
-                    for (&member, factors) in family.members.iter().zip(factors) {
-                        total =
-                            total.add_product(simd, Lanes::splat(factors[k]), temperature[member]);
-                    }
-                    *sum = total;
-                }
+                *sums = family.on_row(simd, row, temperature);
             }
             for (k, Pair { a, legendre }) in self.pairs.iter().enumerate() {
                 let even = combine_two(simd, &legendre[..evens], sums);
