@@ -56,7 +56,7 @@ BREAKS = (
     ("a loose iteration", "convection", "coupled/iteration.rs", "change.max(left)", "1e-6 * $"),
     ("a rough last pass", "convection", "coupled/iteration.rs", "excess <= 1.0 && care == Care::Full",
      "excess <= 1.0 || excess <= 1e3 && care == Care::Rough"),
-    ("slope along a row", "overturn", "matrix_free/by_rows.rs", "Lanes::splat(a / 2.0)", "Lanes::splat(*a)"),
+    ("slope along a row", "outside", "matrix_free/by_rows.rs", "Lanes::splat(a / 2.0)", "Lanes::splat(*a)"),
     ("flow held in a step", "overturn", "coupled/evolution/mod.rs", "levels.velocity(time)",
      "levels.velocity(now)"),
     ("backward difference", "overturn", "coupled/multistep.rs", "-slope / slopes[0]", "0.999 * $"),
