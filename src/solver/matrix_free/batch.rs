@@ -72,7 +72,7 @@ impl Batch {
             *has_inflow = rows.iter().any(|row| row.0 != [0.0; LANES]);
         }
         self.velocity.set(velocity, tables.points);
-        if tables.by_degree.is_none() {
+        if tables.shortcut().is_none() {
             self.inflow.set(entering, per_face);
         }
     }

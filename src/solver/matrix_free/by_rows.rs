@@ -68,6 +68,12 @@ fn combine_two<S: Simd>(simd: S, factors: &[[f64; 2]], rows: &[[Lanes; 2]]) -> [
     [first, second]
 }
 
+/// x + y and x − y.
+#[inline(always)]
+fn mirror<S: Simd>(simd: S, x: S::f64s, y: S::f64s) -> [S::f64s; 2] {
+    [simd.add_f64s(x, y), simd.sub_f64s(x, y)]
+}
+
 impl Family {
     /// Aᵢ and Bᵢ. Loads limit the speed, so each register of T is loaded once for both.
     #[inline(always)]
@@ -124,6 +130,35 @@ impl ByRows {
         }
     }
 
+    /// Multiplies a polynomial on a face, in Legendre coefficients, by a `weight` at each Gauss point.
+    #[inline(always)]
+    pub fn weigh<S: Simd>(
+        &self,
+        simd: S,
+        weight: &[Lanes],
+        modes: &mut [Lanes],
+        spare: &mut [Lanes],
+    ) {
+        let (symmetric, antisymmetric) = spare.split_at_mut(self.pairs.len());
+        let evens = modes.len().div_ceil(2);
+        for (k, Pair { legendre, .. }) in self.pairs.iter().enumerate() {
+            let (mut even, mut odd) = (Lanes::ZERO, Lanes::ZERO);
+            for (i, modes) in modes.chunks(2).enumerate() {
+                even = even.add_product(simd, Lanes::splat(legendre[i][1]), modes[0]);
+                if let Some(&mode) = modes.get(1) {
+                    odd = odd.add_product(simd, Lanes::splat(legendre[evens + i][1]), mode);
+                }
+            }
+            let (here, there) =
+                (weight[k] * (even + odd), weight[self.points - 1 - k] * (even - odd));
+            (symmetric[k], antisymmetric[k]) = (here + there, here - there);
+        }
+        for (i, mode) in modes.iter_mut().enumerate() {
+            let g = if i % 2 == 0 { &*symmetric } else { &*antisymmetric };
+            *mode = combine(simd, &self.families[i / 2 + i % 2 * evens].legendre, g);
+        }
+    }
+
     /// rate ← ∫ φ (w₀ slope₀ + w₁ slope₁). `velocity` has w₀ at all points, and then w₁.
     #[inline(always)]
     pub fn advect<S: Simd>(
@@ -148,18 +183,19 @@ impl ByRows {
             for (k, Pair { a, legendre }) in self.pairs.iter().enumerate() {
                 let even = combine_two(simd, &legendre[..evens], sums);
                 let odd = combine_two(simd, &legendre[evens..], &sums[evens..]);
-                let (far, half) = (n - 1 - k, Lanes::splat(a / 2.0));
-                let here = (w0[k].add_product(simd, half, w1[k]) * (odd[0] + even[0])).add_product(
-                    simd,
-                    w1[k],
-                    even[1] + odd[1],
-                );
-                let there = ((w0[far] - half * w1[far]) * (odd[0] - even[0])).add_product(
-                    simd,
-                    w1[far],
-                    even[1] - odd[1],
-                );
-                (symmetric[k], antisymmetric[k]) = (here + there, here - there);
+                let (far, half) = (n - 1 - k, simd.splat_f64s(a / 2.0));
+                // One register at a time, as there are too few for all lanes.
+                for v in 0..LANES / S::F64_LANES {
+                    let da = mirror(simd, odd[0].vector::<S>(v), even[0].vector::<S>(v));
+                    let db = mirror(simd, even[1].vector::<S>(v), odd[1].vector::<S>(v));
+                    let up = [w1[k].vector::<S>(v), w1[far].vector::<S>(v)];
+                    let here = simd.mul_add_e_f64s(half, up[0], w0[k].vector::<S>(v));
+                    let there = simd.negate_mul_add_e_f64s(half, up[1], w0[far].vector::<S>(v));
+                    let here = simd.mul_add_e_f64s(here, da[0], simd.mul_f64s(up[0], db[0]));
+                    let there = simd.mul_add_e_f64s(there, da[1], simd.mul_f64s(up[1], db[1]));
+                    [*symmetric[k].vector_mut::<S>(v), *antisymmetric[k].vector_mut::<S>(v)] =
+                        mirror(simd, here, there);
+                }
             }
             for (number, family) in self.families.iter().enumerate() {
                 let g = if number < evens { &*symmetric } else { &*antisymmetric };

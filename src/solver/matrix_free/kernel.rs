@@ -6,6 +6,7 @@ use super::batch::{Batch, Extras, Weights};
 use super::lanes::{LANES, Lanes};
 use super::outer::Outer;
 use super::tables::{Tables, TraceForm};
+use crate::algebra::prefetch;
 use crate::field::limiter::scaling;
 
 /// What a stage does with the rate Ṫ. R is the second register.
@@ -129,7 +130,7 @@ impl<S: Simd> Kernel<'_, S> {
         if let Some(extras) = &batch.extras {
             self.add_extras(&batch.outer, extras, fluxes, s);
         }
-        if tables.by_degree.is_none() {
+        if tables.shortcut().is_none() {
             tables.lift.apply::<S, true>(simd, &s.on_faces, &mut s.rate, &mut s.points.spare);
         }
 
@@ -167,12 +168,14 @@ impl<S: Simd> Kernel<'_, S> {
         }
         for (face, jumps) in s.on_faces.chunks_exact_mut(m).take(tables.faces).enumerate() {
             if batch.has_inflow[face] {
+                let weights = batch.inflow.rows.get(face * m..(face + 1) * m).unwrap_or_default();
+                prefetch::<f64>(bytemuck::cast_slice(weights));
                 self.face_jumps(&batch.outer, face, self.traces, jumps);
             } else {
                 jumps.fill(Lanes::ZERO);
             }
         }
-        if let Some(table) = &tables.by_degree {
+        if let Some(table) = tables.shortcut() {
             let velocity = [&batch.velocity.rows[0], &batch.velocity.rows[1]];
             return table.advect(
                 self.simd,
@@ -184,14 +187,12 @@ impl<S: Simd> Kernel<'_, S> {
             );
         }
         for (face, jumps) in s.on_faces.chunks_exact_mut(m).take(tables.faces).enumerate() {
-            match &tables.along_face {
-                None => scale(jumps, &batch.inflow, face),
-                Some([evaluate, project]) => {
-                    let values = &mut s.points.values[..evaluate.height()];
-                    evaluate.apply::<S, false>(self.simd, jumps, values);
-                    scale(values, &batch.inflow, face);
-                    project.apply::<S, false>(self.simd, values, jumps);
+            match (&tables.by_degree, &tables.by_rows) {
+                _ if !batch.has_inflow[face] => {}
+                (Some(_), Some(table)) if !batch.inflow.is_uniform() => {
+                    table.weigh(self.simd, &batch.inflow.rows[face * m..], jumps, &mut s.points.sum)
                 }
+                _ => scale(jumps, &batch.inflow, face),
             }
         }
         if let Some(table) = tables.by_rows.as_ref().filter(|_| !batch.velocity.is_uniform()) {

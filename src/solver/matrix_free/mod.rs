@@ -75,9 +75,11 @@ impl Operator {
         reserve(bytes_needed(heat, bounds.is_some())?, "explicit stepping")?;
         let references = space.references();
         let triangles = references.iter().all(|r| r.element.shape == Shape::Triangle);
-        // A curved face weighs each point differently, and sees boundary data beyond degree p.
-        let fits_modes = space.mesh().geometric_order() == 1 || space.points() == space.order() + 1;
-        let form = if triangles && fits_modes && heat.is_uniform_advection() {
+        // A curved face or a variable flow weighs each point differently, and so sees data beyond degree p.
+        let is_uniform = heat.is_uniform_advection();
+        let fits_modes = is_uniform && space.mesh().geometric_order() == 1
+            || !heat.conducts() && space.points() == space.order() + 1;
+        let form = if triangles && fits_modes {
             TraceForm::modes(space.points(), space.order())
         } else {
             TraceForm::points(&references[0].faces[0].weights)
@@ -85,8 +87,9 @@ impl Operator {
         let bends = [false, true].into_iter().take(space.mesh().geometric_order());
         let kinds =
             bends.flat_map(|curved| references.iter().map(move |reference| (reference, curved)));
-        let tables: Vec<Tables> =
-            kinds.map(|(r, curved)| Tables::new(r, space.points(), &form, curved)).collect();
+        let tables: Vec<Tables> = kinds
+            .map(|(r, curved)| Tables::new(r, space.points(), &form, is_uniform && !curved))
+            .collect();
         let stride = tables.iter().map(|t| t.faces * form.len()).fold(0, usize::max);
         let rows = tables.iter().map(|t| t.points).fold(stride, usize::max);
         let rows = rows.max(3 * space.points() + 1);

@@ -29,7 +29,7 @@ impl TraceForm {
         Self { from_points: Mat::identity(n, n), reversal, weights: weights.to_vec(), modal: false }
     }
 
-    /// Legendre coefficients, for uniform advection on triangles.
+    /// Legendre coefficients, for pure advection on triangles.
     pub fn modes(points: usize, order: usize) -> Self {
         let rule = gauss(points);
         Self {
@@ -61,12 +61,12 @@ pub(super) struct Tables {
     /// Coefficients to traces on all faces, and those back to face means of φ f.
     pub trace: Product,
     pub lift: Product,
-    /// A faster way, if the traces are Legendre coefficients.
+    /// A faster way to the traces, if they are Legendre coefficients.
     pub by_degree: Option<ByDegree>,
     /// A faster way for a velocity that varies, on triangles.
     pub by_rows: Option<ByRows>,
-    /// If the traces are Legendre coefficients in a curved cell: to values along a face, and back.
-    pub along_face: Option<[Stencil; 2]>,
+    /// The cells are straight, and c u is constant in each.
+    is_uniform: bool,
     /// Coefficients to values at the limiter's points.
     pub check: Stencil,
     pub one: Vec<f64>,
@@ -74,7 +74,7 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub fn new(reference: &Reference, points: usize, form: &TraceForm, curved: bool) -> Self {
+    pub fn new(reference: &Reference, points: usize, form: &TraceForm, is_uniform: bool) -> Self {
         let Reference { element, volume, faces, one, .. } = reference;
         let triangle = element.shape == Shape::Triangle;
         // ∂/∂s − ½ ∂/∂r follows the triangle's axis of symmetry, which halves its entries.
@@ -98,7 +98,11 @@ impl Tables {
             faces.iter().map(|face| &form.from_points * face.values.transpose()).collect();
         let traces =
             Mat::from_fn(n * faces.len(), element.size(), |k, i| blocks[k / n][(k % n, i)]);
-        let left = if triangle && !form.modal { vec![rows(3 * n), mirror(n)] } else { Vec::new() };
+        let left = match (triangle, form.modal) {
+            (true, true) => vec![mirror(n)],
+            (true, false) => vec![rows(3 * n), mirror(n)],
+            (false, _) => Vec::new(),
+        };
         let [trace, lift] = Product::pair(traces, &left, &form.weights.repeat(faces.len()));
         Self {
             size: element.size(),
@@ -113,16 +117,19 @@ impl Tables {
             project,
             trace,
             lift,
-            by_degree: (form.modal && !curved).then(|| ByDegree::new(&blocks[0], &blocks[1])),
+            by_degree: form.modal.then(|| ByDegree::new(&blocks[0], &blocks[1])),
             by_rows: triangle.then(|| ByRows::new(element.order, points)),
-            along_face: (form.modal && curved).then(|| {
-                [&Mat::from_fn(points, n, |q, k| legendre(k, rule[q].0)[0]), &form.from_points]
-                    .map(Stencil::new)
-            }),
+            is_uniform,
             check: Stencil::new(reference.check()),
             one: one.clone(),
             skew,
         }
+    }
+
+    /// The way to advect with no volume integral, where there is one.
+    #[inline(always)]
+    pub fn shortcut(&self) -> Option<&ByDegree> {
+        self.by_degree.as_ref().filter(|_| self.is_uniform)
     }
 
     /// The vectors dₐ for which J ∇T = Σ dₐ (slope a of T).
