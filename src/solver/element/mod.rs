@@ -56,24 +56,43 @@ impl Element {
     /// The values of the orthonormal basis functions at a point of the reference cell. On segments
     /// and triangles they ascend in degree.
     pub fn basis(&self, point: Point) -> impl Iterator<Item = f64> {
-        self.modes.iter().map(move |&mode| self.function(mode, point)[0])
+        self.functions(point).map(|[value, ..]| value)
     }
 
-    /// φ, ∂φ/∂r and ∂φ/∂s of one basis function.
-    fn function(&self, [i, j]: [usize; 2], [r, s]: Point) -> [f64; 3] {
-        match self.shape {
-            Shape::Segment => {
-                let [f, df] = legendre(i, r);
-                [f, df, 0.0]
-            }
-            Shape::Triangle => koornwinder(i, j, r, s),
+    /// φ, ∂φ/∂r and ∂φ/∂s of each basis function.
+    fn functions(&self, [r, s]: Point) -> impl Iterator<Item = [f64; 3]> {
+        let factor = |k: usize, x: f64| match self.shape {
             Shape::Quadrilateral => {
-                let [[f, df], [g, dg]] = [(i, r), (j, s)].map(|(k, x)| {
-                    lagrange(&self.gauss_points, k, x).map(|l| l / self.gauss_weights[k].sqrt())
-                });
-                [f * g, df * g, f * dg]
+                lagrange(&self.gauss_points, k, x).map(|l| l / self.gauss_weights[k].sqrt())
             }
-        }
+            _ => legendre(k, x),
+        };
+        let factors = |x: f64| Vec::from_iter((0..=self.order).map(|k| factor(k, x)));
+        // A triangle is a collapsed square, with h = (1 − s)/2 and a = (1 + r)/h − 1.
+        let a = match (self.shape, (1.0 - s) / 2.0) {
+            (Shape::Triangle, h) if h.abs() > 1e-14 => (1.0 + r) / h - 1.0,
+            (Shape::Triangle, _) => -1.0,
+            _ => r,
+        };
+        let (along, up) = (factors(a), factors(s));
+        self.modes.iter().map(move |&[i, j]| {
+            let ([f, df], [g, dg]) = (along[i], up[j]);
+            match self.shape {
+                Shape::Segment => [f, df, 0.0],
+                Shape::Quadrilateral => [f * g, df * g, f * dg],
+                Shape::Triangle => {
+                    let [psi, over_h, slope] = koornwinder_factor(i, j, s);
+                    [f * psi, df * over_h, df * (1.0 + a) / 2.0 * over_h + f * slope]
+                }
+            }
+        })
+    }
+
+    /// φ, ∂φ/∂r and ∂φ/∂s, each with a row per function and a column per point.
+    fn tables(&self, points: &[Point]) -> [Mat<f64>; 3] {
+        let all: Vec<[f64; 3]> = points.iter().flat_map(|&point| self.functions(point)).collect();
+        [0, 1, 2]
+            .map(|k| Mat::from_fn(self.size(), points.len(), |i, q| all[q * self.size() + i][k]))
     }
 
     /// Where basis function `i` feels the Jacobian: the mass matrix is diag(J(pointᵢ)).
@@ -83,10 +102,7 @@ impl Element {
 
     pub(crate) fn tabulate(&self, rule: Vec<(Point, f64)>) -> Tabulation {
         let (points, weights): (Vec<Point>, Vec<f64>) = rule.into_iter().unzip();
-        let all =
-            Mat::from_fn(self.size(), points.len(), |i, q| self.function(self.modes[i], points[q]));
-        let [values, dr, ds] =
-            [0, 1, 2].map(|k| Mat::from_fn(all.nrows(), all.ncols(), |i, q| all[(i, q)][k]));
+        let [values, dr, ds] = self.tables(&points);
         let is_own = self.shape == Shape::Quadrilateral
             && points.iter().copied().eq((0..self.size()).map(|i| self.mass_point(i)));
         let collocated = is_own.then(|| (0..self.size()).map(|i| values[(i, i)]).collect());
@@ -95,7 +111,7 @@ impl Element {
 
     /// The Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
     pub(crate) fn vandermonde(&self, points: &[Point]) -> Mat<f64> {
-        Mat::from_fn(points.len(), self.size(), |q, i| self.function(self.modes[i], points[q])[0])
+        self.tables(points)[0].transpose().to_owned()
     }
 
     /// D_ij = ∫ φᵢ ∂φⱼ, which takes coefficients to those of ∂/∂r or ∂/∂s.
@@ -139,16 +155,8 @@ impl Element {
     }
 }
 
-/// Koornwinder's φ = Lᵢ(a) ψ(s), with h = (1 − s)/2 and a = (1 + r)/h − 1, and its gradient.
-fn koornwinder(i: usize, j: usize, r: f64, s: f64) -> [f64; 3] {
-    let h = (1.0 - s) / 2.0;
-    let a = if h.abs() > 1e-14 { (1.0 + r) / h - 1.0 } else { -1.0 };
-    let ([f, df], [psi, over_h, slope]) = (legendre(i, a), koornwinder_factor(i, j, s));
-    [f * psi, df * over_h, df * (1.0 + a) / 2.0 * over_h + f * slope]
-}
-
-/// ψ = hⁱ Pⱼ^(2i+1,0)(s) scaled to unit norm, ψ/h, and ψ′. The second only ever multiplies Lᵢ′, so for
-/// i = 0 it is left finite, and the top corner is no 0/0.
+/// Koornwinder's function is Lᵢ(a) ψ(s), with ψ = hⁱ Pⱼ^(2i+1,0)(s) scaled to unit norm. This gives ψ, ψ/h
+/// and ψ′. The second only ever multiplies Lᵢ′, so for i = 0 it is left finite, and the top corner is no 0/0.
 pub(crate) fn koornwinder_factor(i: usize, j: usize, s: f64) -> [f64; 3] {
     let (h, alpha) = ((1.0 - s) / 2.0, 2.0 * i as f64 + 1.0);
     let [g, dg] = [jacobi(j, alpha, 0.0, s), jacobi_slope(j, alpha, 0.0, s)];
