@@ -141,6 +141,7 @@ fn a_composition_enters_with_the_flow() {
 #[case(CHANNEL, &["stokes.viscosity=if(x < 0.5, 1, 1e4)", "check={}"], 0, "the viscosity jumps inside cells")]
 #[case(CHANNEL, &["stokes.viscosity=if(x < 0.47, 1, 1.5)", "check={}"], 0, "the viscosity jumps inside cells")]
 #[case(CHANNEL, &["stokes.viscosity=if(x < 0.47, 1, 2)*(1 + strain_rate)^0.1", "check={}"], 0, "the viscosity jumps inside cells")]
+#[case(BOX, &["mesh={x=[0,1], y=[0,1], cells=[2,2], order=4}", "stokes.density=(x - 0.25)^2 + (y - 0.4)^2 < 0.05^2"], 0, "the density jumps inside cells")]
 #[case(BOX, &["stokes={element='dg', viscosity=1, gravity=10, density='3300 + 20*(y > 0.43 + x/9)'}"], 0, "the density jumps inside cells")]
 #[case(CHANNEL, &["stress={weissenberg=0.1, lambda=1}", "check={}"], 0, "the flow enters with no stress given")]
 #[case(BOX, &["mesh.periodic=['x']", "stokes.force=[1, 0]"], 2, "moving as a whole")]

@@ -68,6 +68,23 @@ fn curved_cells_carry_heat_round(
     assert_abs_diff_eq!(result(&folder, "integral"), 9.0 * PI, epsilon = 1e-6);
 }
 
+/// The cells follow the circle r = 1.5. Only curved ones reach the circle r = 1.02.
+#[rstest]
+fn a_jump_inside_a_curved_cell_gets_a_warning(
+    #[values("annulus", "annulus-quadrilaterals")] mesh: &str,
+    #[values(1.02, 1.5)] radius: f64,
+) {
+    let case = format!(
+        "mesh.order = 3\nstokes.viscosity = 'if(r < {radius}, 1, 5)'\nboundary = {{ inner.velocity = ['-y', 'x'], outer.velocity = [0, 0] }}"
+    );
+    let (_, (status, text)) = solve(on(mesh, &case), &[]);
+    assert_eq!(
+        (status, text.contains("viscosity jumps inside cells")),
+        (0, radius != 1.5),
+        "{text}"
+    );
+}
+
 /// Heat that is released on the middle circle leaves through the outer one, where T = 0.
 #[rstest]
 #[case::held("boundary.middle.temperature='3 * ln(2 / 1.5)'")]

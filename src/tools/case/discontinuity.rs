@@ -1,7 +1,8 @@
-//! Finds where data jump inside a cell or a face.
+//! Finds where data jump inside a cell or a face. Lines are drawn in the reference cell, since a straight
+//! one may leave a curved cell.
 
 use crate::element::Point;
-use crate::field::{Allowed, Coefficient};
+use crate::field::Space;
 use crate::mesh::{Face, Mesh};
 
 /// A jump within this share of a cell's size from its side counts as lying on it.
@@ -12,7 +13,7 @@ fn between(a: Point, b: Point, share: f64) -> Point {
 }
 
 /// Where f jumps along a line. Halving it keeps a jump whole, and halves a smooth change.
-pub(super) fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
+fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
     let mut values = ends.map(&f);
     let whole = (values[1] - values[0]).abs();
     for _ in 0..40 {
@@ -27,23 +28,21 @@ pub(super) fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Poi
     Some(ends[0])
 }
 
-/// From the middle of a cell to nearly each corner.
-pub(super) fn spokes(mesh: &Mesh, cell: usize) -> impl Iterator<Item = [Point; 2]> {
-    let centre = mesh.map(cell).centre();
-    mesh.corners(cell).map(move |corner| [centre, between(corner, centre, MARGIN)])
+/// Looks from the middle of a cell to nearly each corner, and from the Gauss point with the least f to
+/// that with the greatest.
+pub(super) fn jump_in_cell(f: impl Fn(Point) -> f64, space: &Space, cell: usize) -> Option<Point> {
+    let (map, shape) = (space.mesh().map(cell), space.mesh().shape(cell));
+    let (f, centre) = (|point| f(map.point(point)), shape.centre());
+    let spokes = shape.corners().iter().map(|&corner| [centre, between(corner, centre, MARGIN)]);
+    let mut seen = Vec::from_iter(space.reference(cell).volume.points.iter().map(|&x| (f(x), x)));
+    seen.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let mut lines = spokes.chain([[seen.first()?.1, seen.last()?.1]]);
+    lines.find_map(|ends| jump(f, ends)).map(|point| map.point(point))
 }
 
-/// Nearly from end to end of a face.
-pub(super) fn along(mesh: &Mesh, face: Face) -> [Point; 2] {
-    let [a, b] = mesh.face_ends(face);
-    [between(a, b, MARGIN), between(b, a, MARGIN)]
-}
-
-/// Whether a coefficient jumps inside a cell at some time.
-pub(super) fn jumps_in(coefficient: &Coefficient, mesh: &Mesh, cell: usize, time: f64) -> bool {
-    let at = |x| coefficient.sample("", Allowed::Finite, cell, x, time).unwrap_or(f64::NAN);
-    // A straight spoke may leave a curved cell.
-    !coefficient.is_constant()
-        && !mesh.is_curved(cell)
-        && spokes(mesh, cell).any(|ends| jump(at, ends).is_some())
+/// Looks nearly from end to end of a face.
+pub(super) fn jump_on_face(f: impl Fn(Point) -> f64, mesh: &Mesh, face: Face) -> Option<Point> {
+    let (map, shape) = (mesh.map(face.cell()), mesh.shape(face.cell()));
+    let ends = [-1.0, 1.0].map(|end| shape.on_face(face.side(), end * (1.0 - 2.0 * MARGIN)));
+    jump(|point| f(map.point(point)), ends).map(|point| map.point(point))
 }

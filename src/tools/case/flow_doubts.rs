@@ -1,11 +1,12 @@
 //! Says what casts doubt on a computed flow.
 
 use super::coupled::CoupledCase;
-use super::discontinuity::jumps_in;
+use super::discontinuity::jump_in_cell;
 use super::{ROUND_OFF, converge, heat};
 use crate::algebra::digits_left;
 use crate::coupled::State;
 use crate::error::Result;
+use crate::field::Allowed::Finite;
 use crate::flow::Motion;
 use crate::heat::terms::Terms;
 
@@ -27,7 +28,10 @@ impl CoupledCase {
             [("viscosity", &held.viscosity, steep), ("density", &held.density, None)]
         {
             let jumps = |&cell: &usize| {
-                fluid.flows_in(cell) && jumps_in(material, space.mesh(), cell, state.time())
+                let at = |x| material.sample("", Finite, cell, x, state.time()).unwrap_or(f64::NAN);
+                !material.is_constant()
+                    && fluid.flows_in(cell)
+                    && jump_in_cell(at, space, cell).is_some()
             };
             if let Some(cell) = space.cells().find(jumps).or(steep) {
                 note(&format!(

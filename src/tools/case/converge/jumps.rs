@@ -2,7 +2,7 @@
 
 use super::ErrorBar;
 use super::run::Run;
-use crate::case::discontinuity::{along, jump, spokes};
+use crate::case::discontinuity::{jump_in_cell, jump_on_face};
 use crate::case::formula::Tape;
 use crate::case::settings::Setting;
 use crate::case::{Case, Outcome, Problem};
@@ -16,10 +16,10 @@ use crate::transient::data_range;
 const FRONT: f64 = 0.02;
 const PERSISTENT: f64 = 0.5;
 
-/// A warning for each formula of a table that jumps on one of some lines.
-fn search<Lines: Iterator<Item = [Point; 2]>>(
+/// A warning for each formula of a table in which `find` sees a jump.
+fn search(
     table: &Setting<'_>,
-    lines: impl Fn() -> Lines,
+    find: impl Fn(&dyn Fn(Point) -> f64) -> Option<Point>,
     found: &mut Vec<String>,
 ) {
     let settings = table.entries().unwrap_or_default();
@@ -30,7 +30,7 @@ fn search<Lines: Iterator<Item = [Point; 2]>>(
             continue;
         }
         let tape = Tape::new(&formula);
-        let place = lines().find_map(|ends| jump(|[x, y]| tape.value(&[x, y, 0.0]), ends));
+        let place = find(&|[x, y]| tape.value(&[x, y, 0.0]));
         found.extend(place.map(|[x, y]| {
             format!(
                 "{} jumps inside cells, as at ({}, {}); all runs may misplace the jump alike, and \
@@ -45,23 +45,31 @@ fn search<Lines: Iterator<Item = [Point; 2]>>(
 /// only, and a jump near a face stays on it until the cells are smaller than its distance.
 pub(super) fn inside_cells(case: &Case, finest: &Outcome) -> Result<Vec<String>> {
     let Some((_, field)) = finest.fields.first() else { return Ok(Vec::new()) };
-    let (mesh, mut found) = (field.space().mesh(), Vec::new());
+    let (space, mesh, mut found) = (field.space(), field.space().mesh(), Vec::new());
     case.inspect(|root| {
         let named = |table| root.get(table).and_then(|all| all.entries().ok()).unwrap_or_default();
         for table in ["heat", "stress", "stokes", "composition"].iter().flat_map(|t| root.get(t)) {
             search(
                 &table,
-                || (0..mesh.cell_count()).flat_map(|cell| spokes(mesh, cell)),
+                |f| space.cells().find_map(|cell| jump_in_cell(f, space, cell)),
                 &mut found,
             );
         }
         for (name, table) in named("region") {
             let cells = mesh.region(name).unwrap_or_default();
-            search(&table, || cells.iter().flat_map(|&cell| spokes(mesh, cell)), &mut found);
+            search(
+                &table,
+                |f| cells.iter().find_map(|&cell| jump_in_cell(f, space, cell)),
+                &mut found,
+            );
         }
         for (name, table) in named("boundary") {
             let faces = mesh.boundary(name).unwrap_or_default();
-            search(&table, || faces.iter().map(|&face| along(mesh, face)), &mut found);
+            search(
+                &table,
+                |f| faces.iter().find_map(|&face| jump_on_face(f, mesh, face)),
+                &mut found,
+            );
         }
         Ok(())
     })?;
