@@ -68,7 +68,14 @@ fn curved_cells_carry_heat_round(
     assert_abs_diff_eq!(result(&folder, "integral"), 9.0 * PI, epsilon = 1e-6);
 }
 
-/// The cells follow the circle r = 1.5. Only curved ones reach the circle r = 1.02.
+#[test]
+fn a_wall_that_turns_is_no_inflow() {
+    let case = "mesh.order = 2\nstokes.viscosity = 1\ncomposition.initial = 'x'\nboundary.inner.velocity = ['-y', 'x']\ntime.end = 0.01";
+    let (_, (status, text)) = solve(on("annulus", case), &[]);
+    assert!(status == 0 && !text.contains("warning"), "{text}");
+}
+
+/// The cells follow the circle r = 1.5. The circle r = 1.02 lies wholly in curved ones.
 #[rstest]
 fn a_jump_inside_a_curved_cell_gets_a_warning(
     #[values("annulus", "annulus-quadrilaterals")] mesh: &str,

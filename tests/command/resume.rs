@@ -33,6 +33,21 @@ fn resume(folder: &Path, changes: &[&str]) -> (i32, String) {
     )
 }
 
+#[test]
+fn a_resumed_run_remembers_what_a_source_has_added() {
+    let folder = solved(ROD, &["heat={conductivity=1, capacity='1 + T', source=9}", "boundary={}"]);
+    let changes =
+        ["heat={conductivity=1, capacity='1 + T', source=9}", "boundary={}", "time.end=0.41"];
+    let (status, text) = resume(folder.path(), &changes);
+    assert!(status == 0 && !text.contains("warning"), "{text}");
+    // T + T²/2 = 9 t, to the sum of the steps' tolerances.
+    assert_relative_eq!(
+        result(&folder, "max"),
+        (1.0 + 18.0 * 0.41_f64).sqrt() - 1.0,
+        max_relative = 1e-4
+    );
+}
+
 /// The time and the count of steps of each row.
 fn history(folder: &Path) -> Vec<[f64; 2]> {
     let text = read(folder.join("out/history.csv"));

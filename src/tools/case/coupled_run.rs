@@ -3,9 +3,10 @@
 use super::coupled::CoupledCase;
 use super::time::Time;
 use super::{Observers, Outcome, flow, heat};
-use crate::algebra::extremes;
+use crate::algebra::joined;
 use crate::coupled::{Evolution, State};
 use crate::error::Result;
+use crate::field::Field;
 use crate::harness::Progress;
 
 /// A given step with a larger error, over the size of the fields, gets a warning.
@@ -51,9 +52,11 @@ impl CoupledCase {
         if let Some(step) = time.step {
             run = run.with_step(step).map_err(|error| error.at("time.step"))?;
         }
-        let mut allowed =
-            run.state().temperature().map_or([0.0; 2], |field| extremes(field.nodal_values()));
+        let range =
+            |run: &Evolution| run.state().temperature().map_or([0.0; 2], Field::nodal_range);
+        let initial = range(&run);
         let snapshots = time.resume(observers, |_, _, arrays| run.restore(arrays))?;
+        let mut allowed = joined(initial, range(&run));
         let progress = Progress::new("time steps", 1000);
         let record = |run: &Evolution, always: bool| {
             let (state, steps) = (run.state(), run.steps());

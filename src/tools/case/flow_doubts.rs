@@ -89,6 +89,9 @@ impl CoupledCase {
                 let mut points = carrier.space().face_points(*face);
                 points.any(|x| {
                     terms.inflow(x).is_ok_and(|flow| flow > least * x.normal[0].hypot(x.normal[1]))
+                        && terms
+                            .velocity(face.cell(), x.x)
+                            .is_ok_and(|u| !terms.grazes(*face, u, x.normal))
                 })
             };
             let open: Vec<_> = mesh.boundary_faces().filter(enters).collect();
