@@ -1,17 +1,21 @@
 //! What the heat problem's laws do as T changes.
 
 use super::State;
-use crate::algebra::{add_scaled, peak, scale_of};
+use crate::algebra::{add_scaled, extremes, joined, peak, scale_of};
 use crate::element::Point;
 use crate::error::Result;
+use crate::field::Allowed::NonNegative;
 use crate::field::Variable::Temperature;
-use crate::field::{FacePoint, Samples};
+use crate::field::{FacePoint, Known, Samples};
 use crate::heat::Heat;
 use crate::heat::terms::Terms;
 
 /// The path of T in a step is sampled at this share of T's range, in no more than so many places.
 const SPACING: f64 = 2.5e-4;
 const MOST_SAMPLES: f64 = 200.0;
+
+/// At a front, a cell conducts by this share of what the front adds to its conductivity.
+const FRONT_SHARE: f64 = 0.25;
 
 /// How fast the source and the fluxes fall as T rises, where they do.
 pub(super) struct Cooling {
@@ -58,6 +62,45 @@ impl Cooling {
     pub fn on_rim(&self, x: FacePoint) -> Result<f64> {
         self.fall(|terms| Ok(terms.outside(x)?.flux))
     }
+}
+
+/// The least conductivity of each cell. One that insulates at its own T would never let a front in. So it
+/// takes some of the rise of k, from T on its rim to halfway across the jumps there. Where T is resolved,
+/// that is far below k itself, and changes nothing.
+pub(super) fn at_fronts(heat: &Heat, known: &Known, state: &State) -> Result<Vec<f64>> {
+    let (space, terms) = (heat.space(), Terms::plain(heat, state.time));
+    let nodal = state.temperature()?.nodal_values();
+    let on = |face| extremes(space.face_nodes(face).map(|i| nodal[i]));
+    // The least and the greatest T on each cell's rim, and the same halfway across.
+    let levels = space.per_cell(|cell| {
+        let [mut own, mut beyond] = [extremes([]); 2];
+        for face in space.mesh().faces(cell) {
+            own = joined(own, on(face));
+            if let Some(other) = heat.across(face) {
+                beyond = joined(beyond, on(other));
+            }
+            for point in space.face_points(face).filter(|_| terms.fixes_temperature(face)) {
+                beyond = joined(beyond, [terms.outside(point)?.temperature; 2]);
+            }
+        }
+        let all = joined(own, beyond);
+        Ok([own[0], own[1], own[0].midpoint(all[0]), own[1].midpoint(all[1])])
+    })?;
+    let laws = [0, 1, 2, 3].map(|k| {
+        let cells = levels.iter().map(|levels| std::iter::repeat(levels[k]));
+        heat.conductivity.knowing(
+            &known.with(Temperature, Samples::new(space, cells, |_, _| f64::NAN)).bounded(),
+        )
+    });
+    space.per_cell(|cell| {
+        let places = Vec::from_iter(space.volume_points(cell).map(|point| point.x));
+        // A law need not hold for what T overshoots to on the rim.
+        let [a, b, c, d] = laws.each_ref().map(|law| {
+            law.sample_all("", NonNegative, cell, &places, state.time)
+                .map_or(f64::NAN, |k| extremes(k)[0])
+        });
+        Ok(FRONT_SHARE * (c.max(d) - a.max(b)).max(0.0))
+    })
 }
 
 /// The error in T from what the capacity and the source do between two states, unseen by both. A latent

@@ -13,6 +13,7 @@ mod pass;
 mod rest;
 mod state;
 mod steady;
+mod stepper;
 #[cfg(test)]
 mod tests;
 

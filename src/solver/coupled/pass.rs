@@ -1,6 +1,6 @@
 //! Solves each equation once, with the coefficients of a given state.
 
-use super::laws::Cooling;
+use super::laws::{Cooling, at_fronts};
 use super::state::needed;
 use super::{Coupled, State};
 use crate::algebra::Care;
@@ -88,9 +88,11 @@ impl Passes {
 
     /// The heat problem with the coefficients of a state.
     pub fn heat_in(&self, state: &State) -> Result<Heat> {
-        let heat = needed(self.problem.heat.as_ref(), "heat problem")?
-            .0
-            .knowing(&state.known(self.heat_uses)?);
+        let known = state.known(self.heat_uses)?;
+        let mut heat = needed(self.problem.heat.as_ref(), "heat problem")?.0.knowing(&known);
+        if heat.conductivity.uses(Temperature) {
+            heat.least_conductivity = at_fronts(&heat, &known, state)?.into();
+        }
         Ok(match &state.motion {
             Some(motion) if self.vigour < 1.0 => {
                 let slower: Vec<f64> =

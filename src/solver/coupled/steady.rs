@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use super::iteration::Iteration;
 use super::pass::Passes;
+use super::stepper::Hazard;
 use super::{Coupled, Report, State};
 use crate::algebra::Care;
 use crate::error::{Error, Result, ensure};
@@ -79,23 +80,13 @@ impl Coupled {
 
 impl Passes {
     pub fn iteration<'a>(&self, reads: [bool; 2], report: Report<'a>) -> Iteration<'a> {
-        let (&Coupled { tolerance, max_iterations: most, .. }, is_buoyant) =
-            (&self.problem, reads[0] && self.is_buoyant());
-        let (plain, patience) = match self.problem.polymer {
-            Some(_) => ((0, 1.0), 20),
-            None if is_buoyant => ((25, 0.7), 80),
-            None => ((10, 1.0), 80),
+        let hazard = match self.problem.polymer {
+            Some(_) => Hazard::Divergence,
+            None if reads[0] && self.is_buoyant() => Hazard::UnstableStates,
+            None => Hazard::Kinks,
         };
-        Iteration {
-            reads,
-            tolerance,
-            most,
-            plain,
-            patience,
-            shuns_unstable: is_buoyant,
-            wild: if self.problem.polymer.is_some() { 0.5 } else { f64::INFINITY },
-            report,
-        }
+        let Coupled { tolerance, max_iterations: most, .. } = self.problem;
+        Iteration { reads, tolerance, most, hazard, report }
     }
 
     pub fn is_buoyant(&self) -> bool {

@@ -49,6 +49,24 @@ fn a_conductivity_in_t_gives_kirchhoffs_solution() {
     assert!(state.temperature().unwrap().l2_error(exact).unwrap() < 1e-8);
 }
 
+/// With k = T, heat enters a cold rod as the wave T = max(0, t − depth).
+#[rstest]
+fn a_front_enters_what_does_not_conduct(
+    #[values("left", "right")] side: &str,
+    #[values(1, 3)] order: usize,
+) {
+    let space = rod(20, order);
+    let heat = Heat::new(&space).conductivity(law("max(T, 0)"));
+    let heat = heat.boundary(side, Boundary::temperature(law("t"))).unwrap();
+    let mut run = Coupled::new(&space).heat(heat, 0.0).evolve(0.62).unwrap();
+    let exact = |x: f64, _| (0.62 - if side == "left" { x } else { 1.0 - x }).max(0.0);
+    let error = run.advance_to(0.62).unwrap().temperature().unwrap().l2_error(exact).unwrap();
+    // The kink leaves about h^1.5 = 0.01, times a small factor. A front that sticks leaves 0.28.
+    assert!(error < 0.01, "{error}");
+    // A flux that switches to and fro would take a hundred times as many.
+    assert!(run.steps() < 5000, "{}", run.steps());
+}
+
 #[test]
 fn a_stiff_sink_settles_with_no_condition_at_all() {
     let space = rod(4, 2);
@@ -92,6 +110,35 @@ fn a_power_law_fluid_has_its_profile_in_any_units(#[values(1.0, 1e-15)] rate: f6
         epsilon = 0.0
     );
     assert!(fluid.solve().unwrap_err().to_string().contains("depends on strain_rate"));
+}
+
+/// The stress is |y|, so the speed in the middle is the integral of twice the strain rate.
+#[rstest]
+#[case::bingham("1 + 0.5 / (2*strain_rate)", 0.125)]
+#[case::thinning("0.5 * strain_rate^(-0.9)", 2.0 / 11.0)]
+#[case::thickening("0.5 * strain_rate^2", 1.5)]
+fn a_strongly_non_linear_fluid_settles(#[case] viscosity: &str, #[case] middle: f64) {
+    let fluid = channel([1, 8], 4).viscosity(law(viscosity)).force(1.0, 0.0);
+    let state = Coupled::new(fluid.space()).flow(fluid).tolerance(1e-5).steady().unwrap();
+    // The error of the mesh, which is greatest for the cusp |y|^(4/3).
+    assert_relative_eq!(
+        state.motion().unwrap().at(0.3, 0.0).unwrap()[0],
+        middle,
+        max_relative = 2e-3
+    );
+}
+
+/// Just above the onset a pass changes little, and a slight error in T is a large one in the flow.
+#[rstest]
+fn an_iteration_that_crawls_meets_its_tolerance(
+    #[values(1.0005, 1.01)] share: f64,
+    #[values(1e-3, 1e-5)] tolerance: f64,
+) {
+    let [loose, tight] = [tolerance, 1e-11].map(|tolerance| {
+        let problem = layer(share * 6.75 * PI.powi(4), "1 - y").tolerance(tolerance);
+        problem.steady().unwrap().motion().unwrap().vrms().unwrap()
+    });
+    assert_relative_eq!(loose, tight, max_relative = tolerance);
 }
 
 #[rstest]

@@ -1,6 +1,7 @@
 //! The heat equation and its boundary conditions, as the user states them.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use crate::error::{Result, ensure};
 use crate::field::{Coefficient, Known, Space};
@@ -19,6 +20,8 @@ pub struct Heat {
     pub(crate) capacity: Coefficient,
     pub(crate) velocity: [Coefficient; 2],
     pub(crate) conductivity: Coefficient,
+    /// For each cell, or empty.
+    pub(crate) least_conductivity: Arc<[f64]>,
     pub(crate) source: Coefficient,
     /// ℰ and 𝒞, if the user fixed them.
     pub(super) ldg: Option<[f64; 2]>,
@@ -68,6 +71,7 @@ impl Heat {
             capacity: 1.0.into(),
             velocity: [0.0.into(), 0.0.into()],
             conductivity: 0.0.into(),
+            least_conductivity: Arc::default(),
             source: 0.0.into(),
             ldg: None,
             conditions: vec![Boundary::flux(0.0)],

@@ -88,10 +88,16 @@ impl<'a> Terms<'a> {
         self.repair(cell).capacity.map_or_else(|| self.given_capacity(cell, x), |c| Ok(c[1]))
     }
 
+    #[inline]
+    fn least_conductivity(&self, cell: usize) -> f64 {
+        let of_law = self.heat.least_conductivity.get(cell).copied().unwrap_or(0.0);
+        of_law.max(self.repair(cell).least_conductivity)
+    }
+
     pub fn conductivity(&self, cell: usize, x: Point) -> Result<f64> {
         let k =
             self.heat.conductivity.sample("the conductivity", NonNegative, cell, x, self.time)?;
-        Ok(k.max(self.repair(cell).least_conductivity))
+        Ok(k.max(self.least_conductivity(cell)))
     }
 
     /// k at some places in a cell.
@@ -103,7 +109,7 @@ impl<'a> Terms<'a> {
             places,
             self.time,
         )?;
-        let least = self.repair(cell).least_conductivity;
+        let least = self.least_conductivity(cell);
         Ok(all.into_iter().map(|k| k.max(least)).collect())
     }
 
@@ -269,16 +275,24 @@ impl Ldg<'_> {
         let side = if face < other { direction } else { -direction };
         let [own, outer] = [face, other].map(|face| self.conductivity[face.cell()]);
         let shape = |face: Face| heat.space.mesh().shape(face.cell());
-        match heat.ldg {
-            Some([_, bias]) => 0.5 - bias * side,
-            None if own > CONTRAST * outer => 0.0,
-            None if outer > CONTRAST * own => 1.0,
+        let plain = match heat.ldg {
+            Some([_, bias]) => return 0.5 - bias * side,
             // With no slope inside, only the mean is right on the face between two triangles.
             None if heat.space.order() == 0 && [face, other].map(shape) == [Shape::Triangle; 2] => {
                 0.5
             }
             None => 0.5 - 0.5 * side,
+        };
+        let (poorer, better) = (own.min(outer), own.max(outer));
+        if better <= CONTRAST * poorer {
+            return plain;
         }
+        // If k follows the solution, a sudden switch would flip to and fro from step to step.
+        let share = match heat.conductivity.is_law() {
+            true => ((better / poorer).log(CONTRAST) - 1.0).min(1.0),
+            false => 1.0,
+        };
+        plain + share * (f64::from(outer > own) - plain)
     }
 
     /// ℰ, times the length of the face. LDG is stable for any ℰ > 0; the default only has to
