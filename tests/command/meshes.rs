@@ -70,8 +70,9 @@ fn curved_cells_carry_heat_round(
 
 #[test]
 fn a_wall_that_turns_is_no_inflow() {
-    let case = "mesh.order = 2\nstokes.viscosity = 1\ncomposition.initial = 'x'\nboundary.inner.velocity = ['-y', 'x']\ntime.end = 0.01";
-    let (_, (status, text)) = solve(on("annulus", case), &[]);
+    let case = "mesh.order = 3\nstokes.viscosity = 1\ncomposition.initial = 'x'\nboundary.inner.velocity = ['-y', 'x']\ntime.end = 0.01";
+    let (_, (status, text)) =
+        solve(on("annulus-quadrilaterals", case), &["boundary.outer.velocity=[0, 0]"]);
     assert!(status == 0 && !text.contains("warning"), "{text}");
 }
 
