@@ -58,7 +58,7 @@ BREAKS = (
     ("no gain in the distance left", "convection", "coupled/iteration.rs", "self.tolerance / gain",
      "self.tolerance"),
     ("a front that sticks", "transient", "coupled/laws.rs",
-     "FRONT_SHARE * (c.max(d) - a.max(b)).max(0.0)", "0.0"),
+     "FRONT_SHARE * cold.max(hot)", "0.0"),
     ("a rough last pass", "convection", "coupled/iteration.rs", "excess <= 1.0 && care == Care::Full",
      "excess <= 1.0 || excess <= 1e3 && care == Care::Rough"),
     ("slope along a row", "outside", "matrix_free/by_rows.rs", "simd.splat_f64s(a / 2.0)",
@@ -93,7 +93,9 @@ def build() -> dict[str, str]:
     library = COPY / "src/lib.rs"
     library.write_text(f"#![allow(unused_parens)]\n{library.read_text('utf-8')}{SWITCH}", "utf-8")
     command = "cargo test --no-run --lib --bins --message-format=json-render-diagnostics".split()
+    # The dependencies are shared. A profile of its own keeps cargo from taking the copy for the original.
     command += ["--target-dir", str(ROOT / "target")]
+    command += ["--config", "profile.dev.package.dgrepro.codegen-units=255"]
     output = subprocess.run(command, cwd=COPY, check=True, text=True, stdout=subprocess.PIPE).stdout
     built = (json.loads(line) for line in output.splitlines())
     return {m["target"]["kind"][0]: m["executable"] for m in built if m.get("executable")}
