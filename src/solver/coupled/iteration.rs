@@ -7,6 +7,7 @@
 //! Near it the passes are rough. That moves no fixed point, and only an exact pass can end the iteration.
 //! Far from it, the errors of a rough pass could lead the steps astray.
 
+use super::rest::is_a_slide;
 use super::stepper::{Hazard, NEAR, Norm, Stepper};
 use super::{Report, State};
 use crate::algebra::{Care, add_scaled, peak, scale_of};
@@ -88,7 +89,18 @@ impl Iteration<'_> {
             let change = norm.peak(&residual);
             changes.push(change);
             (self.report)(start.iterations + changes.len(), change);
-            let step = stepper.step(&x, &residual, norm, changes.len());
+            // A pattern that is free to slide is steady anywhere, so no distance is left.
+            let slides = self.hazard == Hazard::UnstableStates
+                && (ROUND_OFF..=self.tolerance).contains(&change)
+                && is_a_slide(
+                    new.temperature()?,
+                    &residual[..new.temperature()?.space().unknowns()],
+                )?;
+            let step = if slides {
+                residual.clone()
+            } else {
+                stepper.step(&x, &residual, norm, changes.len())
+            };
             let [fields, sizes] = Self { reads: [true; 2], ..*self }.vector(&new);
             if let Some([old_fields, old_residual]) = earlier {
                 let moved = Norm(&sizes).gap(&fields, &old_fields);
@@ -98,7 +110,7 @@ impl Iteration<'_> {
             let left = if changes.len() == 1 { UNKNOWN_RATE * change } else { norm.peak(&step) };
             let wanted =
                 (self.tolerance / gain).max(noise(&new, norm.peak(&x))).min(self.tolerance);
-            let excess = if change <= ROUND_OFF {
+            let excess = if change <= ROUND_OFF || slides {
                 0.0
             } else {
                 (change / wanted).max(left / self.tolerance)

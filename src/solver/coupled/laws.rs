@@ -1,7 +1,7 @@
 //! What the heat problem's laws do as T changes.
 
 use super::State;
-use crate::algebra::{add_scaled, extremes, joined, peak, scale_of};
+use crate::algebra::{add_scaled, extremes, peak, scale_of};
 use crate::element::Point;
 use crate::error::Result;
 use crate::field::Allowed::NonNegative;
@@ -14,8 +14,8 @@ use crate::heat::terms::Terms;
 const SPACING: f64 = 2.5e-4;
 const MOST_SAMPLES: f64 = 200.0;
 
-/// At a front, a cell conducts by this share of what the front adds to its conductivity.
-const FRONT_SHARE: f64 = 0.25;
+/// At a front, all of a cell conducts by this share of its best conductivity.
+const FRONT_SHARE: f64 = 0.03;
 
 /// How fast the source and the fluxes fall as T rises, where they do.
 pub(super) struct Cooling {
@@ -65,41 +65,35 @@ impl Cooling {
 }
 
 /// The least conductivity of each cell. One that insulates at its own T would never let a front in. So it
-/// takes some of the rise of k, from T on its rim to halfway across the jumps there. Where T is resolved,
-/// that is far below k itself, and changes nothing.
+/// takes a share of what its law gives for the least and the greatest T, in it and just across its faces.
+/// Where k is resolved, that is far below k itself, and changes nothing.
 pub(super) fn at_fronts(heat: &Heat, known: &Known, state: &State) -> Result<Vec<f64>> {
     let (space, terms) = (heat.space(), Terms::plain(heat, state.time));
     let nodal = state.temperature()?.nodal_values();
-    let on = |face| extremes(space.face_nodes(face).map(|i| nodal[i]));
-    // The least and the greatest T on each cell's rim, and the same halfway across.
-    let levels = space.per_cell(|cell| {
-        let [mut own, mut beyond] = [extremes([]); 2];
+    let ranges = space.per_cell(|cell| {
+        let mut seen = nodal[space.range(cell)].to_vec();
         for face in space.mesh().faces(cell) {
-            own = joined(own, on(face));
-            if let Some(other) = heat.across(face) {
-                beyond = joined(beyond, on(other));
-            }
+            let across = heat.across(face).into_iter().flat_map(|other| space.face_nodes(other));
+            seen.extend(across.map(|i| nodal[i]));
             for point in space.face_points(face).filter(|_| terms.fixes_temperature(face)) {
-                beyond = joined(beyond, [terms.outside(point)?.temperature; 2]);
+                seen.push(terms.outside(point)?.temperature);
             }
         }
-        let all = joined(own, beyond);
-        Ok([own[0], own[1], own[0].midpoint(all[0]), own[1].midpoint(all[1])])
+        Ok(extremes(seen))
     })?;
-    let laws = [0, 1, 2, 3].map(|k| {
-        let cells = levels.iter().map(|levels| std::iter::repeat(levels[k]));
-        heat.conductivity.knowing(
-            &known.with(Temperature, Samples::new(space, cells, |_, _| f64::NAN)).bounded(),
-        )
+    let laws = [0, 1].map(|end| {
+        let cells = ranges.iter().map(|range| std::iter::repeat(range[end]));
+        let level = Samples::new(space, cells, |_, _| f64::NAN);
+        heat.conductivity.knowing(&known.with(Temperature, level).bounded())
     });
     space.per_cell(|cell| {
         let places = Vec::from_iter(space.volume_points(cell).map(|point| point.x));
-        // A law need not hold for what T overshoots to on the rim.
-        let [a, b, c, d] = laws.each_ref().map(|law| {
+        // A law need not hold for what T overshoots to. Of two materials in a cell, the poorer counts.
+        let [cold, hot] = laws.each_ref().map(|law| {
             law.sample_all("", NonNegative, cell, &places, state.time)
-                .map_or(f64::NAN, |k| extremes(k)[0])
+                .map_or(0.0, |k| extremes(k)[0])
         });
-        Ok(FRONT_SHARE * (c.max(d) - a.max(b)).max(0.0))
+        Ok(FRONT_SHARE * cold.max(hot))
     })
 }
 

@@ -4,10 +4,12 @@ use std::f64::consts::PI;
 
 use super::State;
 use super::pass::Passes;
-use crate::algebra::{Care, add_scaled, inner, peak, scale_of};
+use crate::algebra::{Care, add_scaled, combination, inner, peak, scale_of};
+use crate::element::Point;
 use crate::error::Result;
 use crate::field::Field;
 use crate::heat::terms::Terms;
+use crate::plane::difference;
 
 /// Below this Péclet number a flow hardly changes T, and the state is tested for stability.
 const AT_REST: f64 = 1.0;
@@ -20,36 +22,44 @@ const UNSTABLE: f64 = 1.0 + 1e-4;
 const SLOW_DRIFT: f64 = 1e-3;
 const UNEXPLAINED: f64 = 0.3;
 
-/// Plain passes, for all but the drift to die away.
+/// Plain passes, for all but the drift to die away where its direction is unknown.
 const SETTLING: usize = 40;
 
 impl Passes {
     /// Rolls on a periodic layer or in an annulus may lie anywhere, and the mesh's own error pushes them
     /// along. This is the state near a `stalled` one, if that is all that still changes.
     pub fn drifting(&mut self, stalled: &State) -> Result<Option<State>> {
-        let before =
-            (0..SETTLING).try_fold(stalled.clone(), |state, _| self.pass(&state, Care::Full))?;
-        let after = self.pass(&before, Care::Full)?;
-        let (temperature, nodes) = (after.temperature()?, self.problem.space.nodes());
-        let mut change = temperature.plus(-1.0, before.temperature()?)?.nodal_values();
-        let (drift, whole) =
-            (peak(&change) / scale_of(&temperature.nodal_values()), inner(&change, &change));
-        let [along_x, along_y] = temperature.gradient()?.map(|slope| slope.nodal_values());
-        let turning = nodes
-            .iter()
-            .zip(&along_x)
-            .zip(&along_y)
-            .map(|(([x, y], dx), dy)| x * dy - y * dx)
-            .collect();
-        let mut motions: Vec<Vec<f64>> = vec![turning, along_y, along_x];
-        while let Some(motion) = motions.pop() {
-            for other in motions.iter_mut().chain([&mut change]) {
-                let share = inner(other, &motion) / inner(&motion, &motion);
-                add_scaled(other, -share, &motion);
+        let mesh = self.problem.space.mesh();
+        let periodic = mesh.all_faces().find(|&face| mesh.is_periodic(face));
+        let before = match periodic.and_then(|face| Some([face, mesh.neighbour(face)?])) {
+            Some([face, other]) => {
+                self.pinned(stalled, difference(mesh.face_ends(face)[0], mesh.face_ends(other)[1]))?
             }
-        }
-        let slides = drift < SLOW_DRIFT && inner(&change, &change) < UNEXPLAINED.powi(2) * whole;
+            None => {
+                (0..SETTLING).try_fold(stalled.clone(), |state, _| self.pass(&state, Care::Full))?
+            }
+        };
+        let after = self.pass(&before, Care::Full)?;
+        let temperature = after.temperature()?;
+        let change = temperature.plus(-1.0, before.temperature()?)?.nodal_values();
+        let drift = peak(&change) / scale_of(&temperature.nodal_values());
+        let slides = drift < SLOW_DRIFT && is_a_slide(temperature, &change)?;
+        let drift = if drift > self.problem.tolerance { drift } else { 0.0 };
         Ok(slides.then_some(State { drift, ..after }))
+    }
+
+    /// The fixed point of passes that may not slide T in some direction.
+    fn pinned(&mut self, start: &State, [x, y]: Point) -> Result<State> {
+        let iteration = self.iteration([true, self.flow_uses[2]], &|_, _| ());
+        iteration.settle(start, &mut |state, care| {
+            let (new, old) = (self.pass(state, care)?, state.temperature()?);
+            let [along_x, along_y] = old.gradient()?.map(|slope| slope.nodal_values());
+            let slide = combination(&[x, y], [&along_x[..], &along_y]);
+            let mut values = new.temperature()?.nodal_values();
+            let change = combination(&[1.0, -1.0], [&values[..], &old.nodal_values()]);
+            add_scaled(&mut values, -inner(&change, &slide) / inner(&slide, &slide), &slide);
+            Ok(State { temperature: Some(Field::from_nodal_values(old.space(), &values)?), ..new })
+        })
     }
 
     /// Waves along x with a crest at the left side, which keep a periodic grid's symmetry, and a little noise.
@@ -96,6 +106,21 @@ impl Passes {
         }
         (gain > UNSTABLE).then(|| shifted(0.2, &mode)).transpose()
     }
+}
+
+/// Whether a rigid motion of T explains a `change` of its nodal values.
+pub(super) fn is_a_slide(temperature: &Field, change: &[f64]) -> Result<bool> {
+    let [along_x, along_y] = temperature.gradient()?.map(|slope| slope.nodal_values());
+    let points = temperature.space().nodes().into_iter().zip(&along_x).zip(&along_y);
+    let turning = points.map(|(([x, y], dx), dy)| x * dy - y * dx).collect();
+    let (mut motions, mut rest) = (vec![turning, along_y, along_x], change.to_vec());
+    while let Some(motion) = motions.pop() {
+        for other in motions.iter_mut().chain([&mut rest]) {
+            let share = inner(other, &motion) / inner(&motion, &motion);
+            add_scaled(other, -share, &motion);
+        }
+    }
+    Ok(inner(&rest, &rest) < UNEXPLAINED.powi(2) * inner(change, change))
 }
 
 /// The greatest speed times the size of the mesh, over the mean diffusivity.

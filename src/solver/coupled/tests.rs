@@ -67,6 +67,26 @@ fn a_front_enters_what_does_not_conduct(
     assert!(run.steps() < 5000, "{}", run.steps());
 }
 
+/// With k = 1 above T = ½ and none below, this is Stefan's problem with a Stefan number of 1. Neumann's
+/// solution has λ exp(λ²) erf λ = 1/√π.
+#[test]
+fn a_front_moves_where_only_hot_matter_conducts() {
+    let (space, lambda) = (rod(32, 2), 0.620_062_633_313_595_5_f64);
+    let heat = Heat::new(&space).conductivity(law("max(0, min(1, 0.5 + 25*(T - 0.5)))"));
+    let heat = heat.boundary("left", Boundary::temperature(1.0)).unwrap();
+    let run = Coupled::new(&space).heat(heat, 0.0).evolve(0.25).unwrap();
+    let taken = run
+        .with_tolerance(1e-3)
+        .unwrap()
+        .advance_to(0.25)
+        .unwrap()
+        .temperature()
+        .unwrap()
+        .integral();
+    // The front may be off by a cell, which holds 3% of the heat.
+    assert_relative_eq!(taken, 0.5 / (PI.sqrt() * libm::erf(lambda)), max_relative = 0.03);
+}
+
 #[test]
 fn a_stiff_sink_settles_with_no_condition_at_all() {
     let space = rod(4, 2);
@@ -155,6 +175,29 @@ fn the_steady_state_convects_above_the_onset_only(
         flows[0].1.conducted / 2.0_f64.sqrt() - 1.0,
         2.0 * (1.0 - 1.0 / 1.01),
         max_relative = 0.01
+    );
+}
+
+/// Rolls that lie askew on the mesh are pushed along by its error. Between walls they cannot slide.
+#[rstest]
+fn rolls_on_a_periodic_layer_settle(
+    #[values(790.0, 900.0)] rayleigh: f64,
+    #[values(0.3, 1.1)] phase: f64,
+) {
+    let speed = |grid: Grid, phase: f64| {
+        let space = Space::new(grid.build().unwrap(), 3).unwrap();
+        let heat = between(Heat::new(&space).conductivity(1.0), ["bottom", "top"], [1.0, 0.0]);
+        let problem = Coupled::new(&space)
+            .flow(Fluid::new(&space).density(law("-T")).gravity(0.0, -rayleigh))
+            .heat(heat, law(&format!("1 - y + 0.1*cos(pi*x + {phase})*sin(pi*y)")));
+        problem.steady().unwrap().motion().unwrap().vrms().unwrap()
+    };
+    let free = speed(Grid::rectangle([0.0, 2.0], [0.0, 1.0], [8, 4]).periodic_x(), phase);
+    // The two differ by the error of the mesh.
+    assert_relative_eq!(
+        free,
+        speed(Grid::rectangle([0.0, 1.0], [0.0, 1.0], [4, 4]), 0.0),
+        max_relative = 1e-4
     );
 }
 
