@@ -1,8 +1,8 @@
 //! The fixed point of a pass over the equations.
 //!
 //! It has settled when the change in a pass is small, and so are two estimates of the distance that is
-//! left. One is the accelerated step. The other is the change times its gain: the most that any field has
-//! moved for a given difference in the change. The change alone is also small in an iteration that crawls.
+//! left. One is the accelerated step. The other is the change times the [`Gain`]. The change alone
+//! is also small in an iteration that crawls.
 //!
 //! Near it the passes are rough. That moves no fixed point, and only an exact pass can end the iteration.
 //! Far from it, the errors of a rough pass could lead the steps astray.
@@ -81,54 +81,44 @@ impl Iteration<'_> {
         let mut care = Care::Full;
         let (mut new, [mut x, _]) = (pass(start, care)?, self.vector(start));
         let (mut stepper, mut changes) = (Stepper::new(self.hazard), Vec::new());
-        let (mut gain, mut earlier) = (0.0, None::<[Vec<f64>; 2]>);
+        let mut gain = Gain::default();
         loop {
             let [mut residual, weights] = self.vector(&new);
             add_scaled(&mut residual, -1.0, &x);
             let norm = Norm(&weights);
             let change = norm.peak(&residual);
             changes.push(change);
-            (self.report)(start.iterations + changes.len(), change);
-            // A pattern that is free to slide is steady anywhere, so no distance is left.
-            let slides = self.hazard == Hazard::UnstableStates
-                && (ROUND_OFF..=self.tolerance).contains(&change)
-                && is_a_slide(
-                    new.temperature()?,
-                    &residual[..new.temperature()?.space().unknowns()],
-                )?;
-            let step = if slides {
-                residual.clone()
+            let count = changes.len();
+            (self.report)(start.iterations + count, change);
+            gain.watch(Self { reads: [true; 2], ..*self }.vector(&new), &residual, norm);
+            let (step, excess) = if change <= ROUND_OFF || self.slides(&new, &residual, change)? {
+                (residual, 0.0)
             } else {
-                stepper.step(&x, &residual, norm, changes.len())
-            };
-            let [fields, sizes] = Self { reads: [true; 2], ..*self }.vector(&new);
-            if let Some([old_fields, old_residual]) = earlier {
-                let moved = Norm(&sizes).gap(&fields, &old_fields);
-                gain = f64::max(gain, moved / norm.gap(&residual, &old_residual));
-            }
-            earlier = (change < NEAR).then_some([fields, residual]);
-            let left = if changes.len() == 1 { UNKNOWN_RATE * change } else { norm.peak(&step) };
-            let wanted =
-                (self.tolerance / gain).max(noise(&new, norm.peak(&x))).min(self.tolerance);
-            let excess = if change <= ROUND_OFF || slides {
-                0.0
-            } else {
-                (change / wanted).max(left / self.tolerance)
+                let step = stepper.step(&x, &residual, norm, count);
+                let left = if count == 1 { UNKNOWN_RATE * change } else { norm.peak(&step) };
+                let wanted = (self.tolerance / gain.most).max(noise(&new, norm.peak(&x)));
+                (step, (change.max(left) / self.tolerance).max(change / wanted))
             };
             if excess <= 1.0 && care == Care::Full {
-                return Ok(State { iterations: start.iterations + changes.len(), ..new });
+                return Ok(State { iterations: start.iterations + count, ..new });
             }
             self.check_progress(&changes)?;
-            let may_end = excess <= ALMOST || changes.len() + 1 >= self.most.min(MOST_ROUGH);
-            care = if may_end || change >= NEAR || gain > ROUGH_GAIN {
-                Care::Full
-            } else {
-                Care::Rough
-            };
+            let may_end = excess <= ALMOST || count + 1 >= self.most;
+            let is_hard = change >= NEAR || count + 1 >= MOST_ROUGH || gain.most > ROUGH_GAIN;
+            care = if may_end || is_hard { Care::Full } else { Care::Rough };
             new = self
                 .advance(new, &mut x, step, &mut |state| pass(state, care))
                 .map_err(|error| failure(&changes, &format!("then {error}")))?;
         }
+    }
+
+    /// Whether all that is left is a slight slide. A pattern that is free to slide is steady anywhere.
+    fn slides(&self, new: &State, residual: &[f64], change: f64) -> Result<bool> {
+        if self.hazard != Hazard::UnstableStates || change > self.tolerance {
+            return Ok(false);
+        }
+        let temperature = new.temperature()?;
+        is_a_slide(temperature, &residual[..temperature.space().unknowns()])
     }
 
     /// Takes a step, or a part of it if the laws do not hold that far.
@@ -183,6 +173,24 @@ impl Iteration<'_> {
             ));
         }
         Ok(())
+    }
+}
+
+/// The most that any field has moved from one pass to the next, over how much the residual has.
+#[derive(Default)]
+struct Gain {
+    most: f64,
+    /// The fields and the residual of the last pass, if that was near the fixed point.
+    last: Option<[Vec<f64>; 2]>,
+}
+
+impl Gain {
+    fn watch(&mut self, [fields, weights]: [Vec<f64>; 2], residual: &[f64], norm: Norm<'_>) {
+        if let Some([old_fields, old_residual]) = &self.last {
+            let moved = Norm(&weights).gap(&fields, old_fields);
+            self.most = self.most.max(moved / norm.gap(residual, old_residual));
+        }
+        self.last = (norm.peak(residual) < NEAR).then(|| [fields, residual.to_vec()]);
     }
 }
 
