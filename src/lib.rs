@@ -39,22 +39,49 @@
 // Some helpers of the files serve only the solver, and the table above links to it.
 #![cfg_attr(not(feature = "solver"), allow(dead_code, rustdoc::broken_intra_doc_links))]
 
-#[cfg(feature = "solver")]
-mod baselines;
 mod error;
+pub mod figure;
+mod files;
+pub mod harness;
 mod memory;
 mod plane;
-#[cfg(feature = "solver")]
-mod solver;
-#[cfg(all(test, feature = "solver"))]
-mod testing;
-mod tools;
 
 pub use error::{Error, Result};
 pub use files::abandon_output;
 pub use plane::Point;
-use tools::files;
-pub use tools::{figure, harness};
+
+#[cfg(feature = "solver")]
+mod baselines;
+#[cfg(feature = "solver")]
+pub mod case;
+#[cfg(feature = "solver")]
+mod coupled;
+#[cfg(feature = "solver")]
+mod element;
+#[cfg(feature = "solver")]
+mod fe;
+#[cfg(feature = "solver")]
+mod gravity;
+#[cfg(feature = "solver")]
+pub mod inverse;
+#[cfg(feature = "solver")]
+mod kernel;
+#[cfg(feature = "solver")]
+mod linalg;
+#[cfg(feature = "solver")]
+mod mesh;
+#[cfg(feature = "solver")]
+mod stokes;
+#[cfg(feature = "solver")]
+mod stress;
+#[cfg(feature = "solver")]
+mod time;
+#[cfg(feature = "solver")]
+mod transport;
+
+#[cfg(all(test, feature = "solver"))]
+mod testing;
+
 #[cfg(feature = "solver")]
 pub use {
     baselines::continuous::Continuous,
@@ -62,15 +89,11 @@ pub use {
     baselines::sweeps::{Iterate, Sweep, Sweeps},
     coupled::{Coupled, Evolution, State},
     element::{Element, MAX_ORDER, Shape},
-    field::{Coefficient, Field, MAX_UNKNOWNS, Space, Variable, convergence_order},
-    flow::{Fluid, MAX_FLOW_ORDER, Motion, Wall},
+    fe::{Coefficient, Field, MAX_UNKNOWNS, Space, Variable, convergence_order},
     gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly},
-    heat::{Boundary, Heat, HeatFlow, System},
     mesh::{Diagonal, Grid, MAX_CELLS, Mesh},
+    stokes::{Fluid, MAX_FLOW_ORDER, Motion, Wall},
     stress::{Stress, StressSolution, StressSystem},
-    tools::{case, inverse},
-    transient::{LOW_STORAGE_RK4, MAX_STEPS, Scheme, Transient},
+    time::{LOW_STORAGE_RK4, MAX_STEPS, Scheme, Transient},
+    transport::{Boundary, Heat, HeatFlow, System},
 };
-// Within the crate, a module goes by its own name.
-#[cfg(feature = "solver")]
-use {baselines::stokes, solver::*, tools::gravity};

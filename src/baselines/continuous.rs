@@ -5,12 +5,12 @@
 
 use faer::Mat;
 
-use crate::algebra::{Blocks, Lu, add_scaled, peak, product};
 use crate::error::{Error, Result, ensure};
-use crate::field::{FacePoint, Factors, Field, Patch, Space, VolumePoint, Work};
-use crate::heat::Heat;
-use crate::heat::terms::Terms;
+use crate::fe::{FacePoint, Factors, Field, Patch, Space, VolumePoint, Work};
+use crate::linalg::{Blocks, Lu, add_scaled, peak, product};
 use crate::mesh::geometry::length;
+use crate::transport::Heat;
+use crate::transport::terms::Terms;
 
 /// The continuous finite element form of a [`Heat`] problem whose data do not change with time.
 ///

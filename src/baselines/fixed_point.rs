@@ -1,8 +1,8 @@
 //! The fixed point that lags the stretching terms: (M + We A) σ_new = f + We S σ.
 
-use crate::algebra::{Block, Blocks, Lu};
 use crate::error::{Error, Result};
-use crate::field::Work;
+use crate::fe::Work;
+use crate::linalg::{Block, Blocks, Lu};
 use crate::stress::{StressSolution, StressSystem, check, stretch};
 
 /// On the relative L2 change of the tensor.

@@ -2,10 +2,10 @@
 
 use faer::{Mat, MatRef};
 
-use crate::algebra::{inverse, peak, product, scale_columns, times};
 use crate::error::{Error, Result};
-use crate::field::{Field, Space};
-use crate::heat::System;
+use crate::fe::{Field, Space};
+use crate::linalg::{inverse, peak, product, scale_columns, times};
+use crate::transport::System;
 
 /// Which values of its neighbours a cell sees during a sweep.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,9 +2,9 @@
 
 use std::array::from_fn;
 
-use crate::algebra::inner;
 use crate::baselines::rectangles::Rectangles;
 use crate::element::Point;
+use crate::linalg::inner;
 
 pub(super) type Matrix = [[f64; 8]; 8];
 
@@ -50,7 +50,7 @@ impl StokesElement {
     pub fn matrix(&self, material: &Material) -> Matrix {
         let mut matrix = self.divergence.map(|v| self.divergence.map(|u| material.penalty * v * u));
         for (viscosity, part) in material.viscosity.iter().zip(&self.viscous) {
-            crate::algebra::add_scaled(matrix.as_flattened_mut(), *viscosity, part.as_flattened());
+            crate::linalg::add_scaled(matrix.as_flattened_mut(), *viscosity, part.as_flattened());
         }
         matrix
     }

@@ -1,10 +1,10 @@
 //! A bilinear velocity field in a box, and its measures.
 
-use crate::algebra::add_scaled;
 use crate::baselines::rectangles::Rectangles;
 use crate::element::Point;
 use crate::error::{Result, ensure};
-use crate::field::{Field, Space};
+use crate::fe::{Field, Space};
+use crate::linalg::add_scaled;
 use crate::mesh::Grid;
 use crate::mesh::geometry::dot;
 

@@ -7,8 +7,8 @@ use super::flow::{Wall, wall_measures};
 use super::nested::solve_nested;
 use super::sparse::{FIXED, Numbering, dissection_order};
 use super::{Flow, STIFF, Stokes};
-use crate::algebra::{Block, Blocks, accept};
 use crate::error::{Result, ensure};
+use crate::linalg::{Block, Blocks, accept};
 
 /// The flows round one inclusion, for any contrast Δρ of its density. They are affine in Δρ.
 #[derive(Debug, Clone)]

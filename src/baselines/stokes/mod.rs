@@ -8,10 +8,10 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-use crate::algebra::{Precise, Refiner, accept, extremes, peak};
 use crate::baselines::rectangles::Rectangles;
 use crate::error::{Result, ensure};
-use crate::field::{Allowed, Coefficient};
+use crate::fe::{Allowed, Coefficient};
+use crate::linalg::{Precise, Refiner, accept, extremes, peak};
 use crate::memory::reserve;
 use element::{Material, StokesElement};
 pub use flow::Flow;

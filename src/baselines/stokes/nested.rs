@@ -3,8 +3,8 @@
 //! The cells inside the set are eliminated outwards, and those outside it inwards, one ring after
 //! another. Each system then costs one dense solve on the rim where the two meet.
 
-use crate::algebra::{Block, Blocks, Front, Pass, Remainder, factorise};
 use crate::error::Result;
+use crate::linalg::{Block, Blocks, Front, Pass, Remainder, factorise};
 
 /// Systems that go through the factors of the outer cells together.
 const BATCH: usize = 6;

@@ -12,9 +12,9 @@ use faer::{Conj, MatMut, Par, Side};
 
 use super::Flow;
 use super::element::Matrix;
-use crate::algebra::Precise;
 use crate::baselines::rectangles::Rectangles;
 use crate::error::{Error, Result};
+use crate::linalg::Precise;
 
 /// The number of a velocity that a wall holds at zero.
 pub(super) const FIXED: u32 = u32::MAX;

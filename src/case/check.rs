@@ -1,0 +1,305 @@
+//! The `[check]` table: probes, rows of the results and an exact solution, which become claims.
+
+use super::formula::{Formula, Tape};
+use super::settings::{Setting, read};
+use super::{Outcome, Source};
+use crate::element::Point;
+use crate::error::{Result, ensure, input};
+use crate::fe::Field;
+use crate::files::Csv;
+use crate::harness::{Claim, Expect};
+use crate::linalg::peak;
+
+/// With no tolerance given, this share of the field's largest magnitude is allowed.
+const DEFAULT_TOLERANCE: f64 = 1e-6;
+
+#[derive(Debug, Default)]
+pub(super) struct Checks {
+    probes: Vec<Probe>,
+    /// For the first components.
+    exact: Vec<Option<Formula>>,
+    max_l2_error: Option<f64>,
+    results: Vec<Row>,
+}
+
+/// A check of one row of `results.csv`.
+#[derive(Debug)]
+struct Row {
+    place: String,
+    name: String,
+    expected: f64,
+    tolerance: Option<f64>,
+}
+
+#[derive(Debug)]
+struct Probe {
+    /// Where the case gives it.
+    place: String,
+    at: Point,
+    /// For each component.
+    expected: Vec<Option<f64>>,
+    tolerance: Option<f64>,
+}
+
+/// What the checks need to know of the problem.
+pub(super) struct Target<'a> {
+    pub dimension: usize,
+    pub components: &'a [&'a str],
+    pub contains: &'a dyn Fn(Point) -> bool,
+}
+
+impl Target<'_> {
+    /// A value for some components: a table by name, or a list of all, or of the velocity's two.
+    fn each<T>(
+        &self,
+        given: &Setting<'_>,
+        parse: impl Fn(&Setting<'_>) -> Result<T>,
+    ) -> Result<Vec<Option<T>>> {
+        if given.value.is_table() {
+            given.check_keys(self.components)?;
+            return self.components.iter().map(|name| read(&given.get(name), &parse)).collect();
+        }
+        let count = if self.components[0] == "u" && given.items().len() == 2 {
+            2
+        } else {
+            self.components.len()
+        };
+        if count > 1 && !given.value.is_array() {
+            return Err(given.error(format!(
+                "expected a list of {count} values, or a table with some of {}",
+                self.components.join(", ")
+            )));
+        }
+        given.list(count, |value| parse(value).map(Some))
+    }
+}
+
+impl Checks {
+    pub fn new(table: &Setting<'_>, source: &Source<'_>, target: &Target<'_>) -> Result<Self> {
+        let [probes, exact, max_l2_error, results] =
+            table.keys(["probes", "exact", "max_l2_error", "results"])?;
+        let probes = match probes {
+            Some(file) if file.value.is_str() => {
+                let name = file.text()?;
+                let listed =
+                    probes_of_file(&source.read(&file)?, target).map_err(|error| error.at(name))?;
+                listed
+                    .into_iter()
+                    .map(|probe| Probe { place: format!("{name}: {}", probe.place), ..probe })
+                    .collect()
+            }
+            listed => listed
+                .iter()
+                .flat_map(Setting::items)
+                .map(|item| probe(&item, target))
+                .collect::<Result<Vec<_>>>()?,
+        };
+        for Probe { place, at: at @ [x, y], expected, tolerance } in &probes {
+            ensure!((target.contains)(*at), "{place}: the point ({x}, {y}) is outside the mesh");
+            ensure!(
+                tolerance.is_none_or(|tolerance| tolerance >= 0.0),
+                "{place}: the tolerance is negative"
+            );
+            ensure!(
+                tolerance.is_none() || expected.iter().any(Option::is_some),
+                "{place}: a tolerance needs an expected value"
+            );
+        }
+        if max_l2_error.is_some() {
+            table.require("exact", exact.clone())?;
+        }
+        let exact = read(&exact, |exact| target.each(exact, |value| value.formula()))?;
+        Ok(Self {
+            probes,
+            exact: exact.unwrap_or_default(),
+            max_l2_error: read(&max_l2_error, Setting::positive)?,
+            results: read(&results, Setting::entries)?
+                .iter()
+                .flatten()
+                .map(row)
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    /// Adds the probes' values, the L2 error and the claims.
+    pub fn apply(&self, outcome: &mut Outcome) -> Result<()> {
+        self.apply_probes(outcome)?;
+        self.add_errors(outcome);
+        let is_defined =
+            |(name, value): (&str, f64)| !(name.starts_with("l2_error") && value.is_nan());
+        ensure!(
+            outcome.quantities().all(is_defined),
+            "check.exact: it is NaN or infinite somewhere in the mesh"
+        );
+        if let Some(bound) = self.max_l2_error {
+            let claim = Claim::new("l2_error", "check.max_l2_error", outcome.quantity("l2_error")?);
+            outcome.claims.push(claim.reference(Expect::at_most(bound, "given in the case")));
+        }
+        for Row { place, name, expected, tolerance } in &self.results {
+            let value = outcome.quantity(name).map_err(|error| error.at(place))?;
+            let expect = match *tolerance {
+                Some(tolerance) => Expect::within(*expected, tolerance, "given in the case"),
+                None => Expect::within(
+                    *expected,
+                    DEFAULT_TOLERANCE * expected.abs(),
+                    "none is given: a millionth of the value",
+                ),
+            };
+            outcome.claims.push(Claim::new(name, place, value).reference(expect));
+        }
+        Ok(())
+    }
+
+    fn apply_probes(&self, outcome: &mut Outcome) -> Result<()> {
+        // A component that should be zero takes its size from the others.
+        let size = |of: &str| {
+            let alike = outcome.fields.iter().filter(|(name, _)| kind(name) == kind(of));
+            alike.map(|(_, field)| peak(&field.nodal_values())).fold(0.0, f64::max)
+        };
+        let scales: Vec<f64> = outcome
+            .fields
+            .iter()
+            .filter(|_| !self.probes.is_empty())
+            .map(|field| size(field.0))
+            .collect();
+        let range = |(name, field): &(&str, Field)| {
+            if *name == "C" { field.range() } else { [f64::MIN, f64::MAX] }
+        };
+        let bounds: Vec<[f64; 2]> = outcome.fields.iter().map(range).collect();
+        for Probe { place, at: at @ [x, y], expected, tolerance } in &self.probes {
+            let values: Vec<f64> =
+                outcome.fields.iter().map(|(_, field)| field.at(*x, *y)).collect::<Result<_>>()?;
+            // C is limited at some points of each cell, and a probe may lie between those.
+            let values: Vec<f64> = values
+                .into_iter()
+                .zip(&bounds)
+                .map(|(value, [low, high])| value.clamp(*low, *high))
+                .collect();
+            for (c, expected) in
+                expected.iter().enumerate().filter_map(|(c, expected)| Some((c, (*expected)?)))
+            {
+                let expect = match *tolerance {
+                    Some(tolerance) => Expect::within(expected, tolerance, "given in the case"),
+                    None => Expect::within(
+                        expected,
+                        DEFAULT_TOLERANCE * scales[c],
+                        "none is given: a millionth of the field's size",
+                    ),
+                };
+                let name = format!("{}({x}, {y})", outcome.fields[c].0);
+                outcome.claims.push(Claim::new(name, place, values[c]).reference(expect));
+            }
+            outcome.probes.push((*at, values));
+        }
+        Ok(())
+    }
+
+    pub fn has_exact(&self) -> bool {
+        !self.exact.is_empty()
+    }
+
+    /// Adds `l2_error`, of the first of the velocity, p, T, C and the stress that has an exact value.
+    /// Each further one gets a row with its name. One is NaN if the exact value is not finite, as at t = 0
+    /// for a point source.
+    pub fn add_errors(&self, outcome: &mut Outcome) {
+        let mut errors: Vec<(&str, f64)> = Vec::new();
+        for ((name, field), exact) in outcome.fields.iter().zip(&self.exact) {
+            let Some(exact) = exact.as_ref().map(Tape::new) else { continue };
+            let distance = field.l2_error(|x, y| exact.value(&[x, y, outcome.time]));
+            let distance = distance.unwrap_or(f64::NAN);
+            // The tensor has σ₁₂ twice.
+            let (kind, distance) =
+                (kind(name), if *name == "s12" { distance * 2.0_f64.sqrt() } else { distance });
+            let before = errors.pop_if(|last| last.0 == kind).map_or(0.0, |last| last.1);
+            errors.push((kind, before.hypot(distance)));
+        }
+        let name = |k: usize, kind: &str| {
+            if k == 0 { "l2_error".into() } else { format!("l2_error_{kind}") }
+        };
+        outcome
+            .add(errors.into_iter().enumerate().map(|(k, (kind, error))| (name(k, kind), error)));
+    }
+}
+
+/// The vector or the tensor of which a field is a component, or else its own name.
+fn kind(field: &str) -> &str {
+    match field {
+        "u" | "v" => "velocity",
+        "s11" | "s12" | "s22" => "stress",
+        other => other,
+    }
+}
+
+fn row((name, setting): &(&str, Setting<'_>)) -> Result<Row> {
+    let [expected, tolerance] = match setting.value.is_table() {
+        true => setting.keys(["expected", "tolerance"])?,
+        false => [Some(setting.clone()), None],
+    };
+    Ok(Row {
+        place: setting.key.clone(),
+        name: (*name).into(),
+        expected: setting.require("expected", expected)?.number()?,
+        tolerance: read(&tolerance, Setting::not_negative)?,
+    })
+}
+
+fn probe(item: &Setting<'_>, target: &Target<'_>) -> Result<Probe> {
+    let [at, expected, tolerance] = item.keys(["at", "expected", "tolerance"])?;
+    let at = item.require("at", at)?.list(target.dimension, Setting::number)?;
+    let expected = read(&expected, |values| target.each(values, |value| value.number()))?;
+    Ok(Probe {
+        place: item.key.clone(),
+        at: [at[0], at.get(1).copied().unwrap_or(0.0)],
+        expected: expected.unwrap_or_default(),
+        tolerance: read(&tolerance, Setting::number)?,
+    })
+}
+
+fn probes_of_file(bytes: &[u8], target: &Target<'_>) -> Result<Vec<Probe>> {
+    let csv = Csv::parse(bytes, &["x", "y"][..target.dimension])?.without_units();
+    let expected: Vec<String> = match target.components {
+        [_] => vec!["expected".into()],
+        components => {
+            components.iter().map(|name| format!("expected_{}", name.to_lowercase())).collect()
+        }
+    };
+    let known: Vec<&str> = expected.iter().map(String::as_str).chain(["tolerance"]).collect();
+    // Other columns are the user's notes, but a misspelt one would switch a check off unseen.
+    for column in csv.columns.iter().filter(|column| !known.contains(&column.as_str())) {
+        let is_close = |name: &&str| {
+            name.starts_with(column.as_str()) && column.len() > 2
+                || column.starts_with(name)
+                || strsim::damerau_levenshtein(name, column) <= 2
+        };
+        if known.iter().any(is_close) {
+            return Err(crate::Error::unknown("column", column, known));
+        }
+    }
+    ensure!(!csv.records.is_empty(), "it has a header but no probes");
+    let probe = |record| {
+        let optional = |name: &str| -> Result<Option<f64>> {
+            let number = csv
+                .column(name)
+                .map_or(Ok(None), |column| csv.number(record, column))?
+                .map(|number| number.0);
+            ensure!(
+                number.is_none_or(f64::is_finite),
+                "line {}, column `{name}` is not a finite number",
+                record.line
+            );
+            Ok(number)
+        };
+        let coordinate = |name: &str| {
+            optional(name)?.ok_or_else(|| input!("line {}, column `{name}` is empty", record.line))
+        };
+        let y =
+            if target.dimension == 1 { optional("y")?.unwrap_or(0.0) } else { coordinate("y")? };
+        Ok(Probe {
+            place: format!("line {}", record.line),
+            at: [coordinate("x")?, y],
+            expected: expected.iter().map(|name| optional(name)).collect::<Result<_>>()?,
+            tolerance: optional("tolerance")?,
+        })
+    };
+    csv.records.iter().map(probe).collect()
+}

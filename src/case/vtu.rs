@@ -1,0 +1,170 @@
+//! Writes fields as VTK's XML unstructured grid, for ParaView.
+//!
+//! Each cell is cut into linear pieces between its nodes, and shares no point with its neighbours.
+//! So every reader shows the high order and the jumps.
+
+use std::io::{self, Write};
+
+use base64::engine::general_purpose::STANDARD;
+use base64::write::EncoderWriter;
+
+use super::Outcome;
+use crate::element::Shape;
+use crate::error::{Result, input};
+use crate::fe::{Field, Space};
+use crate::linalg::times;
+
+/// How each of our grids starts.
+pub(super) const START: &str =
+    "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=";
+
+/// The pieces of a cell with the nodes of an order, as lists of their numbers.
+fn pieces(shape: Shape, order: usize) -> Vec<Vec<usize>> {
+    let lattice = shape.lattice(order);
+    let patterns: &[&[[usize; 2]]] = match shape {
+        Shape::Segment => &[&[[0, 0], [1, 0]]],
+        Shape::Triangle => &[&[[0, 0], [1, 0], [0, 1]], &[[1, 0], [1, 1], [0, 1]]],
+        Shape::Quadrilateral => &[&[[0, 0], [1, 0], [1, 1], [0, 1]]],
+    };
+    let piece = |[i, j]: [usize; 2], steps: &[[usize; 2]]| -> Option<Vec<usize>> {
+        steps.iter().map(|[a, b]| lattice.iter().position(|&node| node == [i + a, j + b])).collect()
+    };
+    lattice
+        .iter()
+        .flat_map(|&node| patterns.iter().filter_map(move |steps| piece(node, steps)))
+        .collect()
+}
+
+/// The values of an outcome at the nodes of each cell. All are worked out first, so that writing fails
+/// only if the disk does.
+pub(super) struct Grid<'a> {
+    space: &'a Space,
+    order: usize,
+    /// Each with its name and its number of components.
+    arrays: Vec<(&'a str, usize, Vec<f64>)>,
+}
+
+impl<'a> Grid<'a> {
+    pub fn new(outcome: &'a Outcome) -> Result<Self> {
+        let space =
+            outcome.fields.first().ok_or_else(|| input!("there is no field to write"))?.1.space();
+        // A constant is shown at the corners of its cell, and a curve by enough nodes to follow it.
+        let order = space.order().max(space.mesh().geometric_order());
+        let at_nodes = |field: &Field| -> Vec<f64> {
+            let own = field.space();
+            let elements = own.references().iter().map(|reference| &reference.element);
+            let tables: Vec<_> =
+                elements.map(|element| element.vandermonde(&element.shape.nodes(order))).collect();
+            own.cells()
+                .flat_map(|cell| times(tables[own.kind(cell)].as_ref(), field.cell(cell)))
+                .collect()
+        };
+        let vectors = |[u, v]: [&Field; 2], sign: f64| {
+            at_nodes(u)
+                .into_iter()
+                .zip(at_nodes(v))
+                .flat_map(|(u, v)| [sign * u, sign * v, 0.0])
+                .collect()
+        };
+        let mut arrays: Vec<_> =
+            outcome.fields.iter().map(|(name, field)| (*name, 1, at_nodes(field))).collect();
+        if let (Ok(u), Ok(v)) = (outcome.field("u"), outcome.field("v")) {
+            arrays.push(("velocity", 3, vectors([u, v], 1.0)));
+        }
+        if let Some(motion) = &outcome.motion {
+            let nodes: Vec<_> =
+                space.references().iter().map(|r| r.element.shape.nodes(order)).collect();
+            let in_cell = |cell: usize| {
+                let map = space.mesh().map(cell);
+                nodes[space.kind(cell)]
+                    .iter()
+                    .map(move |&node| motion.viscosity_in(cell, map.point(node)).max(0.0))
+            };
+            let rates = at_nodes(&motion.strain_rate()?).iter().map(|rate| rate.max(0.0)).collect();
+            arrays.iter_mut().filter(|array| array.0 == "p").for_each(|array| array.0 = "pressure");
+            arrays.extend([
+                ("viscosity", 1, space.cells().flat_map(in_cell).collect()),
+                ("strain_rate", 1, rates),
+            ]);
+        }
+        if let Some(heat) = outcome.heat.as_ref().filter(|heat| !heat.conductivity.is_zero()) {
+            arrays.push((
+                "heat_flux",
+                3,
+                vectors(heat.flux(outcome.field("T")?, outcome.time)?.each_ref(), -1.0),
+            ));
+        }
+        Ok(Self { space, order, arrays })
+    }
+
+    pub fn write(&self, file: &mut dyn Write) -> io::Result<()> {
+        let (space, order, first) = (self.space, self.order, self.arrays[0].0);
+        let shapes = space.references().iter().map(|reference| reference.element.shape);
+        let layouts: Vec<_> =
+            shapes.map(|shape| (shape.nodes(order), pieces(shape, order))).collect();
+        let (mut points, mut connectivity, mut offsets, mut types) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for cell in space.cells() {
+            let ((nodes, pieces), map) = (&layouts[space.kind(cell)], space.mesh().map(cell));
+            for piece in pieces {
+                connectivity.extend(piece.iter().map(|node| (points.len() + node) as i64));
+                offsets.push(connectivity.len() as i64);
+                // VTK_LINE, VTK_TRIANGLE and VTK_QUAD.
+                types.push([3_u8, 5, 9][piece.len() - 2]);
+            }
+            points.extend(nodes.iter().map(|&node| map.point(node)).map(|[x, y]| [x, y, 0.0]));
+        }
+        let byte_order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
+        writeln!(file, r#"{START}"{byte_order}" header_type="UInt64">"#)?;
+        writeln!(
+            file,
+            r#"<UnstructuredGrid><Piece NumberOfPoints="{}" NumberOfCells="{}">"#,
+            points.len(),
+            types.len()
+        )?;
+        writeln!(file, r#"<PointData Scalars="{first}">"#)?;
+        for (name, components, values) in &self.arrays {
+            let vector = if *components > 1 { r#" NumberOfComponents="3""# } else { "" };
+            array(file, &format!(r#"type="Float64" Name="{name}"{vector}"#), values)?;
+        }
+        writeln!(file, "</PointData><Points>")?;
+        array(file, r#"type="Float64" Name="Points" NumberOfComponents="3""#, &points)?;
+        writeln!(file, "</Points><Cells>")?;
+        array(file, r#"type="Int64" Name="connectivity""#, &connectivity)?;
+        array(file, r#"type="Int64" Name="offsets""#, &offsets)?;
+        array(file, r#"type="UInt8" Name="types""#, &types)?;
+        writeln!(file, "</Cells></Piece></UnstructuredGrid></VTKFile>")
+    }
+}
+
+fn array<T: bytemuck::Pod>(file: &mut dyn Write, attributes: &str, values: &[T]) -> io::Result<()> {
+    let bytes: &[u8] = bytemuck::cast_slice(values);
+    write!(file, r#"<DataArray {attributes} format="binary">"#)?;
+    let mut encoder = EncoderWriter::new(file, &STANDARD);
+    encoder.write_all(&(bytes.len() as u64).to_ne_bytes())?;
+    encoder.write_all(bytes)?;
+    writeln!(encoder.finish()?, "</DataArray>")
+}
+
+/// The collection that gives each file its time.
+pub(super) fn collection(frames: &[(f64, String)]) -> String {
+    let line = |(time, file): &(f64, String)| {
+        format!("<DataSet timestep=\"{time}\" part=\"0\" file=\"{file}\"/>\n")
+    };
+    let lines: String = frames.iter().map(line).collect();
+    format!(
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\"><Collection>\n{lines}</Collection></VTKFile>\n"
+    )
+}
+
+/// The files of a collection, if it is just as [`collection`] writes it.
+pub(super) fn frames_of(text: &str) -> Option<Vec<&str>> {
+    let quoted = text.lines().filter(|line| line.starts_with("<DataSet")).map(|line| {
+        let parts: Vec<&str> = line.split('"').collect();
+        Some((parts.get(1)?.parse::<f64>().ok()?, *parts.get(5)?))
+    });
+    let frames: Vec<(f64, &str)> = quoted.collect::<Option<_>>()?;
+    let owned: Vec<(f64, String)> =
+        frames.iter().map(|&(time, file)| (time, file.into())).collect();
+    (collection(&owned) == text).then(|| frames.into_iter().map(|frame| frame.1).collect())
+}

@@ -1,0 +1,212 @@
+//! Stokes flow and its boundary conditions, as the user states them.
+
+use std::collections::BTreeMap;
+
+use super::{Motion, Solver};
+use crate::error::{Result, ensure};
+use crate::fe::{Coefficient, Known, Samples, Space};
+use crate::mesh::Face;
+
+/// The highest order of a [`Fluid`]'s velocity.
+pub const MAX_FLOW_ORDER: usize = 8;
+
+/// The problem ∇·(2 η ε(u)) − ∇p + ρ g + f = 0, ∇·u = 0 on a [`Space`], whose order is the velocity's.
+///
+/// The viscosity η starts as 1, and all else as 0. A side with no condition has free slip. Where nothing
+/// fixes the pressure's level its mean is zero, and where nothing stops a rigid motion the flow has none.
+///
+/// ```
+/// use dgrepro::{Boundary, Fluid, Grid, Heat, Space, Wall};
+///
+/// let space = Space::new(Grid::rectangle([0.0, 1.0], [0.0, 1.0], [4, 4]).periodic_x().build()?, 2)?;
+/// let still = || Wall::velocity(0.0, 0.0);
+/// let fluid = Fluid::new(&space).force(8.0, 0.0);
+/// let motion = fluid.boundary("bottom", still())?.boundary("top", still())?.solve()?;
+/// assert!((motion.at(0.3, 0.5)?[0] - 1.0).abs() < 1e-10);
+///
+/// let heat = Heat::new(&space).carried_by(&motion).conductivity(1.0).source(2.0);
+/// let temperature = heat.boundary("top", Boundary::temperature(0.0))?.steady()?;
+/// assert!((temperature.at(0.3, 0.0)? - 1.0).abs() < 1e-10);
+/// # Ok::<(), dgrepro::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Fluid {
+    pub(super) space: Space,
+    pub(crate) viscosity: Coefficient,
+    pub(crate) density: Coefficient,
+    pub(super) gravity: [Coefficient; 2],
+    pub(super) force: [Coefficient; 2],
+    /// The velocity in the cells that have one.
+    pub(super) given: [Coefficient; 2],
+    is_given: Vec<bool>,
+    walls: Vec<Wall>,
+    wall_of: BTreeMap<Face, usize>,
+}
+
+/// A boundary condition of Stokes flow.
+#[derive(Debug, Clone)]
+pub struct Wall {
+    holds: bool,
+    values: [Coefficient; 2],
+}
+
+/// What a face of a fluid cell meets.
+#[derive(Clone, Copy)]
+pub(super) enum Beyond<'a> {
+    Fluid,
+    Slip,
+    /// With the cell in which to sample it.
+    Velocity(&'a [Coefficient; 2], usize),
+    Traction(&'a [Coefficient; 2]),
+}
+
+impl Wall {
+    /// The velocity is given.
+    pub fn velocity(u: impl Into<Coefficient>, v: impl Into<Coefficient>) -> Self {
+        Self { holds: true, values: [u.into(), v.into()] }
+    }
+
+    /// The force on the fluid per unit area is given: its stress times the outward normal.
+    pub fn traction(tx: impl Into<Coefficient>, ty: impl Into<Coefficient>) -> Self {
+        Self { holds: false, values: [tx.into(), ty.into()] }
+    }
+}
+
+impl Fluid {
+    /// A fluid at rest, with free slip all round.
+    pub fn new(space: &Space) -> Self {
+        let zero = || [0.0.into(), 0.0.into()];
+        Self {
+            space: space.clone(),
+            viscosity: 1.0.into(),
+            density: 0.0.into(),
+            gravity: zero(),
+            force: zero(),
+            given: zero(),
+            is_given: vec![false; space.cells().len()],
+            walls: Vec::new(),
+            wall_of: BTreeMap::new(),
+        }
+    }
+
+    /// Sets η > 0.
+    pub fn viscosity(self, eta: impl Into<Coefficient>) -> Self {
+        Self { viscosity: eta.into(), ..self }
+    }
+
+    /// Sets ρ.
+    pub fn density(self, rho: impl Into<Coefficient>) -> Self {
+        Self { density: rho.into(), ..self }
+    }
+
+    /// Sets the vector g.
+    pub fn gravity(self, gx: impl Into<Coefficient>, gy: impl Into<Coefficient>) -> Self {
+        Self { gravity: [gx.into(), gy.into()], ..self }
+    }
+
+    /// Sets f, a force per unit volume.
+    pub fn force(self, fx: impl Into<Coefficient>, fy: impl Into<Coefficient>) -> Self {
+        Self { force: [fx.into(), fy.into()], ..self }
+    }
+
+    /// Puts a condition on a named boundary. Where names overlap, the later call holds. A curve inside
+    /// the mesh takes a velocity only.
+    pub fn boundary(mut self, name: &str, wall: Wall) -> Result<Self> {
+        let mesh = self.space.mesh();
+        for &face in mesh.boundary(name)? {
+            let other = mesh.neighbour(face);
+            ensure!(
+                wall.holds || other.is_none(),
+                "`{name}` lies inside the mesh, where it takes a velocity, but no traction"
+            );
+            self.wall_of
+                .extend([face].into_iter().chain(other).map(|face| (face, self.walls.len())));
+        }
+        self.walls.push(wall);
+        Ok(self)
+    }
+
+    /// Gives the velocity in a named region. It is the boundary value of the flow next to it.
+    pub fn velocity_in(
+        mut self,
+        region: &str,
+        u: impl Into<Coefficient>,
+        v: impl Into<Coefficient>,
+    ) -> Result<Self> {
+        let (mesh, [x, y]) = (self.space.mesh(), self.given);
+        self.given = [x.except_in(mesh, region, u)?, y.except_in(mesh, region, v)?];
+        mesh.region(region)?.iter().for_each(|&cell| self.is_given[cell] = true);
+        Ok(self)
+    }
+
+    /// The space of the problem.
+    pub fn space(&self) -> &Space {
+        &self.space
+    }
+
+    /// The flow at t = 0, by a direct solve and iterative refinement. A viscosity in the strain rate
+    /// takes [`Coupled`](crate::Coupled).
+    ///
+    /// It fails if the data admit no flow, or if round-off leaves under three digits.
+    pub fn solve(&self) -> Result<Motion> {
+        Solver::new(self)?.first(self)
+    }
+
+    pub(crate) fn flows_in(&self, cell: usize) -> bool {
+        !self.is_given[cell]
+    }
+
+    pub(super) fn beyond(&self, face: Face) -> Beyond<'_> {
+        match (self.wall_of.get(&face).map(|&k| &self.walls[k]), self.space.mesh().neighbour(face))
+        {
+            (Some(Wall { holds: true, values }), _) => Beyond::Velocity(values, face.cell()),
+            (Some(Wall { values, .. }), _) => Beyond::Traction(values),
+            (None, Some(other)) if self.flows_in(other.cell()) => Beyond::Fluid,
+            (None, Some(other)) => Beyond::Velocity(&self.given, other.cell()),
+            (None, None) => Beyond::Slip,
+        }
+    }
+
+    pub(crate) fn slips_on(&self, face: Face) -> bool {
+        self.flows_in(face.cell()) && matches!(self.beyond(face), Beyond::Slip)
+    }
+
+    /// The coefficients of ρ g + f.
+    pub(crate) fn drives(&self) -> impl Iterator<Item = &Coefficient> {
+        [&self.density].into_iter().chain(&self.gravity).chain(&self.force)
+    }
+
+    /// The coefficients that act inside the cells.
+    pub(crate) fn materials(&self) -> impl Iterator<Item = &Coefficient> {
+        self.drives().chain(&self.given).chain([&self.viscosity])
+    }
+
+    /// The coefficients of the conditions, each with its faces.
+    pub(crate) fn boundary_data(&self) -> impl Iterator<Item = (&Coefficient, Vec<Face>)> {
+        self.walls.iter().enumerate().flat_map(|(k, wall)| {
+            let faces = self.wall_of.iter().filter(|entry| *entry.1 == k).map(|entry| *entry.0);
+            let faces: Vec<Face> = faces.collect();
+            wall.values.iter().map(move |datum| (datum, faces.clone()))
+        })
+    }
+
+    /// With its laws evaluated in some state.
+    pub(crate) fn knowing(&self, known: &Known) -> Self {
+        let mut bound = self.clone();
+        let vectors = bound.gravity.iter_mut().chain(&mut bound.force);
+        for law in vectors.chain([&mut bound.density]) {
+            *law = law.knowing(known);
+        }
+        bound.viscosity(self.viscosity.knowing(&known.bounded()))
+    }
+
+    /// A `computed` velocity, with the given one in its regions.
+    pub(crate) fn complete(&self, computed: [Samples; 2]) -> [Coefficient; 2] {
+        let computed = computed.map(Coefficient::sampled);
+        if !self.is_given.contains(&true) {
+            return computed;
+        }
+        [0, 1].map(|d| computed[d].clone().except_where(&self.is_given, self.given[d].clone()))
+    }
+}
