@@ -27,10 +27,65 @@ pub enum Error {
     RoundOff(String),
 }
 
+/// The kind of an [`Error`], for code that reacts to a failure and does not print it.
+///
+/// ```
+/// use dgrepro::{Error, ErrorKind};
+///
+/// let error = Error::TooLarge("it needs 40 GB".into());
+/// assert_eq!(error.kind(), ErrorKind::OutOfMemory);
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The input is wrong, or a coefficient has left its range.
+    InvalidInput,
+    /// The problem has no unique solution.
+    Singular,
+    /// An iteration diverged, stalled or reached its limit.
+    NoConvergence,
+    /// The solution grew far beyond what its data allow.
+    BlowUp,
+    /// The problem does not fit in memory. A shorter step or another guess will not help.
+    OutOfMemory,
+    /// Round-off leaves too few digits of the solution.
+    RoundOff,
+}
+
 /// A result that fails with [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
+    /// Returns the kind of the failure.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Input(_) => ErrorKind::InvalidInput,
+            Self::Singular(_) => ErrorKind::Singular,
+            Self::NoConvergence(_) => ErrorKind::NoConvergence,
+            Self::BlowUp(_) => ErrorKind::BlowUp,
+            Self::OutOfMemory | Self::TooLarge(_) => ErrorKind::OutOfMemory,
+            Self::RoundOff(_) => ErrorKind::RoundOff,
+        }
+    }
+
+    /// Whether a solver may try again with a shorter step or another guess.
+    pub(crate) fn is_recoverable(&self) -> bool {
+        self.kind() != ErrorKind::OutOfMemory
+    }
+
+    /// Rewrites the message, and keeps the kind.
+    #[must_use]
+    pub(crate) fn map_message(self, rewrite: impl FnOnce(String) -> String) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(rewrite(message)),
+            Self::Singular(message) => Self::Singular(rewrite(message)),
+            Self::NoConvergence(message) => Self::NoConvergence(rewrite(message)),
+            Self::BlowUp(message) => Self::BlowUp(rewrite(message)),
+            Self::OutOfMemory => Self::OutOfMemory,
+            Self::TooLarge(message) => Self::TooLarge(rewrite(message)),
+            Self::RoundOff(message) => Self::RoundOff(rewrite(message)),
+        }
+    }
     /// Puts the place where bad input was found, such as a file name, before its message.
     #[must_use]
     pub fn at(self, place: impl std::fmt::Display) -> Self {
@@ -56,7 +111,17 @@ impl Error {
     }
 }
 
-/// An [`Error::Input`] with a formatted message.
+/// Turns a failure into `None` if the caller can try something else. A lack of memory stays an
+/// error.
+pub(crate) fn recover<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if error.is_recoverable() => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Makes an [`Error::Input`] with a formatted message.
 macro_rules! input {
     ($($message:tt)+) => { $crate::error::Error::Input(format!($($message)+)) };
 }

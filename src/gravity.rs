@@ -1,11 +1,14 @@
 //! The gravity of bodies that are infinitely long across the plane. SI units; y points up.
 
 use crate::baselines::rectangles::Rectangles;
-use crate::element::{Point, Shape};
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Context;
+use crate::coefficient::points::Points;
+use crate::coefficient::role::Role;
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
-use crate::fe::{Allowed, Coefficient};
 use crate::mesh::Mesh;
-use crate::plane::{difference, dot, length, sum};
+use crate::plane::{Point, difference, dot, length, sum};
 
 /// G in m³ kg⁻¹ s⁻² (CODATA 2018).
 pub const GRAVITATIONAL_CONSTANT: f64 = 6.6743e-11;
@@ -13,8 +16,8 @@ pub const GRAVITATIONAL_CONSTANT: f64 = 6.6743e-11;
 /// The downward pull of a cylinder at a station: 2πG R² Δρ z/(x² + z²), and linear inside it.
 pub fn cylinder_gravity(centre: Point, radius: f64, density: f64, station: Point) -> f64 {
     let (x, z) = (station[0] - centre[0], station[1] - centre[1]);
-    let share = (radius * radius / (x * x + z * z)).min(1.0);
-    std::f64::consts::TAU * GRAVITATIONAL_CONSTANT * density * share * z
+    let fraction = (radius * radius / (x * x + z * z)).min(1.0);
+    std::f64::consts::TAU * GRAVITATIONAL_CONSTANT * density * fraction * z
 }
 
 /// The downward pull at some stations of a density field on the rectangle `x` × `y`, by 2 × 2 Gauss
@@ -29,9 +32,16 @@ pub fn gravity_anomaly(
     let weight = 2.0 * GRAVITATIONAL_CONSTANT * grid.spacing().iter().product::<f64>() / 4.0;
     let mut pulls = vec![0.0; stations.len()];
     for cell in 0..grid.cell_count() {
-        for point in grid.points(cell, Rectangles::GAUSS_POINTS) {
-            let line_mass =
-                weight * density.sample("the density", Allowed::Finite, cell, point, 0.0)?;
+        let points = grid.points(cell, Rectangles::GAUSS_POINTS);
+        let mut densities = [0.0; 4];
+        density.evaluate(
+            Role::finite("the density"),
+            Context::at(0.0),
+            Points::anywhere(cell, &points),
+            &mut densities,
+        )?;
+        for (point, density) in points.into_iter().zip(densities) {
+            let line_mass = weight * density;
             if line_mass != 0.0 {
                 for (pull, station) in pulls.iter_mut().zip(stations) {
                     let (x, z) = (station[0] - point[0], station[1] - point[1]);
@@ -47,14 +57,16 @@ pub fn gravity_anomaly(
     Ok(pulls)
 }
 
-/// A patch is split in four for a station that is nearer its centre than this many times its radius.
+/// A patch is split in four for a station that is nearer its centre than this many times its
+/// radius.
 const NEAR: f64 = 3.0;
 
-/// Round a station inside the mass, the patches below this share of a cell are left out.
+/// Round a station inside the mass, the patches below this fraction of a cell are left out.
 const SMALLEST: f64 = 1e-6;
 
 /// The downward pull at some stations of a density on a 2D mesh, by `points` Gauss points per
-/// direction. `density` gets the cell, the reference point and the point. The stations may be anywhere.
+/// direction. `density` gets the cell, the reference point and the point. The stations may be
+/// anywhere.
 pub(crate) fn gravity_of_mesh(
     mesh: &Mesh,
     points: usize,
@@ -65,7 +77,8 @@ pub(crate) fn gravity_of_mesh(
     let mut pulls = vec![0.0; stations.len()];
     for cell in 0..mesh.cell_count() {
         let (shape, map) = (mesh.shape(cell), mesh.map(cell));
-        // Each is the reference cell, shifted and scaled, and the stations that it has yet to pull.
+        // Each patch is the reference cell shifted and scaled, with the stations that it has yet to
+        // be summed for.
         let mut patches = vec![([0.0; 2], 1.0, (0..stations.len()).collect::<Vec<_>>())];
         while let Some((shift, scale, waiting)) = patches.pop() {
             let within = |point: Point| sum(shift, point.map(|x| scale * x));
@@ -89,11 +102,13 @@ pub(crate) fn gravity_of_mesh(
                 }
             }
             if !near.is_empty() && scale.abs() > SMALLEST {
-                // A quarter at each corner, and in a triangle a fourth that is upside down.
+                // There is a quarter at each corner, and in a triangle a fourth one that is upside
+                // down.
                 let corners = shape.corners().iter().map(|corner| (corner.map(|x| x / 2.0), 0.5));
                 let quarters = corners.chain([([-0.5; 2], -0.5)]).take(4);
-                patches
-                    .extend(quarters.map(|(at, share)| (within(at), share * scale, near.clone())));
+                patches.extend(
+                    quarters.map(|(at, fraction)| (within(at), fraction * scale, near.clone())),
+                );
             }
         }
     }

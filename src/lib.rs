@@ -31,6 +31,7 @@
 //! | join flow, heat, composition and stress, or make them non-linear | [`Coupled`] |
 //! | fit a model to data | [`inverse`] |
 //! | read values, integrals and errors | [`Field`] |
+//! | learn what a solver changed to stay stable | [`Diagnostic`] |
 //! | run a case file | [`case`] |
 //! | check numbers and write a report | [`harness`], [`figure`] |
 //!
@@ -46,7 +47,7 @@ pub mod harness;
 mod memory;
 mod plane;
 
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use files::abandon_output;
 pub use plane::Point;
 
@@ -55,13 +56,19 @@ mod baselines;
 #[cfg(feature = "solver")]
 pub mod case;
 #[cfg(feature = "solver")]
+mod coefficient;
+#[cfg(feature = "solver")]
 mod coupled;
+#[cfg(feature = "solver")]
+mod diagnostic;
 #[cfg(feature = "solver")]
 mod element;
 #[cfg(feature = "solver")]
 mod fe;
 #[cfg(feature = "solver")]
 mod gravity;
+#[cfg(feature = "solver")]
+mod heat;
 #[cfg(feature = "solver")]
 pub mod inverse;
 #[cfg(feature = "solver")]
@@ -70,6 +77,8 @@ mod kernel;
 mod linalg;
 #[cfg(feature = "solver")]
 mod mesh;
+#[cfg(feature = "solver")]
+mod stabilisation;
 #[cfg(feature = "solver")]
 mod stokes;
 #[cfg(feature = "solver")]
@@ -85,15 +94,23 @@ mod testing;
 #[cfg(feature = "solver")]
 pub use {
     baselines::continuous::Continuous,
-    baselines::stokes::{Flow, Inclusion, Phase, Stokes},
+    baselines::stokes::{Phase, Stokes, flow::Flow, inclusion::Inclusion},
     baselines::sweeps::{Iterate, Sweep, Sweeps},
-    coupled::{Coupled, Evolution, State},
-    element::{Element, MAX_ORDER, Shape},
-    fe::{Coefficient, Field, MAX_UNKNOWNS, Space, Variable, convergence_order},
+    coefficient::{Coefficient, variable::Variable},
+    coupled::{evolution::Evolution, problem::Coupled, state::State},
+    diagnostic::{Diagnostic, DiagnosticKind},
+    element::{Element, MAX_ORDER, shape::Shape},
+    fe::field::{Field, convergence_order},
+    fe::space::{MAX_UNKNOWNS, Space},
     gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly},
-    mesh::{Diagonal, Grid, MAX_CELLS, Mesh},
-    stokes::{Fluid, MAX_FLOW_ORDER, Motion, Wall},
-    stress::{Stress, StressSolution, StressSystem},
-    time::{LOW_STORAGE_RK4, MAX_STEPS, Scheme, Transient},
-    transport::{Boundary, Heat, HeatFlow, System},
+    heat::{budget::HeatFlow, system::System},
+    mesh::grid::{Diagonal, Grid},
+    mesh::{MAX_CELLS, Mesh},
+    stokes::motion::Motion,
+    stokes::problem::{Fluid, MAX_FLOW_ORDER, Wall},
+    stress::problem::Stress,
+    stress::system::{StressSolution, StressSystem},
+    time::scheme::{LOW_STORAGE_RK4, Scheme},
+    time::{driver::MAX_STEPS, transient::Transient},
+    transport::problem::{Boundary, Heat},
 };

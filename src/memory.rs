@@ -1,13 +1,14 @@
 //! Refuses work that cannot fit in memory, before the allocator or the kernel ends the process.
 //!
-//! The limits are read from Linux's /proc and /sys. Elsewhere none is known, and nothing is refused.
+//! The limits are read from Linux's /proc and /sys. Elsewhere none is known, and nothing is
+//! refused.
 
 use std::fs::read_to_string;
 use std::path::Path;
 
 use crate::error::{Error, Result};
 
-/// A smaller need is not worth the reading of the limits.
+/// A smaller need than this is not worth reading the limits for.
 const SMALL: f64 = 16e6;
 
 /// Fails unless `bytes` more can be had for `purpose`.
@@ -27,7 +28,7 @@ fn shown(bytes: f64) -> String {
     if bytes < 1e9 { format!("{:.0} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
 }
 
-/// The bytes that each limit leaves, and its name.
+/// Returns the bytes that each limit leaves, with a phrase that names it.
 fn limits() -> Vec<(f64, &'static str)> {
     let [machine, process, allowed, groups] =
         ["meminfo", "self/status", "self/limits", "self/cgroup"]
@@ -43,7 +44,8 @@ fn limits() -> Vec<(f64, &'static str)> {
     all.into_iter().filter_map(|(free, source)| Some((free?, source))).collect()
 }
 
-/// The least that the process's control groups and their parents leave, in version 1 or 2.
+/// Returns the least memory that the process's control groups and their parents leave, in version 1
+/// or 2 of cgroups.
 fn in_container(root: &Path, groups: &str) -> Option<f64> {
     let of_line = |line: &str| {
         let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
@@ -63,7 +65,8 @@ fn in_container(root: &Path, groups: &str) -> Option<f64> {
     groups.lines().filter_map(of_line).reduce(f64::min)
 }
 
-/// The number after `key` at the start of a line. "unlimited" and "max" are none.
+/// Returns the number after `key` at the start of a line. The words "unlimited" and "max" give
+/// none.
 fn number(text: &str, key: &str) -> Option<f64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }

@@ -5,7 +5,10 @@ use std::f64::consts::TAU;
 use proptest::prelude::{Strategy, any};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::{Diagonal, Field, Grid, Mesh, Space};
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::mesh::Mesh;
+use crate::mesh::grid::{Diagonal, Grid};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Cells {

@@ -1,19 +1,22 @@
-//! The fixed point that lags the stretching terms: (M + We A) σ_new = f + We S σ.
+//! The fixed-point iteration of Helal (2016), which lags the stretching terms: (M + We A) σ_new =
+//! f + We S σ.
 
 use crate::error::{Error, Result};
-use crate::fe::Work;
-use crate::linalg::{Block, Blocks, Lu};
-use crate::stress::{StressSolution, StressSystem, check, stretch};
+use crate::fe::problem_size::SolverKind;
+use crate::linalg::blocks::{Block, BlockMatrix};
+use crate::linalg::lu::Lu;
+use crate::stress::stretching::stretch;
+use crate::stress::system::{StressSolution, StressSystem, check_parameters};
 
-/// On the relative L2 change of the tensor.
+/// The iteration stops when the relative L2 change of the tensor is below this.
 const TOLERANCE: f64 = 1e-10;
 
-const MOST_ITERATIONS: usize = 1000;
+const MAX_ITERATIONS: usize = 1000;
 
-/// A change this many times the least so far is divergence.
+/// The iteration has diverged if a change is this many times the least so far.
 const DIVERGENCE: f64 = 1e4;
 
-/// σ₁₁, σ₁₂, σ₂₂ and a zero, to fill a SIMD register.
+/// The components σ₁₁, σ₁₂ and σ₂₂, padded with a zero to fill a SIMD register.
 type Padded = [f64; 4];
 
 impl StressSystem {
@@ -21,16 +24,16 @@ impl StressSystem {
     /// three scalar transport equations. It diverges at high We, and then fails with
     /// [`Error::NoConvergence`].
     pub fn fixed_point(&mut self, weissenberg: f64, lambda: f64) -> Result<StressSolution> {
-        check(weissenberg, lambda)?;
+        check_parameters(weissenberg, lambda)?;
         self.factorise(weissenberg)?;
         let load = self.load(weissenberg, lambda);
         let [mut old, mut new] = [(); 2].map(|()| vec![[0.0; 4]; load.len()]);
-        let (mut least, mut fate) =
-            (f64::INFINITY, format!("has not settled after {MOST_ITERATIONS} iterations"));
-        for iteration in 1..=MOST_ITERATIONS {
+        let (mut least, mut outcome) =
+            (f64::INFINITY, format!("has not settled after {MAX_ITERATIONS} iterations"));
+        for iteration in 1..=MAX_ITERATIONS {
             let [change, norm] = self.step(weissenberg, &load, &old, &mut new);
             if !change.is_finite() || change > DIVERGENCE * least {
-                fate = "diverges".into();
+                outcome = "diverges".into();
                 break;
             }
             if change <= TOLERANCE * norm {
@@ -40,14 +43,14 @@ impl StressSystem {
             std::mem::swap(&mut old, &mut new);
         }
         Err(Error::NoConvergence(format!(
-            "the fixed point {fate} at We = {weissenberg}; use the coupled solver, `StressSystem::coupled`"
+            "the fixed point {outcome} at We = {weissenberg}; use the coupled solver, `StressSystem::coupled`"
         )))
     }
 
     /// The spectral radius of [`StressSystem::fixed_point`], which converges if this is below one.
     /// It is the mean growth over the second half of 300 power iterations.
     pub fn fixed_point_rate(&mut self, weissenberg: f64) -> Result<f64> {
-        check(weissenberg, 0.0)?;
+        check_parameters(weissenberg, 0.0)?;
         self.factorise(weissenberg)?;
         let mut random = fastrand::Rng::with_seed(1);
         let mut noise = || random.f64() - 0.5;
@@ -70,8 +73,8 @@ impl StressSystem {
         if self.transport.is_some() {
             return Ok(());
         }
-        self.space.check_direct_solve(Work::Advection)?;
-        let mut matrix: Blocks = self.advection.clone();
+        self.space.check_direct_solve(SolverKind::Advection)?;
+        let mut matrix: BlockMatrix = self.advection.clone();
         for (Block { matrix, .. }, (nodes, moments)) in matrix.blocks.iter_mut().zip(self.cells()) {
             *matrix *= weissenberg;
             for (i, row) in moments.chunks(nodes.len()).enumerate() {
@@ -82,7 +85,7 @@ impl StressSystem {
         Ok(())
     }
 
-    /// One iteration. Returns the L2 norms of the change and of the new tensor.
+    /// Takes one iteration, and returns the L2 norms of the change and of the new tensor.
     fn step(
         &self,
         weissenberg: f64,

@@ -1,4 +1,5 @@
-//! What the papers' comparisons need: their own methods, and those that they set against DG.
+//! The other methods that the papers use or compare with DG. Nothing in the DG core depends on
+//! them.
 
 pub(crate) mod continuous;
 mod fixed_point;

@@ -1,8 +1,8 @@
 //! Equal rectangles, whose nodes and neighbours follow from their numbers.
 
-use crate::element::Point;
 use crate::error::Result;
-use crate::mesh::Grid;
+use crate::mesh::grid::Grid;
+use crate::plane::Point;
 
 /// The corners of a cell, as steps from its lower left node.
 const CORNERS: [[usize; 2]; 4] = [[0, 0], [1, 0], [0, 1], [1, 1]];
@@ -47,7 +47,7 @@ impl Rectangles {
         CORNERS.map(|[a, b]| self.node([cell % self.cells[0] + a, cell / self.cells[0] + b]))
     }
 
-    /// The places at some fractions of a cell's sides.
+    /// Returns the positions at some fractions of a cell's sides.
     pub fn points<const N: usize>(&self, cell: usize, fractions: [Point; N]) -> [Point; N] {
         let (index, spacing) = ([cell % self.cells[0], cell / self.cells[0]], self.spacing());
         fractions.map(|fraction| {
@@ -55,7 +55,8 @@ impl Rectangles {
         })
     }
 
-    /// The bilinear function of each corner, and its gradient, at fractions of a cell's sides.
+    /// Returns the bilinear function of each corner, with its gradient, at fractions of a cell's
+    /// sides.
     pub fn shape_functions(&self, fraction: Point) -> [(f64, Point); 4] {
         let spacing = self.spacing();
         CORNERS.map(|corner| {

@@ -3,17 +3,24 @@
 use faer::{Mat, MatRef};
 
 use crate::error::{Error, Result};
-use crate::fe::{Field, Space};
-use crate::linalg::{inverse, peak, product, scale_columns, times};
-use crate::transport::System;
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::fe::values::CellValues;
+use crate::heat::assembly::outer_jump_weights;
+use crate::heat::discretisation::Load;
+use crate::heat::posedness::check_consistency;
+use crate::heat::system::System;
+use crate::linalg::dense::{inverse, product, scale_columns};
+use crate::linalg::vectors::{matvec, max_norm};
+use crate::transport::matrix::CellMatrices;
 
 /// Which values of its neighbours a cell sees during a sweep.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sweep {
-    /// The newest. Cells take their turns in the order of the mesh.
+    /// The newest values. Cells take their turns in the order of the mesh.
     GaussSeidel,
-    /// Those from before the sweep.
+    /// The values from before the sweep.
     Jacobi,
 }
 
@@ -43,11 +50,14 @@ impl System {
     /// Sweeps that start from zero. They can diverge if the penalty is small, above all on
     /// triangles; see [`Heat::ldg_flux`](crate::Heat::ldg_flux).
     pub fn sweeps(&self, method: Sweep) -> Result<Sweeps> {
-        let terms = self.terms();
-        let (space, ldg) = (terms.heat.space.clone(), terms.ldg()?);
-        ldg.check_consistency()?;
-        let (n, fields) = (space.unknowns(), 1 + terms.axes().len());
-        let (mut rows, mut load) = (vec![Vec::new(); fields * n], self.load.clone());
+        let discretisation = self.discretisation();
+        let space = discretisation.space().clone();
+        check_consistency(discretisation)?;
+        let axes =
+            if discretisation.heat.conductivity.is_zero() { 0 } else { space.mesh().dimension() };
+        let (n, fields) = (space.unknowns(), 1 + axes);
+        let mut rows = vec![Vec::new(); fields * n];
+        let mut load = self.equations.load.clone();
         let lifted = self.flux(&Field::zero(&space))?;
         load.resize(fields * n, 0.0);
         let mut add = |down: &[usize], across: &[usize], part: MatRef<'_, f64>| {
@@ -57,23 +67,27 @@ impl System {
                 );
             }
         };
-        // (A + P) T + Gᵀ q = f and q − W G T = W b.
+        // The mixed equations are (A + P) T + Gᵀ q = f and q − W G T = W b.
         for cell in space.cells() {
-            let patch = ldg.patch(cell);
-            let t: Vec<usize> = patch.unknowns.iter().map(|&i| i as usize).collect();
-            add(&t, &t, ldg.direct_terms(&patch)?.as_ref());
-            for axis in terms.axes() {
+            let values = CellValues::new(&space, cell);
+            let data = discretisation.cell_data(&values, Load::Omitted)?;
+            let matrices = CellMatrices::new(&values, &data);
+            let t: Vec<usize> = matrices.patch.unknowns.iter().map(|&i| i as usize).collect();
+            let outer_weights = outer_jump_weights(discretisation, &values, &data)?;
+            add(&t, &t, matrices.advection_and_penalty(&outer_weights).as_ref());
+            let weights = values.weighted(discretisation.conductivity(values.interior_points())?);
+            for axis in 0..axes {
                 let q: Vec<usize> = space.range(cell).map(|i| (1 + axis) * n + i).collect();
-                let (g, basis) = (ldg.gradient(&patch, axis)?, &space.reference(cell).volume);
-                let slopes = basis.evaluate_rows(space.divide_rows_by_mass(cell, g.clone()));
-                let moments =
-                    basis.moments_of_rows(scale_columns(slopes, terms.conductances(cell)?));
+                let g = matrices.gradient(axis);
+                let weighted =
+                    scale_columns(matrices.gradient_at_points(g.clone()), weights.iter().copied());
+                let moments = values.reference().volume.moments_of_rows(weighted);
                 add(&t, &q, g.as_ref());
                 add(&q, &t, (-space.divide_rows_by_mass(cell, moments)).transpose());
                 add(&q, &q, Mat::identity(q.len(), q.len()).as_ref());
-                // The system's load is f − Gᵀ W b.
+                // The system's load is f − Gᵀ W b, so Gᵀ W b is added back.
                 let lifted = lifted[axis].cell(cell);
-                t.iter().zip(times(g.as_ref(), lifted)).for_each(|(&i, share)| load[i] += share);
+                t.iter().zip(matvec(g.as_ref(), lifted)).for_each(|(&i, term)| load[i] += term);
                 q.iter().zip(lifted).for_each(|(&i, &value)| load[i] = value);
             }
         }
@@ -120,7 +134,7 @@ impl Sweeps {
             let mut change = self.state[..n].to_vec();
             self.update()?;
             change.iter_mut().zip(&self.state).for_each(|(old, new)| *old -= new);
-            if peak(&change) <= tolerance * peak(&self.state[..n]) {
+            if max_norm(&change) <= tolerance * max_norm(&self.state[..n]) {
                 return Ok((self.current()?, count));
             }
         }
@@ -146,7 +160,7 @@ impl Sweeps {
                 self.state[i] += change;
             }
         }
-        if peak(&self.state) > 1e100 {
+        if max_norm(&self.state) > 1e100 {
             return Err(Error::NoConvergence("the sweeps diverge; use a direct solve".into()));
         }
         Ok(())

@@ -1,29 +1,32 @@
 //! The `[check]` table: probes, rows of the results and an exact solution, which become claims.
 
-use super::formula::{Formula, Tape};
-use super::settings::{Setting, read};
-use super::{Outcome, Source};
-use crate::element::Point;
-use crate::error::{Result, ensure, input};
-use crate::fe::Field;
+use crate::case::document::Files;
+use crate::case::outcome::Outcome;
+use crate::case::quantity::{Component, Measure, PhysicalField, Quantity};
+use crate::case::settings::{Setting, read};
+use crate::coefficient::formula::Formula;
+use crate::coefficient::formula::tape::Tape;
+use crate::error::{Error, Result, ensure, input};
+use crate::fe::field::Field;
 use crate::files::Csv;
 use crate::harness::{Claim, Expect};
-use crate::linalg::peak;
+use crate::linalg::vectors::max_norm;
+use crate::plane::Point;
 
-/// With no tolerance given, this share of the field's largest magnitude is allowed.
+/// If no tolerance is given, this fraction of the field's largest magnitude is allowed.
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Checks {
     probes: Vec<Probe>,
-    /// For the first components.
+    /// The exact solution of each component, as far as one is given.
     exact: Vec<Option<Formula>>,
     max_l2_error: Option<f64>,
     results: Vec<Row>,
 }
 
 /// A check of one row of `results.csv`.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct Row {
     place: String,
     name: String,
@@ -31,12 +34,12 @@ struct Row {
     tolerance: Option<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct Probe {
     /// Where the case gives it.
     place: String,
     at: Point,
-    /// For each component.
+    /// The expected value of each component, if one is given.
     expected: Vec<Option<f64>>,
     tolerance: Option<f64>,
 }
@@ -44,22 +47,23 @@ struct Probe {
 /// What the checks need to know of the problem.
 pub(super) struct Target<'a> {
     pub dimension: usize,
-    pub components: &'a [&'a str],
-    pub contains: &'a dyn Fn(Point) -> bool,
+    pub components: &'a [Component],
 }
 
 impl Target<'_> {
-    /// A value for some components: a table by name, or a list of all, or of the velocity's two.
+    /// Reads a value for some components. They may be given as a table by name, as a list of all,
+    /// or as a list of the velocity's two.
     fn each<T>(
         &self,
         given: &Setting<'_>,
         parse: impl Fn(&Setting<'_>) -> Result<T>,
     ) -> Result<Vec<Option<T>>> {
+        let names: Vec<&str> = self.components.iter().map(|component| component.name()).collect();
         if given.value.is_table() {
-            given.check_keys(self.components)?;
-            return self.components.iter().map(|name| read(&given.get(name), &parse)).collect();
+            given.check_keys(&names)?;
+            return names.iter().map(|name| read(&given.get(name), &parse)).collect();
         }
-        let count = if self.components[0] == "u" && given.items().len() == 2 {
+        let count = if self.components[0] == Component::U && given.items().len() == 2 {
             2
         } else {
             self.components.len()
@@ -67,7 +71,7 @@ impl Target<'_> {
         if count > 1 && !given.value.is_array() {
             return Err(given.error(format!(
                 "expected a list of {count} values, or a table with some of {}",
-                self.components.join(", ")
+                names.join(", ")
             )));
         }
         given.list(count, |value| parse(value).map(Some))
@@ -75,14 +79,14 @@ impl Target<'_> {
 }
 
 impl Checks {
-    pub fn new(table: &Setting<'_>, source: &Source<'_>, target: &Target<'_>) -> Result<Self> {
+    pub fn new(table: &Setting<'_>, files: &Files, target: &Target<'_>) -> Result<Self> {
         let [probes, exact, max_l2_error, results] =
             table.keys(["probes", "exact", "max_l2_error", "results"])?;
         let probes = match probes {
             Some(file) if file.value.is_str() => {
                 let name = file.text()?;
                 let listed =
-                    probes_of_file(&source.read(&file)?, target).map_err(|error| error.at(name))?;
+                    probes_of_file(&files.read(&file)?, target).map_err(|error| error.at(name))?;
                 listed
                     .into_iter()
                     .map(|probe| Probe { place: format!("{name}: {}", probe.place), ..probe })
@@ -94,8 +98,7 @@ impl Checks {
                 .map(|item| probe(&item, target))
                 .collect::<Result<Vec<_>>>()?,
         };
-        for Probe { place, at: at @ [x, y], expected, tolerance } in &probes {
-            ensure!((target.contains)(*at), "{place}: the point ({x}, {y}) is outside the mesh");
+        for Probe { place, expected, tolerance, .. } in &probes {
             ensure!(
                 tolerance.is_none_or(|tolerance| tolerance >= 0.0),
                 "{place}: the tolerance is negative"
@@ -108,7 +111,7 @@ impl Checks {
         if max_l2_error.is_some() {
             table.require("exact", exact.clone())?;
         }
-        let exact = read(&exact, |exact| target.each(exact, |value| value.formula()))?;
+        let exact = read(&exact, |exact| target.each(exact, |value| Ok(value.entry()?.formula)))?;
         Ok(Self {
             probes,
             exact: exact.unwrap_or_default(),
@@ -121,14 +124,23 @@ impl Checks {
         })
     }
 
+    /// Fails unless a mesh `contains` every probe.
+    pub fn check_positions(&self, contains: impl Fn(Point) -> bool) -> Result<()> {
+        for Probe { place, at: at @ [x, y], .. } in &self.probes {
+            ensure!(contains(*at), "{place}: the point ({x}, {y}) is outside the mesh");
+        }
+        Ok(())
+    }
+
     /// Adds the probes' values, the L2 error and the claims.
     pub fn apply(&self, outcome: &mut Outcome) -> Result<()> {
         self.apply_probes(outcome)?;
         self.add_errors(outcome);
-        let is_defined =
-            |(name, value): (&str, f64)| !(name.starts_with("l2_error") && value.is_nan());
+        let is_error = |quantity: &&Quantity| {
+            matches!(quantity.measure, Measure::L2Error | Measure::FurtherL2Error(_))
+        };
         ensure!(
-            outcome.quantities().all(is_defined),
+            !outcome.quantities.iter().filter(is_error).any(|error| error.value.is_nan()),
             "check.exact: it is NaN or infinite somewhere in the mesh"
         );
         if let Some(bound) = self.max_l2_error {
@@ -151,19 +163,20 @@ impl Checks {
     }
 
     fn apply_probes(&self, outcome: &mut Outcome) -> Result<()> {
-        // A component that should be zero takes its size from the others.
-        let size = |of: &str| {
-            let alike = outcome.fields.iter().filter(|(name, _)| kind(name) == kind(of));
-            alike.map(|(_, field)| peak(&field.nodal_values())).fold(0.0, f64::max)
+        if self.probes.is_empty() {
+            return Ok(());
+        }
+        // A component that should be zero takes its size from the others of its field.
+        let size = |&(of, _): &(Component, Field)| {
+            let alike = outcome
+                .fields
+                .iter()
+                .filter(|(other, _)| other.physical_field() == of.physical_field());
+            alike.map(|(_, field)| max_norm(&field.nodal_values())).fold(0.0, f64::max)
         };
-        let scales: Vec<f64> = outcome
-            .fields
-            .iter()
-            .filter(|_| !self.probes.is_empty())
-            .map(|field| size(field.0))
-            .collect();
-        let range = |(name, field): &(&str, Field)| {
-            if *name == "C" { field.range() } else { [f64::MIN, f64::MAX] }
+        let scales: Vec<f64> = outcome.fields.iter().map(size).collect();
+        let range = |(component, field): &(Component, Field)| {
+            if *component == Component::C { field.range() } else { [f64::MIN, f64::MAX] }
         };
         let bounds: Vec<[f64; 2]> = outcome.fields.iter().map(range).collect();
         for Probe { place, at: at @ [x, y], expected, tolerance } in &self.probes {
@@ -186,7 +199,7 @@ impl Checks {
                         "none is given: a millionth of the field's size",
                     ),
                 };
-                let name = format!("{}({x}, {y})", outcome.fields[c].0);
+                let name = format!("{}({x}, {y})", outcome.fields[c].0.name());
                 outcome.claims.push(Claim::new(name, place, values[c]).reference(expect));
             }
             outcome.probes.push((*at, values));
@@ -198,35 +211,28 @@ impl Checks {
         !self.exact.is_empty()
     }
 
-    /// Adds `l2_error`, of the first of the velocity, p, T, C and the stress that has an exact value.
-    /// Each further one gets a row with its name. One is NaN if the exact value is not finite, as at t = 0
-    /// for a point source.
+    /// Adds `l2_error`, of the first of the velocity, p, T, C and the stress that has an exact
+    /// value. Each further one gets a row with its name. One is NaN if the exact value is not
+    /// finite, as at t = 0 for a point source.
     pub fn add_errors(&self, outcome: &mut Outcome) {
-        let mut errors: Vec<(&str, f64)> = Vec::new();
-        for ((name, field), exact) in outcome.fields.iter().zip(&self.exact) {
+        let mut errors: Vec<(PhysicalField, f64)> = Vec::new();
+        for ((component, field), exact) in outcome.fields.iter().zip(&self.exact) {
             let Some(exact) = exact.as_ref().map(Tape::new) else { continue };
-            let distance = field.l2_error(|x, y| exact.value(&[x, y, outcome.time]));
-            let distance = distance.unwrap_or(f64::NAN);
-            // The tensor has σ₁₂ twice.
-            let (kind, distance) =
-                (kind(name), if *name == "s12" { distance * 2.0_f64.sqrt() } else { distance });
-            let before = errors.pop_if(|last| last.0 == kind).map_or(0.0, |last| last.1);
-            errors.push((kind, before.hypot(distance)));
+            let mut error =
+                field.l2_error(|x, y| exact.at([x, y], outcome.time)).unwrap_or(f64::NAN);
+            if *component == Component::S12 {
+                // The tensor has σ₁₂ twice.
+                error *= 2.0_f64.sqrt();
+            }
+            let of = component.physical_field();
+            let of_earlier_components =
+                errors.pop_if(|(last, _)| *last == of).map_or(0.0, |(_, error)| error);
+            errors.push((of, of_earlier_components.hypot(error)));
         }
-        let name = |k: usize, kind: &str| {
-            if k == 0 { "l2_error".into() } else { format!("l2_error_{kind}") }
-        };
-        outcome
-            .add(errors.into_iter().enumerate().map(|(k, (kind, error))| (name(k, kind), error)));
-    }
-}
-
-/// The vector or the tensor of which a field is a component, or else its own name.
-fn kind(field: &str) -> &str {
-    match field {
-        "u" | "v" => "velocity",
-        "s11" | "s12" | "s22" => "stress",
-        other => other,
+        for (k, (field, error)) in errors.into_iter().enumerate() {
+            outcome
+                .add(if k == 0 { Measure::L2Error } else { Measure::FurtherL2Error(field) }, error);
+        }
     }
 }
 
@@ -259,9 +265,10 @@ fn probes_of_file(bytes: &[u8], target: &Target<'_>) -> Result<Vec<Probe>> {
     let csv = Csv::parse(bytes, &["x", "y"][..target.dimension])?.without_units();
     let expected: Vec<String> = match target.components {
         [_] => vec!["expected".into()],
-        components => {
-            components.iter().map(|name| format!("expected_{}", name.to_lowercase())).collect()
-        }
+        components => components
+            .iter()
+            .map(|part| format!("expected_{}", part.name().to_lowercase()))
+            .collect(),
     };
     let known: Vec<&str> = expected.iter().map(String::as_str).chain(["tolerance"]).collect();
     // Other columns are the user's notes, but a misspelt one would switch a check off unseen.
@@ -272,7 +279,7 @@ fn probes_of_file(bytes: &[u8], target: &Target<'_>) -> Result<Vec<Probe>> {
                 || strsim::damerau_levenshtein(name, column) <= 2
         };
         if known.iter().any(is_close) {
-            return Err(crate::Error::unknown("column", column, known));
+            return Err(Error::unknown("column", column, known));
         }
     }
     ensure!(!csv.records.is_empty(), "it has a header but no probes");

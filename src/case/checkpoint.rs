@@ -1,7 +1,8 @@
 //! The checkpoint file, from which `--resume` goes on.
 //!
-//! It has a line of text with the format's version; then sections, each with its length in bytes; and
-//! last a CRC-32 of all that. Numbers are little-endian: lengths have 64 bits, and the rest are doubles.
+//! It has a line of text with the format's version; then sections, each with its length in bytes;
+//! and last a CRC-32 of all that. Numbers are little-endian: lengths have 64 bits, and the rest are
+//! doubles.
 //!
 //! | Sections | Content |
 //! | --- | --- |
@@ -11,14 +12,15 @@
 //! | then | the solver's arrays |
 //! | then | for each frame, its time and CRC; and its VTU file, or nothing if that is in the folder |
 
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::path::PathBuf;
 
 use toml::Value;
 
-use super::history::History;
+use crate::case::history::History;
 use crate::error::{Result, ensure, input};
-use crate::fe::Space;
+use crate::fe::space::Space;
 
 pub(super) const FILE: &str = "checkpoint.bin";
 pub(super) const START: &str = "dgrepro checkpoint, version ";
@@ -45,7 +47,7 @@ pub(super) struct Checkpoint {
     pub steps: u64,
     pub history: History,
     pub arrays: Vec<Vec<f64>>,
-    /// The time of each, and where its file is.
+    /// The time of each snapshot, and where its file is.
     pub frames: Vec<(f64, PathBuf)>,
 }
 
@@ -56,7 +58,7 @@ pub(super) struct Frame<'a> {
     pub bytes: &'a [u8],
 }
 
-/// What tells one problem from another.
+/// Returns a text that tells one problem from another.
 pub(super) fn identity(space: &Space, case: &Value) -> String {
     fn flatten(key: &str, value: &Value, lines: &mut Vec<String>) {
         match value {
@@ -76,7 +78,8 @@ pub(super) fn identity(space: &Space, case: &Value) -> String {
     let (mut lines, mut mesh) = (Vec::new(), crc32fast::Hasher::new());
     flatten("", case, &mut lines);
     lines.sort();
-    // Seven digits of the mesh's size let another machine's sine pass.
+    // Coordinates are rounded to seven digits of the mesh's size, so that another machine's sine
+    // function gives the same identity.
     let size = space.mesh().diameter();
     let place = |x: f64| (x / size * 1e7 + 0.31).floor() as i64;
     let numbers = space
@@ -103,7 +106,7 @@ fn numbers_of(bytes: &[u8]) -> Vec<f64> {
 }
 
 impl Checkpoint {
-    /// The frames' files are copied into it if it is to `hold` them.
+    /// Writes the checkpoint. If it is to `hold` the snapshots, their files are copied into it.
     pub fn write(&self, file: &mut dyn Write, hold: bool) -> io::Result<()> {
         let (mut crc, line) = (crc32fast::Hasher::new(), format!("{START}{VERSION}\n"));
         crc.update(line.as_bytes());

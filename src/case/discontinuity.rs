@@ -1,35 +1,38 @@
-//! Finds where data jump inside a cell or a face. Lines are drawn in the reference cell, since a straight
-//! one may leave a curved cell.
+//! Finds where data jump inside a cell or a face. Lines are drawn in the reference cell, since a
+//! straight one may leave a curved cell.
 
-use crate::element::Point;
-use crate::fe::Space;
+use crate::fe::space::Space;
 use crate::mesh::{Face, Mesh};
+use crate::plane::Point;
 
-/// A jump within this share of a cell's size from its side counts as lying on it.
+/// A jump within this fraction of a cell's size from its side counts as lying on it.
 const MARGIN: f64 = 1e-5;
 
-fn between(a: Point, b: Point, share: f64) -> Point {
-    [0, 1].map(|d| a[d] + share * (b[d] - a[d]))
+fn between(a: Point, b: Point, fraction: f64) -> Point {
+    [0, 1].map(|d| a[d] + fraction * (b[d] - a[d]))
 }
 
-/// Where f jumps along a line. Halving it keeps a jump whole, and halves a smooth change.
+/// Finds where f jumps along a line, by bisection. Halving the line keeps a jump whole, but halves
+/// a smooth change.
 fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
     let mut values = ends.map(&f);
     let whole = (values[1] - values[0]).abs();
     for _ in 0..40 {
         let change = (values[1] - values[0]).abs();
-        let is_alive = change > 0.2 * whole && change > 1e-9 * values[0].abs();
-        is_alive.then_some(())?;
+        let persists = change > 0.2 * whole && change > 1e-9 * values[0].abs();
+        if !persists {
+            return None;
+        }
         let middle = between(ends[0], ends[1], 0.5);
         let value = f(middle);
-        let calm = usize::from((value - values[0]).abs() > (value - values[1]).abs());
-        (ends[calm], values[calm]) = (middle, value);
+        let smoother_end = usize::from((value - values[0]).abs() > (value - values[1]).abs());
+        (ends[smoother_end], values[smoother_end]) = (middle, value);
     }
     Some(ends[0])
 }
 
-/// Looks from the middle of a cell to nearly each corner, and from the Gauss point with the least f to
-/// that with the greatest.
+/// Looks from the middle of a cell to nearly each corner, and from the Gauss point with the least f
+/// to that with the greatest.
 pub(super) fn jump_in_cell(f: impl Fn(Point) -> f64, space: &Space, cell: usize) -> Option<Point> {
     let (map, shape) = (space.mesh().map(cell), space.mesh().shape(cell));
     let (f, centre) = (|point| f(map.point(point)), shape.centre());

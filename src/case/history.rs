@@ -1,20 +1,21 @@
 //! The rows of `results.csv` through time.
 
-use super::Outcome;
+use crate::case::outcome::Outcome;
+use crate::case::quantity::{Component, Measure};
 use crate::error::Result;
 use crate::figure::{Figure, Panel, Style};
 use crate::files::{csv_text, plain};
 
-/// Above this many rows, every other one goes.
-pub(super) const MOST_ROWS: usize = 2000;
+/// Once there are more rows than this, every other one is dropped.
+pub(super) const MAX_ROWS: usize = 2000;
 
 #[derive(Debug, Clone)]
 pub(super) struct History {
-    /// The first is t.
+    /// The names of the columns, of which the first is t.
     pub columns: Vec<String>,
-    /// Each with its count of steps.
+    /// Each row, after the number of steps that lead to it.
     pub rows: Vec<(u64, Vec<f64>)>,
-    /// The least steps from one row to the next.
+    /// The least number of steps from one row to the next.
     pub stride: u64,
 }
 
@@ -32,7 +33,7 @@ impl History {
         self.rows.last().is_none_or(|last| time <= last.1[0] || is_far(last))
     }
 
-    /// A stretch that is taken again replaces its rows.
+    /// Adds a row. If a stretch of time is taken again, its new rows replace the old.
     pub fn add(&mut self, steps: u64, outcome: &Outcome) {
         if self.rows.is_empty() {
             self.columns.truncate(1);
@@ -43,7 +44,7 @@ impl History {
             self.stride = if self.rows.len() <= 1 { 1 } else { self.stride };
         }
         self.rows.pop_if(|last| last.1[0] == outcome.time);
-        if self.rows.len() > MOST_ROWS {
+        if self.rows.len() > MAX_ROWS {
             self.rows = self.rows.iter().step_by(2).cloned().collect();
             self.stride = (2 * self.stride).max(self.rows[1].0.saturating_sub(self.rows[0].0));
         }
@@ -57,30 +58,44 @@ impl History {
         csv_text(&header, self.rows.iter().map(|row| row.1.iter().copied().map(plain)))
     }
 
-    /// The main quantities, with the flows through all sides in one panel.
-    pub fn picture(&self, title: &str) -> Result<String> {
-        let points = |k: usize| {
+    /// Plots the main quantities of an `outcome` against time, with the flows through all sides in
+    /// one panel.
+    pub fn picture(&self, outcome: &Outcome, title: &str) -> Result<String> {
+        const PLOTTED: [Measure; 7] = [
+            Measure::RmsSpeed,
+            Measure::HeatFlow,
+            Measure::Integral(Component::T),
+            Measure::Max(Component::T),
+            Measure::Min(Component::T),
+            Measure::VolumeFlow,
+            Measure::L2Error,
+        ];
+        let points = |column: usize| {
             self.rows
                 .iter()
-                .map(move |(_, row)| [row[0], row[k]])
-                .filter(|point| point[1].is_finite())
+                .map(move |(_, row)| [row[0], row[column]])
+                .filter(|[_, value]| value.is_finite())
         };
-        let groups = ["vrms", "heat_flow_", "integral", "max", "min", "volume_flow_", "l2_error"];
-        let panel = |group: &str| {
-            let is_in =
-                |name: &str| name == group || group.ends_with('_') && name.starts_with(group);
-            let members: Vec<usize> =
-                (1..self.columns.len()).filter(|&k| is_in(&self.columns[k])).collect();
-            let moves = |&k: &usize| points(k).any(|point| point[1] != 0.0);
-            let label = group.trim_end_matches('_').replace("_flow", " flow");
-            let series = |panel: Panel, &k: &usize| {
-                panel.series(&self.columns[k][group.len()..], Style::Line, points(k))
-            };
-            members.iter().any(moves).then(|| {
-                members.iter().fold(Panel::new(format!("{title}: {label}"), "t", &label), series)
+        let panel = |measure: Measure| {
+            let quantities =
+                outcome.quantities.iter().filter(|quantity| quantity.measure == measure);
+            let curves: Vec<(&str, usize)> = quantities
+                .filter_map(|quantity| {
+                    let column = self.columns.iter().position(|name| *name == quantity.name)?;
+                    Some((quantity.side.as_deref().unwrap_or_default(), column))
+                })
+                .collect();
+            let is_nonzero =
+                curves.iter().any(|&(_, column)| points(column).any(|[_, value]| value != 0.0));
+            let label = measure.name().replace("_flow", " flow");
+            let empty = Panel::new(format!("{title}: {label}"), "t", &label);
+            is_nonzero.then(|| {
+                curves.iter().fold(empty, |panel, &(side, column)| {
+                    panel.series(side, Style::Line, points(column))
+                })
             })
         };
-        let panels: Vec<Panel> = groups.into_iter().filter_map(panel).collect();
+        let panels: Vec<Panel> = PLOTTED.into_iter().filter_map(panel).collect();
         Figure::new(2, if panels.is_empty() { vec![Panel::new(title, "t", "")] } else { panels })
             .svg()
     }

@@ -1,20 +1,21 @@
 //! What a run in time keeps as it goes: its history, and a checkpoint.
 
 use std::fs::File;
-use std::io::{self, BufWriter};
+use std::io;
+use std::io::BufWriter;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Outcome;
-use super::checkpoint::Checkpoint;
+use crate::case::checkpoint::Checkpoint;
+use crate::case::outcome::Outcome;
 use crate::error::{Error, Result, input};
 
-/// Checkpoints are at least this far apart, and take no more than this share of the time.
+/// Checkpoints are at least this far apart, and take no more than this fraction of the run's time.
 const INTERVAL: Duration = Duration::from_secs(5);
-const SHARE: f64 = 0.03;
+const MAX_TIME_FRACTION: f64 = 0.03;
 
-/// It is shared with the handler of Ctrl-C.
+/// A handle to the [`Log`], which the handler of Ctrl-C shares.
 #[derive(Debug, Clone)]
 pub(super) struct Journal(Arc<Mutex<Log>>);
 
@@ -27,7 +28,7 @@ pub(super) struct Log {
 }
 
 impl Journal {
-    /// A run that is resumed starts with the `latest` checkpoint.
+    /// Starts from the `latest` checkpoint, which is an empty one unless the run is resumed.
     pub fn new(latest: Checkpoint, paths: [PathBuf; 2]) -> Self {
         Self(Arc::new(Mutex::new(Log { latest, paths, due: Instant::now() + INTERVAL })))
     }
@@ -36,8 +37,8 @@ impl Journal {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Hands the time, the steps and the solver's arrays of a checkpoint to `restore`, if there is one.
-    /// Returns the snapshots that are still to come.
+    /// Hands the time, the steps and the solver's arrays of a checkpoint to `restore`, if there is
+    /// one. Returns the snapshots that are still to come.
     pub fn resume(
         &self,
         snapshots: &[f64],
@@ -72,14 +73,14 @@ impl Journal {
             let start = Instant::now();
             log.save()
                 .map_err(|error| input!("cannot write {}: {error}", log.paths[0].display()))?;
-            log.due = Instant::now() + INTERVAL.max(start.elapsed().div_f64(SHARE));
+            log.due = Instant::now() + INTERVAL.max(start.elapsed().div_f64(MAX_TIME_FRACTION));
         }
         Ok(())
     }
 }
 
 impl Log {
-    /// The old checkpoint stays until the new one is whole, and on the disk.
+    /// Writes the checkpoint. The old one stays until the new one is whole and on the disk.
     pub fn save(&self) -> io::Result<()> {
         if self.latest.arrays.is_empty() {
             return Ok(());

@@ -1,20 +1,24 @@
 //! The output folder, which holds the files of one run.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::checkpoint::{self, Checkpoint, Frame};
-use super::journal::Journal;
-use super::{Outcome, converge, fit, vtu};
+use crate::case::checkpoint;
+use crate::case::checkpoint::{Checkpoint, Frame};
+use crate::case::journal::Journal;
+use crate::case::outcome::Outcome;
+use crate::case::signatures::{SVG_START, earlier_files, starts_with};
+use crate::case::vtu;
 use crate::error::{Result, ensure, input};
-use crate::files::{self, Staging};
+use crate::files;
+use crate::files::Staging;
 
 pub(super) struct Output<'a> {
     folder: &'a Path,
     staging: Staging,
     frames: Vec<(f64, String)>,
-    /// That of a run in time.
+    /// Only a run in time has a journal.
     journal: Option<Journal>,
 }
 
@@ -93,7 +97,7 @@ impl<'a> Output<'a> {
         if let Some(history) =
             self.journal.as_ref().map(|journal| journal.lock().latest.history.clone())
         {
-            self.staging.add("history.svg", &history.picture(title)?)?;
+            self.staging.add("history.svg", &history.picture(outcome, title)?)?;
         }
         self.staging.add("solution.svg", &outcome.picture(title)?)
     }
@@ -109,31 +113,14 @@ impl<'a> Output<'a> {
             self.staging.add("history.csv", &latest.history.csv()?)?;
             self.staging.add_with(checkpoint::FILE, |file| latest.write(file, false))?;
         }
-        let timed = [
-            (checkpoint::FILE, checkpoint::START),
-            ("history.csv", "t,dofs,"),
-            ("history.svg", "<svg "),
-        ];
-        let timed = timed.into_iter().map(|(name, start)| (self.folder.join(name), start));
-        let timed = timed.take_while(|(path, start)| starts_with(path, start)).map(|file| file.0);
-        let earlier = [
-            earlier_fields(self.folder),
-            converge::earlier_files(self.folder),
-            fit::earlier_files(self.folder),
-            timed.collect(),
-        ];
-        self.staging.replace(&earlier.concat())?;
+        self.staging
+            .replace(&[earlier_fields(self.folder), earlier_files(self.folder)].concat())?;
         Ok(outcome)
     }
 }
 
-pub(super) fn starts_with(path: &Path, start: &str) -> bool {
-    let mut bytes = vec![0; start.len()];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut bytes));
-    read.is_ok() && bytes == start.as_bytes()
-}
-
-/// The field files of the run in a folder. Its collection names them, and each starts as ours do.
+/// Returns the field files of the run in a folder. They are those that its collection names, and
+/// that start as ours do.
 fn earlier_fields(folder: &Path) -> Vec<PathBuf> {
     let collection = std::fs::read_to_string(folder.join("solution.pvd")).unwrap_or_default();
     let Some(frames) = vtu::frames_of(&collection) else { return Vec::new() };
@@ -144,7 +131,7 @@ fn earlier_fields(folder: &Path) -> Vec<PathBuf> {
     let is_ours = |(name, start): &(&str, &str)| starts_with(&folder.join(name), start);
     let grids =
         frames.into_iter().filter(is_frame).chain(["solution.vtu"]).map(|name| (name, vtu::START));
-    let all = grids.chain([("solution.svg", "<svg "), ("solution.pvd", "")]).filter(is_ours);
+    let all = grids.chain([("solution.svg", SVG_START), ("solution.pvd", "")]).filter(is_ours);
     all.map(|(name, _)| folder.join(name))
         .collect::<std::collections::BTreeSet<_>>()
         .into_iter()

@@ -3,22 +3,25 @@
 //! Each cell is cut into linear pieces between its nodes, and shares no point with its neighbours.
 //! So every reader shows the high order and the jumps.
 
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 
-use super::Outcome;
-use crate::element::Shape;
+use crate::case::outcome::Outcome;
+use crate::case::quantity::Component;
+use crate::element::shape::Shape;
 use crate::error::{Result, input};
-use crate::fe::{Field, Space};
-use crate::linalg::times;
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::linalg::vectors::matvec;
 
-/// How each of our grids starts.
+/// The text with which each grid that this module writes starts.
 pub(super) const START: &str =
     "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=";
 
-/// The pieces of a cell with the nodes of an order, as lists of their numbers.
+/// Cuts a cell with the nodes of an order into linear pieces, each a list of node numbers.
 fn pieces(shape: Shape, order: usize) -> Vec<Vec<usize>> {
     let lattice = shape.lattice(order);
     let patterns: &[&[[usize; 2]]] = match shape {
@@ -35,12 +38,12 @@ fn pieces(shape: Shape, order: usize) -> Vec<Vec<usize>> {
         .collect()
 }
 
-/// The values of an outcome at the nodes of each cell. All are worked out first, so that writing fails
-/// only if the disk does.
+/// The values of an outcome at the nodes of each cell. All are worked out first, so that writing
+/// fails only if the disk does.
 pub(super) struct Grid<'a> {
     space: &'a Space,
     order: usize,
-    /// Each with its name and its number of components.
+    /// Each array has a name, a number of components, and its values.
     arrays: Vec<(&'a str, usize, Vec<f64>)>,
 }
 
@@ -56,7 +59,7 @@ impl<'a> Grid<'a> {
             let tables: Vec<_> =
                 elements.map(|element| element.vandermonde(&element.shape.nodes(order))).collect();
             own.cells()
-                .flat_map(|cell| times(tables[own.kind(cell)].as_ref(), field.cell(cell)))
+                .flat_map(|cell| matvec(tables[own.kind(cell)].as_ref(), field.cell(cell)))
                 .collect()
         };
         let vectors = |[u, v]: [&Field; 2], sign: f64| {
@@ -66,9 +69,15 @@ impl<'a> Grid<'a> {
                 .flat_map(|(u, v)| [sign * u, sign * v, 0.0])
                 .collect()
         };
-        let mut arrays: Vec<_> =
-            outcome.fields.iter().map(|(name, field)| (*name, 1, at_nodes(field))).collect();
-        if let (Ok(u), Ok(v)) = (outcome.field("u"), outcome.field("v")) {
+        let array_name = |component: Component| {
+            if component == Component::P { "pressure" } else { component.name() }
+        };
+        let mut arrays: Vec<_> = outcome
+            .fields
+            .iter()
+            .map(|(component, field)| (array_name(*component), 1, at_nodes(field)))
+            .collect();
+        if let [Some(u), Some(v)] = Component::VELOCITY.map(|part| outcome.component(part)) {
             arrays.push(("velocity", 3, vectors([u, v], 1.0)));
         }
         if let Some(motion) = &outcome.motion {
@@ -81,7 +90,7 @@ impl<'a> Grid<'a> {
                     .map(move |&node| motion.viscosity_in(cell, map.point(node)).max(0.0))
             };
             let rates = at_nodes(&motion.strain_rate()?).iter().map(|rate| rate.max(0.0)).collect();
-            arrays.iter_mut().filter(|array| array.0 == "p").for_each(|array| array.0 = "pressure");
+
             arrays.extend([
                 ("viscosity", 1, space.cells().flat_map(in_cell).collect()),
                 ("strain_rate", 1, rates),
@@ -109,7 +118,7 @@ impl<'a> Grid<'a> {
             for piece in pieces {
                 connectivity.extend(piece.iter().map(|node| (points.len() + node) as i64));
                 offsets.push(connectivity.len() as i64);
-                // VTK_LINE, VTK_TRIANGLE and VTK_QUAD.
+                // These are the codes of VTK_LINE, VTK_TRIANGLE and VTK_QUAD.
                 types.push([3_u8, 5, 9][piece.len() - 2]);
             }
             points.extend(nodes.iter().map(|&node| map.point(node)).map(|[x, y]| [x, y, 0.0]));
@@ -146,7 +155,7 @@ fn array<T: bytemuck::Pod>(file: &mut dyn Write, attributes: &str, values: &[T])
     writeln!(encoder.finish()?, "</DataArray>")
 }
 
-/// The collection that gives each file its time.
+/// Writes the collection that gives each file its time.
 pub(super) fn collection(frames: &[(f64, String)]) -> String {
     let line = |(time, file): &(f64, String)| {
         format!("<DataSet timestep=\"{time}\" part=\"0\" file=\"{file}\"/>\n")
@@ -157,7 +166,7 @@ pub(super) fn collection(frames: &[(f64, String)]) -> String {
     )
 }
 
-/// The files of a collection, if it is just as [`collection`] writes it.
+/// Returns the files of a collection, if it is just as [`collection`] writes it.
 pub(super) fn frames_of(text: &str) -> Option<Vec<&str>> {
     let quoted = text.lines().filter(|line| line.starts_with("<DataSet")).map(|line| {
         let parts: Vec<&str> = line.split('"').collect();

@@ -1,29 +1,39 @@
 //! The fields of a coupled problem.
 
-use super::pass::uses;
+use crate::coefficient::fields::Fields;
+use crate::coefficient::points::Points;
+use crate::coefficient::variable::{Variable, VariableSet};
+use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, input};
-use crate::fe::{Coefficient, Field, Known, Samples};
-use crate::linalg::extremes;
-use crate::stokes::Motion;
-use crate::transport::Heat;
+use crate::fe::field::Field;
+use crate::fe::tabulated::TabulatedField;
+use crate::plane::extremes;
+use crate::stabilisation::bounds::restore_means;
+use crate::stokes::motion::Motion;
+use crate::stokes::problem::Fluid;
+use crate::transport::problem::Heat;
 
-/// The solution of a [`Coupled`](super::Coupled) problem at one time. Cloning is cheap.
+/// The solution of a [`Coupled`](crate::Coupled) problem at one time. Cloning is cheap.
 #[derive(Debug, Clone, Default)]
 pub struct State {
     pub(super) time: f64,
     pub(super) iterations: usize,
     pub(super) temperature: Option<Field>,
     pub(super) composition: Option<Field>,
-    /// C as it is carried, before it is brought within its bounds.
+    /// The composition as it is carried, before it is brought within its bounds.
     pub(super) carried: Option<Field>,
     pub(super) motion: Option<Motion>,
     pub(super) stress: Option<[Field; 3]>,
     pub(super) heat: Option<Heat>,
-    /// The relaxation time and the viscosity of the polymer that has this stress.
-    pub(super) polymer: [f64; 2],
+    /// The relaxation time of the polymer that has this stress.
+    pub(super) weissenberg: f64,
+    /// The viscosity of that polymer.
+    pub(super) lambda: f64,
     pub(super) drift: f64,
+    pub(super) diagnostics: Diagnostics,
 }
 
+/// Returns a part of a problem, or an error that gives its `name`.
 pub(super) fn needed<T>(part: Option<T>, name: &str) -> Result<T> {
     part.ok_or_else(|| input!("the problem has no {name}"))
 }
@@ -34,23 +44,35 @@ impl State {
         self.time
     }
 
-    /// The passes over the equations that it took to get here.
+    /// The number of Picard iterations that it took to get here.
     pub fn iterations(&self) -> usize {
         self.iterations
     }
 
-    /// Zero, unless this steady pattern is free to slide, as rolls in an annulus are, and the mesh's own
-    /// error moves it. It is then the change of T in a pass, over T's range.
+    /// Zero, unless this steady pattern is free to slide, as rolls in an annulus are, and the
+    /// mesh's own error moves it. It is then the change of T in an iteration, over T's range.
     pub fn drift(&self) -> f64 {
         self.drift
     }
 
-    /// T.
+    /// The stabilisation rules that acted on the way to this state. For a problem in time they
+    /// cover all steps so far.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        self.diagnostics.as_slice()
+    }
+
+    /// The temperature T.
     pub fn temperature(&self) -> Result<&Field> {
         needed(self.temperature.as_ref(), "temperature")
     }
 
-    /// C.
+    /// The composition as the flow carries it, which may overshoot the range of its data. It drives
+    /// the flow.
+    pub fn carried_composition(&self) -> Result<&Field> {
+        needed(self.carried.as_ref(), "composition")
+    }
+
+    /// The composition C, brought within the range of its data.
     pub fn composition(&self) -> Result<&Field> {
         needed(self.composition.as_ref(), "composition")
     }
@@ -73,7 +95,8 @@ impl State {
     /// The least eigenvalue of the conformation tensor I + We σ/λ at the Gauss points. In the true
     /// solution it is positive.
     pub fn least_conformation(&self) -> Result<f64> {
-        let (stress, [weissenberg, lambda]) = (self.stress()?, self.polymer);
+        let stress = self.stress()?;
+        let Self { weissenberg, lambda, .. } = *self;
         let least = stress[0].space().cells().flat_map(|cell| {
             let [s11, s12, s22] = stress.each_ref().map(|field| field.gauss_values(cell));
             s11.zip(s12)
@@ -83,27 +106,47 @@ impl State {
         Ok(if lambda == 0.0 { 1.0 } else { 1.0 + weissenberg / lambda * extremes(least)[0] })
     }
 
+    /// Sets the composition as it is carried, and derives the one within its `bounds`.
     pub(super) fn with_composition(self, carried: Field, bounds: [f64; 2]) -> Result<Self> {
+        let unit_capacity = |points: Points<'_>| Ok(vec![1.0; points.x.len()]);
         let composition =
-            carried.with_means_in(bounds, [true; 2], |_, _| Ok(1.0))?.limited(bounds)?;
+            restore_means(&carried, bounds, [true; 2], unit_capacity)?.limited(bounds)?;
         Ok(Self { composition: Some(composition), carried: Some(carried), ..self })
     }
 
-    /// Those of T, C and the strain rate that are `wanted`, for the laws.
-    pub(super) fn known(&self, wanted: [bool; 3]) -> Result<Known> {
-        let of = |field: &Option<Field>, k: usize| {
-            field.as_ref().filter(|_| wanted[k]).map(Field::samples)
-        };
-        let rate =
-            self.motion.as_ref().filter(|_| wanted[2]).map(Motion::rate_samples).transpose()?;
-        let fields = [of(&self.temperature, 0), of(&self.composition, 1), rate];
-        Ok(Known { fields, carried: of(&self.carried, 1) })
+    /// Tabulates the `wanted` unknowns for the laws. One that the problem does not compute is left
+    /// out.
+    pub(crate) fn fields(&self, wanted: VariableSet) -> Result<Fields> {
+        let mut fields = Fields::default();
+        for variable in wanted.iter() {
+            let field = match variable {
+                Variable::Temperature => self.temperature.as_ref().map(TabulatedField::from),
+                Variable::Composition => self.composition.as_ref().map(TabulatedField::from),
+                Variable::StrainRate => {
+                    self.motion.as_ref().map(Motion::strain_rate_for_laws).transpose()?
+                }
+                Variable::X | Variable::Y | Variable::Time => None,
+            };
+            if let Some(field) = field {
+                fields = fields.with(variable, field);
+            }
+        }
+        Ok(fields)
     }
 
-    /// What some `laws` use, each at one value from within its range.
-    pub(crate) fn typical<'a>(&self, laws: impl Iterator<Item = &'a Coefficient>) -> Result<Known> {
-        let fields =
-            self.known(uses(laws))?.fields.map(|field| field.as_ref().map(Samples::typical));
-        Ok(Known { fields, carried: None })
+    /// Returns the linear flow problem whose laws are evaluated in this state.
+    pub(super) fn linearise_fluid(&self, fluid: &Fluid) -> Result<Fluid> {
+        Ok(self.fluid_with(fluid, self.fields(fluid.unknowns_used())?))
+    }
+
+    /// Gives a fluid some `fields`, and the same with the carried composition for its body force.
+    pub(super) fn fluid_with(&self, fluid: &Fluid, fields: Fields) -> Fluid {
+        let unbounded = match &self.carried {
+            Some(carried) if fluid.unknowns_used().contains(Variable::Composition) => {
+                Some(fields.clone().with(Variable::Composition, TabulatedField::from(carried)))
+            }
+            _ => None,
+        };
+        fluid.with_fields(fields, unbounded)
     }
 }

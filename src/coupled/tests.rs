@@ -3,8 +3,14 @@ use std::f64::consts::PI;
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use rstest::rstest;
 
-use super::*;
+use crate::coefficient::Coefficient;
+use crate::coupled::picard::Picard;
+use crate::coupled::problem::Coupled;
+use crate::fe::space::Space;
+use crate::linalg::refine::Accuracy;
+use crate::stokes::problem::Fluid;
 use crate::testing::{Cells, bulged, distorted};
+use crate::transport::problem::{Boundary, Heat};
 use crate::{Diagonal, Error, Grid, Wall, convergence_order};
 
 fn law(text: &str) -> Coefficient {
@@ -67,8 +73,8 @@ fn a_front_enters_what_does_not_conduct(
     assert!(run.steps() < 5000, "{}", run.steps());
 }
 
-/// With k = 1 above T = ½ and none below, this is Stefan's problem with a Stefan number of 1. Neumann's
-/// solution has λ exp(λ²) erf λ = 1/√π.
+/// With k = 1 above T = ½ and none below, this is Stefan's problem with a Stefan number of 1.
+/// Neumann's solution has λ exp(λ²) erf λ = 1/√π.
 #[test]
 fn a_front_moves_where_only_hot_matter_conducts() {
     let (space, lambda) = (rod(32, 2), 0.620_062_633_313_595_5_f64);
@@ -233,6 +239,36 @@ fn equal_steps_converge_at_second_order_at_least() {
     assert!(convergence_order([2.0, (a - b).abs()], [1.0, (b - c).abs()]) > 1.8, "{a} {b} {c}");
 }
 
+/// T = 1/(1 + t) drives Poiseuille's flow u = T (1 − y²)/2, which shears a wave in C. So the error
+/// of C depends on every part of a step: the laws, the implicit solve, and the extrapolated flow.
+#[test]
+fn chosen_steps_converge_at_third_order() {
+    let mesh = Grid::rectangle([0.0, 2.0 * PI], [-1.0, 1.0], [4, 2]).periodic_x().build().unwrap();
+    let space = Space::new(mesh, 8).unwrap();
+    let still = |fluid: Fluid, side| fluid.boundary(side, Wall::velocity(0.0, 0.0)).unwrap();
+    let fluid = ["bottom", "top"].into_iter().fold(Fluid::new(&space).force(law("T"), 0.0), still);
+    let problem = Coupled::new(&space)
+        .flow(fluid)
+        .heat(Heat::new(&space).source(law("-T^2")), 1.0)
+        .composition(law("sin(x)"));
+    let end = 3.0_f64;
+    let [coarse, fine] = [1e-5, 4e-7].map(|tolerance| {
+        let mut run = problem.evolve(end).unwrap().with_tolerance(tolerance).unwrap();
+        let state = run.advance_to(end).unwrap();
+        let sheared = |x: f64, y: f64| (x - (1.0 - y * y) / 2.0 * end.ln_1p()).sin();
+        let errors = [
+            state.temperature().unwrap().l2_error(|_, _| 1.0 / (1.0 + end)).unwrap(),
+            state.carried_composition().unwrap().l2_error(sheared).unwrap(),
+        ];
+        errors.map(|error| [end / run.steps() as f64, error])
+    });
+    for (coarse, fine) in coarse.into_iter().zip(fine) {
+        // The short first steps are as many in both runs, which raises the observed order a little.
+        let order = convergence_order(coarse, fine);
+        assert!((2.8..3.6).contains(&order), "{order} from {coarse:?} and {fine:?}");
+    }
+}
+
 #[test]
 fn a_pulse_in_a_law_is_not_missed() {
     let space = rod(2, 1);
@@ -336,15 +372,14 @@ fn a_manufactured_polymer_flow_converges_at_its_order(
     );
 }
 
-/// Old factors and rough passes lead the way. Neither may leave a trace in the end.
+/// Inexact solves with old factors lead the way, and must leave no trace in the result.
 #[test]
 fn a_steady_state_solves_each_equation_with_new_factors() {
     let mut problem = layer(3e3, "1 - y + 0.1*cos(pi*x/sqrt(2))*sin(pi*y)");
     problem.fluid = problem.fluid.map(|fluid| fluid.viscosity(law("exp(-3*T)")));
     let state = problem.steady().unwrap();
     assert!(state.iterations() > 5);
-    let again =
-        pass::Passes::new(&problem).unwrap().pass(&state, crate::linalg::Care::Full).unwrap();
+    let again = Picard::new(&problem).unwrap().iterate(&state, Accuracy::Exact).unwrap();
     let moved = again.temperature().unwrap().distance(state.temperature().unwrap()).unwrap();
     assert!(moved < problem.tolerance, "{moved}");
 }

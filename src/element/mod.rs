@@ -1,22 +1,23 @@
 //! Reference elements: an orthonormal polynomial basis on each shape, and its operators.
 //!
-//! Segments use Legendre polynomials and triangles Koornwinder's. Quadrilaterals use Lagrange
-//! polynomials through the Gauss points, which stay orthogonal on any bilinear cell. So every
-//! mass matrix is diagonal.
+//! Segments use Legendre polynomials, and triangles those of Koornwinder (1975) and Dubiner (1991).
+//! Quadrilaterals use Lagrange polynomials through the Gauss points, which stay orthogonal on any
+//! bilinear cell. So the mass matrix of every straight cell is diagonal.
 
 pub(crate) mod polynomials;
-mod shape;
-mod tabulation;
+pub(crate) mod shape;
+pub(crate) mod tabulation;
 #[cfg(test)]
 mod tests;
 
 use faer::Mat;
 
+use crate::element::polynomials::{gauss, jacobi, jacobi_derivative, lagrange, legendre, lobatto};
+use crate::element::shape::Shape;
+use crate::element::tabulation::Tabulation;
 use crate::error::{Result, ensure};
-use crate::linalg::product;
-use polynomials::{gauss, jacobi, jacobi_slope, lagrange, legendre, lobatto};
-pub use shape::{Point, Shape};
-pub(crate) use tabulation::Tabulation;
+use crate::linalg::dense::product;
+use crate::plane::Point;
 
 /// The highest polynomial order of an element.
 pub const MAX_ORDER: usize = 16;
@@ -59,7 +60,7 @@ impl Element {
         self.functions(point).map(|[value, ..]| value)
     }
 
-    /// φ, ∂φ/∂r and ∂φ/∂s of each basis function.
+    /// Returns φ, ∂φ/∂r and ∂φ/∂s of each basis function.
     fn functions(&self, [r, s]: Point) -> impl Iterator<Item = [f64; 3]> {
         let factor = |k: usize, x: f64| match self.shape {
             Shape::Quadrilateral => {
@@ -81,21 +82,21 @@ impl Element {
                 Shape::Segment => [f, df, 0.0],
                 Shape::Quadrilateral => [f * g, df * g, f * dg],
                 Shape::Triangle => {
-                    let [psi, over_h, slope] = koornwinder_factor(i, j, s);
-                    [f * psi, df * over_h, df * (1.0 + a) / 2.0 * over_h + f * slope]
+                    let [psi, over_h, derivative] = koornwinder_factor(i, j, s);
+                    [f * psi, df * over_h, df * (1.0 + a) / 2.0 * over_h + f * derivative]
                 }
             }
         })
     }
 
-    /// φ, ∂φ/∂r and ∂φ/∂s, each with a row per function and a column per point.
+    /// Tabulates φ, ∂φ/∂r and ∂φ/∂s, each with a row for each function and a column for each point.
     fn tables(&self, points: &[Point]) -> [Mat<f64>; 3] {
         let all: Vec<[f64; 3]> = points.iter().flat_map(|&point| self.functions(point)).collect();
         [0, 1, 2]
             .map(|k| Mat::from_fn(self.size(), points.len(), |i, q| all[q * self.size() + i][k]))
     }
 
-    /// Where basis function `i` feels the Jacobian: the mass matrix is diag(J(pointᵢ)).
+    /// Returns the point whose Jacobian is entry `i` of the diagonal mass matrix.
     pub(crate) fn mass_point(&self, i: usize) -> Point {
         self.modes[i].map(|k| self.gauss_points[k])
     }
@@ -106,34 +107,35 @@ impl Element {
         let is_own = self.shape == Shape::Quadrilateral
             && points.iter().copied().eq((0..self.size()).map(|i| self.mass_point(i)));
         let collocated = is_own.then(|| (0..self.size()).map(|i| values[(i, i)]).collect());
-        Tabulation { points, weights, values, slopes: [dr, ds], collocated }
+        Tabulation { points, weights, values, derivatives: [dr, ds], collocated }
     }
 
-    /// The Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
+    /// Returns the Vandermonde matrix V_qi = φᵢ(point q), which takes coefficients to point values.
     pub(crate) fn vandermonde(&self, points: &[Point]) -> Mat<f64> {
         self.tables(points)[0].transpose().to_owned()
     }
 
-    /// D_ij = ∫ φᵢ ∂φⱼ, which takes coefficients to those of ∂/∂r or ∂/∂s.
+    /// Returns D_ij = ∫ φᵢ ∂φⱼ, which takes coefficients to those of ∂/∂r or ∂/∂s.
     pub(crate) fn derivative(&self, axis: usize) -> Mat<f64> {
         let table = self.tabulate(self.shape.rule(self.order + 1));
-        product(table.projection().as_ref(), table.slopes[axis].transpose())
+        product(table.projection().as_ref(), table.derivatives[axis].transpose())
     }
 
-    /// ∫ φᵢ, which are also the coefficients of the constant 1.
+    /// Returns ∫ φᵢ, which are also the coefficients of the constant 1.
     pub(crate) fn one(&self) -> Vec<f64> {
         let projection = self.tabulate(self.shape.rule(self.order + 1)).projection();
         projection.row_iter().map(|row| row.sum()).collect()
     }
 
-    /// The number of Lobatto points across the cell in Zhang and Shu's rule for the cell mean.
-    /// The Jacobian of a bilinear quadrilateral adds one to the degree.
+    /// Returns the number of Lobatto points across the cell in the rule of Zhang and Shu (2010) for
+    /// the cell mean. The Jacobian of a bilinear quadrilateral adds one to the degree.
     pub(crate) fn lobatto_points(&self) -> usize {
         (self.order + usize::from(self.shape == Shape::Quadrilateral) + 4) / 2
     }
 
-    /// The points at which extremes are taken and the limiter enforces its bounds: the nodes, the
-    /// Gauss points of the cell, and Lobatto points on lines through the Gauss points of each face.
+    /// Returns the points at which extremes are taken and the limiter enforces its bounds: the
+    /// nodes, the Gauss points of the cell, and Lobatto points on lines through the Gauss points of
+    /// each face.
     pub(crate) fn check_points(&self, face_points: usize) -> Vec<Point> {
         let mut points = self.nodes();
         points.extend(self.shape.rule(face_points).iter().map(|&(point, _)| point));
@@ -155,11 +157,12 @@ impl Element {
     }
 }
 
-/// Koornwinder's function is Lᵢ(a) ψ(s), with ψ = hⁱ Pⱼ^(2i+1,0)(s) scaled to unit norm. This gives ψ, ψ/h
-/// and ψ′. The second only ever multiplies Lᵢ′, so for i = 0 it is left finite, and the top corner is no 0/0.
+/// Koornwinder's function is Lᵢ(a) ψ(s), with ψ = hⁱ Pⱼ^(2i+1,0)(s) scaled to unit norm. This gives
+/// ψ, ψ/h and ψ′. The second only ever multiplies Lᵢ′, so for i = 0 it is left finite, and the top
+/// corner is no 0/0.
 pub(crate) fn koornwinder_factor(i: usize, j: usize, s: f64) -> [f64; 3] {
     let (h, alpha) = ((1.0 - s) / 2.0, 2.0 * i as f64 + 1.0);
-    let [g, dg] = [jacobi(j, alpha, 0.0, s), jacobi_slope(j, alpha, 0.0, s)];
+    let [g, dg] = [jacobi(j, alpha, 0.0, s), jacobi_derivative(j, alpha, 0.0, s)];
     let [power, lower] = [i, i.saturating_sub(1)].map(|n| h.powi(n as i32));
     [g * power, g * lower, dg * power - i as f64 / 2.0 * g * lower]
         .map(|value| value * ((i + j + 1) as f64).sqrt())

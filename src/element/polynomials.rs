@@ -20,34 +20,35 @@ pub(crate) fn jacobi(n: usize, alpha: f64, beta: f64, x: f64) -> f64 {
 }
 
 /// d/dx Pₙ^(α,β) = ½ (n + α + β + 1) Pₙ₋₁^(α+1,β+1).
-pub(crate) fn jacobi_slope(n: usize, alpha: f64, beta: f64, x: f64) -> f64 {
+pub(crate) fn jacobi_derivative(n: usize, alpha: f64, beta: f64, x: f64) -> f64 {
     match n {
         0 => 0.0,
         _ => (n as f64 + alpha + beta + 1.0) / 2.0 * jacobi(n - 1, alpha + 1.0, beta + 1.0, x),
     }
 }
 
-/// The Legendre polynomial of unit L2 norm, and its slope.
+/// The Legendre polynomial of unit L2 norm, and its derivative.
 pub(crate) fn legendre(n: usize, x: f64) -> [f64; 2] {
-    [jacobi(n, 0.0, 0.0, x), jacobi_slope(n, 0.0, 0.0, x)].map(|p| p * (n as f64 + 0.5).sqrt())
+    [jacobi(n, 0.0, 0.0, x), jacobi_derivative(n, 0.0, 0.0, x)].map(|p| p * (n as f64 + 0.5).sqrt())
 }
 
-/// The Lagrange polynomial that is one at `nodes[i]`, and its slope. It is exactly zero at the
+/// The Lagrange polynomial that is one at `nodes[i]`, and its derivative. It is exactly zero at the
 /// other nodes, which keeps the operators of quadrilaterals sparse.
 pub(crate) fn lagrange(nodes: &[f64], i: usize, x: f64) -> [f64; 2] {
     let others = nodes.iter().enumerate().filter(|&(j, _)| j != i);
-    others.fold([1.0, 0.0], |[value, slope], (_, &node)| {
+    others.fold([1.0, 0.0], |[value, derivative], (_, &node)| {
         let gap = nodes[i] - node;
-        [value * ((x - node) / gap), (slope * (x - node) + value) / gap]
+        [value * ((x - node) / gap), (derivative * (x - node) + value) / gap]
     })
 }
 
-/// The share of each node's value in the interpolating polynomial at x.
+/// Returns the weight of each node's value in the interpolating polynomial at x.
 pub(crate) fn lagrange_weights(nodes: &[f64], x: f64) -> Vec<f64> {
     (0..nodes.len()).map(|i| lagrange(nodes, i, x)[0]).collect()
 }
 
-/// The zeros of Pₙ^(α,β), ascending, by Newton's method with the zeros found divided out.
+/// Finds the zeros of Pₙ^(α,β) in ascending order, by Newton's method with deflation (Karniadakis
+/// and Sherwin 2005, appendix B).
 fn jacobi_zeros(n: usize, alpha: f64, beta: f64) -> Vec<f64> {
     let mut zeros: Vec<f64> = Vec::with_capacity(n);
     for k in 0..n {
@@ -56,7 +57,7 @@ fn jacobi_zeros(n: usize, alpha: f64, beta: f64) -> Vec<f64> {
         for _ in 0..100 {
             let value = jacobi(n, alpha, beta, x);
             let found: f64 = zeros.iter().map(|zero| 1.0 / (x - zero)).sum();
-            let change = value / (jacobi_slope(n, alpha, beta, x) - value * found);
+            let change = value / (jacobi_derivative(n, alpha, beta, x) - value * found);
             x -= change;
             if change.abs() < 1e-15 {
                 break;
@@ -73,8 +74,9 @@ fn jacobi_zeros(n: usize, alpha: f64, beta: f64) -> Vec<f64> {
 
 /// Points and weights of the n-point Gauss rule for the weight (1 − x)^α, exact to degree 2n − 1.
 pub(crate) fn gauss_jacobi(n: usize, alpha: f64) -> Vec<(f64, f64)> {
-    let weight =
-        |x: f64| (alpha + 1.0).exp2() / ((1.0 - x * x) * jacobi_slope(n, alpha, 0.0, x).powi(2));
+    let weight = |x: f64| {
+        (alpha + 1.0).exp2() / ((1.0 - x * x) * jacobi_derivative(n, alpha, 0.0, x).powi(2))
+    };
     jacobi_zeros(n, alpha, 0.0).into_iter().map(|x| (x, weight(x))).collect()
 }
 

@@ -1,7 +1,7 @@
 //! The three reference cells: their corners, quadrature rules and node sets.
 
-use super::polynomials::{gauss, gauss_jacobi, lobatto};
-pub use crate::plane::Point;
+use crate::element::polynomials::{gauss, gauss_jacobi, lobatto};
+use crate::plane::Point;
 
 /// The shape of a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,7 +31,7 @@ impl Shape {
         self.corners().len()
     }
 
-    /// The corners at which a face starts and ends.
+    /// Returns the corners at which a face starts and ends.
     pub(crate) fn face_corners(self, face: usize) -> [usize; 2] {
         match self {
             Self::Segment => [face, face],
@@ -43,27 +43,28 @@ impl Shape {
         if self == Self::Triangle { [-1.0 / 3.0; 2] } else { [0.0; 2] }
     }
 
-    /// The point of a face at a parameter from −1 to 1.
+    /// Returns the point of a face at a parameter from −1 to 1.
     pub(crate) fn on_face(self, face: usize, t: f64) -> Point {
         let [from, to] = self.face_corners(face).map(|corner| self.corners()[corner]);
         [0, 1].map(|d| (from[d] + to[d]) / 2.0 + t * (to[d] - from[d]) / 2.0)
     }
 
-    /// The outward normal of a face in 2D, times its length.
+    /// Returns the outward normal of a face in 2D, times its length.
     pub(crate) fn normal(self, face: usize) -> Point {
         let [from, to] = self.face_corners(face).map(|corner| self.corners()[corner]);
         [to[1] - from[1], from[0] - to[0]]
     }
 
-    /// How far a point lies outside the cell; not positive inside.
-    pub(crate) fn excess(self, [r, s]: Point) -> f64 {
+    /// Returns how far a point lies outside the cell. That is zero or negative for a point inside.
+    pub(crate) fn distance_outside(self, [r, s]: Point) -> f64 {
         match self {
             Self::Triangle => (-1.0 - r).max(-1.0 - s).max(r + s),
             _ => r.abs().max(s.abs()) - 1.0,
         }
     }
 
-    /// Maps the square onto the cell. The triangle collapses its top side to a corner.
+    /// Maps the square onto the cell. For a triangle this is Duffy's transformation, which
+    /// collapses the top side to a corner.
     pub(crate) fn collapse(self, a: f64, b: f64) -> Point {
         match self {
             Self::Segment => [a, 0.0],
@@ -72,8 +73,8 @@ impl Shape {
         }
     }
 
-    /// The rule with n Gauss points per direction, the first running fastest. It is exact to
-    /// degree 2n − 1.
+    /// Returns the quadrature rule with n Gauss points per direction, the first direction running
+    /// fastest. It is exact to degree 2n − 1.
     pub(crate) fn rule(self, n: usize) -> Vec<(Point, f64)> {
         let second = match self {
             Self::Segment => vec![(0.0, 1.0)],
@@ -87,14 +88,15 @@ impl Shape {
         second.iter().flat_map(row).collect()
     }
 
-    /// The n-point Gauss rule along a face, with weights that sum to one.
+    /// Returns the n-point Gauss rule along a face, with weights that sum to one.
     pub(crate) fn face_rule(self, face: usize, n: usize) -> Vec<(Point, f64)> {
         let n = if self == Self::Segment { 1 } else { n };
         gauss(n).into_iter().map(|(t, w)| (self.on_face(face, t), w / 2.0)).collect()
     }
 
-    /// Interpolation nodes for an order, row by row from the first corner. They are the
-    /// Gauss–Lobatto points on every edge, and Blyth and Pozrikidis's grid inside a triangle.
+    /// Returns the interpolation nodes of an order, row by row from the first corner. They are the
+    /// Gauss–Lobatto points on every edge, and the grid of Blyth and Pozrikidis (2006) inside a
+    /// triangle.
     pub(crate) fn nodes(self, order: usize) -> Vec<Point> {
         if order == 0 {
             return vec![self.centre()];
@@ -110,7 +112,7 @@ impl Shape {
         self.lattice(order).into_iter().map(node).collect()
     }
 
-    /// The index pairs (i, j) that number the nodes and the basis functions of an order.
+    /// Returns the index pairs (i, j) that number the nodes and the basis functions of an order.
     pub(crate) fn lattice(self, order: usize) -> Vec<[usize; 2]> {
         let square = (0..=order).flat_map(|j| (0..=order).map(move |i| [i, j]));
         let inside = |&[i, j]: &[usize; 2]| match self {
@@ -121,7 +123,7 @@ impl Shape {
         square.filter(inside).collect()
     }
 
-    /// The numbers of the nodes on a face, from its start to its end.
+    /// Returns the numbers of the nodes on a face, from its start to its end.
     pub(crate) fn face_nodes(self, face: usize, order: usize) -> Vec<usize> {
         let lattice = self.lattice(order);
         let [from, to] =

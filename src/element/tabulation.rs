@@ -2,8 +2,9 @@
 
 use faer::{Mat, MatRef};
 
-use super::Point;
-use crate::linalg::{product, scale_columns, times};
+use crate::linalg::dense::{product, scale_columns};
+use crate::linalg::vectors::matvec;
+use crate::plane::Point;
 
 /// The basis at the points of a quadrature rule: a row per function, a column per point.
 #[derive(Debug, Clone)]
@@ -11,24 +12,25 @@ pub(crate) struct Tabulation {
     pub points: Vec<Point>,
     pub weights: Vec<f64>,
     pub values: Mat<f64>,
-    /// ∂/∂r and ∂/∂s.
-    pub slopes: [Mat<f64>; 2],
+    /// The derivatives ∂φ/∂r and ∂φ/∂s, laid out as `values` is.
+    pub derivatives: [Mat<f64>; 2],
     /// The diagonal of `values`, if each function is zero at all points but its own.
     pub collocated: Option<Vec<f64>>,
 }
 
 impl Tabulation {
-    /// Vᵀ W, which takes values at the points to their integrals against the basis.
+    /// Returns the matrix that takes values at the points to their integrals against the basis.
     pub fn projection(&self) -> Mat<f64> {
         scale_columns(self.values.clone(), self.weights.iter().copied())
     }
 
-    /// The values at the points, of the polynomial with these coefficients.
+    /// Returns the values at the points of the polynomial with these coefficients.
     pub fn evaluate(&self, coefficients: &[f64]) -> Vec<f64> {
         self.apply(self.values.transpose(), coefficients)
     }
 
-    /// Σ φᵢ × value over the points. If the values hold the weights, those are integrals.
+    /// Returns the sum of φᵢ × value over the points, for each i. If the values include the
+    /// weights, those are integrals.
     pub fn moments(&self, values: &[f64]) -> Vec<f64> {
         self.apply(self.values.as_ref(), values)
     }
@@ -36,7 +38,7 @@ impl Tabulation {
     fn apply(&self, matrix: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
         match &self.collocated {
             Some(diagonal) => diagonal.iter().zip(x).map(|(phi, x)| phi * x).collect(),
-            None => times(matrix, x),
+            None => matvec(matrix, x),
         }
     }
 
@@ -57,7 +59,7 @@ impl Tabulation {
         }
     }
 
-    /// Σ weight φᵢ φⱼ over the points.
+    /// Returns the matrix of the sums of weight × φᵢ φⱼ over the points.
     pub fn weighted_products(&self, weights: &[f64]) -> Mat<f64> {
         product(
             self.values.as_ref(),
@@ -65,7 +67,7 @@ impl Tabulation {
         )
     }
 
-    /// The basis at point `q`.
+    /// Returns all basis functions at point `q`.
     pub fn at(&self, q: usize) -> &[f64] {
         self.values.col_as_slice(q)
     }

@@ -1,10 +1,10 @@
+use Shape::{Quadrilateral, Segment, Triangle};
 use approx::assert_abs_diff_eq;
 use faer::Col;
 use faer::linalg::solvers::Solve;
 use rstest::rstest;
 
 use super::*;
-use Shape::{Quadrilateral, Segment, Triangle};
 
 fn elements(shape: Shape) -> impl Iterator<Item = Element> {
     (0..=MAX_ORDER).map(move |order| Element::new(shape, order).unwrap())
@@ -23,8 +23,8 @@ fn the_basis_is_orthonormal(#[values(Segment, Triangle, Quadrilateral)] shape: S
 fn interpolation_and_derivatives_are_exact_on_polynomials(
     #[values(Segment, Triangle, Quadrilateral)] shape: Shape,
 ) {
-    let slope = [0.5, if shape == Segment { 0.0 } else { -0.25 }];
-    let linear = |[r, s]: Point| 0.25 + slope[0] * r + slope[1] * s;
+    let gradient = [0.5, if shape == Segment { 0.0 } else { -0.25 }];
+    let linear = |[r, s]: Point| 0.25 + gradient[0] * r + gradient[1] * s;
     for element in elements(shape) {
         let (p, nodes) = (element.order as i32, element.nodes());
         let values = Col::from_fn(nodes.len(), |k| linear(nodes[k]).powi(p));
@@ -32,7 +32,7 @@ fn interpolation_and_derivatives_are_exact_on_polynomials(
         for axis in [0, 1] {
             let derivative = element.vandermonde(&nodes) * element.derivative(axis) * &coefficients;
             for (k, &node) in nodes.iter().enumerate() {
-                let exact = f64::from(p) * slope[axis] * linear(node).powi((p - 1).max(0));
+                let exact = f64::from(p) * gradient[axis] * linear(node).powi((p - 1).max(0));
                 assert_abs_diff_eq!(derivative[k], exact, epsilon = 1e-10);
             }
         }
@@ -51,12 +51,12 @@ fn derivative_and_face_operators_integrate_by_parts(
     };
     for element in elements(shape) {
         for axis in [0, 1] {
-            let mut defect = element.derivative(axis) + element.derivative(axis).transpose();
+            let mut residual = element.derivative(axis) + element.derivative(axis).transpose();
             for (face, normal) in normals.iter().enumerate() {
                 let trace = element.tabulate(shape.face_rule(face, element.order + 1));
-                defect -= normal[axis] * trace.projection() * trace.values.transpose();
+                residual -= normal[axis] * trace.projection() * trace.values.transpose();
             }
-            assert!(defect.norm_max() < 1e-10, "order {}", element.order);
+            assert!(residual.norm_max() < 1e-10, "order {}", element.order);
         }
     }
 }

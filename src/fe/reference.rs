@@ -4,26 +4,32 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
-use super::VolumePoint;
+use crate::element::Element;
 use crate::element::polynomials::{gauss, lagrange, lobatto};
-use crate::element::{Element, Shape, Tabulation};
-use crate::linalg::{inverse, product};
-use crate::mesh::geometry::CellMap;
+use crate::element::shape::Shape;
+use crate::element::tabulation::Tabulation;
+use crate::linalg::dense::{inverse, product};
 
+/// An element with its basis tabulated. There are two bases of the same polynomials: the
+/// orthonormal one, in which a field is stored, and the nodal one, in which matrices are assembled.
 #[derive(Debug)]
 pub(crate) struct Reference {
     pub element: Element,
+    /// The orthonormal basis at the interior quadrature points.
     pub volume: Tabulation,
+    /// The orthonormal basis at the quadrature points of each face.
     pub faces: Vec<Tabulation>,
-    /// The points of each face in turn.
-    pub rim: Tabulation,
-    /// Takes coefficients to nodal values, and back.
+    /// The same as `faces`, joined into one table.
+    pub all_faces: Tabulation,
+    /// This matrix takes coefficients to nodal values.
     pub vandermonde: Mat<f64>,
+    /// This matrix takes nodal values to coefficients.
     pub interpolation: Mat<f64>,
-    /// As `volume`, for the Lagrange polynomials of the nodes.
+    /// The nodal basis at the interior quadrature points.
     pub nodal: Tabulation,
-    /// The nodes on each face, and their Lagrange polynomials at its quadrature points.
+    /// The numbers of the nodes on each face.
     pub face_nodes: Vec<Vec<usize>>,
+    /// The nodal basis of a face at its quadrature points, with a row for each node.
     pub on_face: Mat<f64>,
     /// The coefficients of the constant 1.
     pub one: Vec<f64>,
@@ -39,7 +45,7 @@ impl Reference {
         let to_nodal = |table: &Mat<f64>| product(interpolation.transpose(), table.as_ref());
         let nodal = Tabulation {
             values: to_nodal(&volume.values),
-            slopes: volume.slopes.each_ref().map(to_nodal),
+            derivatives: volume.derivatives.each_ref().map(to_nodal),
             collocated: None,
             ..volume.clone()
         };
@@ -48,7 +54,7 @@ impl Reference {
         let face_rules = || (0..shape.faces()).map(|face| shape.face_rule(face, points));
         Self {
             faces: face_rules().map(|rule| element.tabulate(rule)).collect(),
-            rim: element.tabulate(face_rules().flatten().collect()),
+            all_faces: element.tabulate(face_rules().flatten().collect()),
             face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
             on_face: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
             one: element.one(),
@@ -61,15 +67,9 @@ impl Reference {
         }
     }
 
-    /// Takes coefficients to the values at [`Element::check_points`].
+    /// Returns the matrix that takes coefficients to the values at [`Element::check_points`].
     pub fn check(&self) -> &Mat<f64> {
         let points = || self.element.check_points(self.on_face.ncols());
         self.check.get_or_init(|| self.element.vandermonde(&points()))
     }
-}
-
-/// ∫ φᵢ φⱼ over a cell, by some rule.
-pub(super) fn mass_matrix(map: CellMap<'_>, rule: &Tabulation) -> Mat<f64> {
-    let weights: Vec<f64> = VolumePoint::of(map, rule).map(|point| point.weight).collect();
-    rule.weighted_products(&weights)
 }

@@ -2,22 +2,30 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use faer::Mat;
+use rayon::prelude::*;
 
-use super::MAX_UNKNOWNS;
-use super::reference::{Reference, mass_matrix};
-use super::samples::Sites;
-use crate::element::{Element, Point, Shape, Tabulation};
+use crate::element::Element;
+use crate::element::shape::Shape;
+use crate::element::tabulation::Tabulation;
 use crate::error::{Result, ensure};
-use crate::linalg::{inner, inverse, product, scale_columns, times};
+use crate::fe::reference::Reference;
+use crate::linalg::dense::{inverse, product, scale_columns};
+use crate::linalg::vectors::{inner_product, matvec};
 use crate::mesh::{Face, Mesh};
+use crate::plane::Point;
 
-/// Polynomials of one order on each cell of a mesh, with no continuity between cells.
+/// The most unknowns that a space may have.
+pub const MAX_UNKNOWNS: usize = 200_000_000;
+
+/// Polynomials of one order on each cell of a mesh, with no continuity between cells. It numbers
+/// the degrees of freedom (DoFs), cell after cell.
 ///
 /// Cloning is cheap: the clones share the mesh.
 #[derive(Debug, Clone)]
+#[doc(alias = "DoFHandler")]
 pub struct Space(Arc<Inner>);
 
 #[derive(Debug)]
@@ -25,13 +33,19 @@ struct Inner {
     mesh: Arc<Mesh>,
     order: usize,
     points: usize,
-    /// One for each shape in the mesh.
+    /// There is one reference element for each shape in the mesh.
     references: Vec<Reference>,
     /// Cell k owns the coefficients `offsets[k]..offsets[k + 1]`.
     offsets: Vec<u32>,
-    /// For each cell whose mass matrix is not diagonal, that matrix and its inverse.
-    masses: HashMap<usize, [Mat<f64>; 2]>,
-    sites: OnceLock<Sites>,
+    /// The mass matrix of each cell in which it is not diagonal.
+    masses: HashMap<usize, DenseMass>,
+}
+
+/// The mass matrix ∫ φᵢ φⱼ of a curved cell.
+#[derive(Debug)]
+pub(crate) struct DenseMass {
+    pub matrix: Mat<f64>,
+    pub inverse: Mat<f64>,
 }
 
 impl Space {
@@ -41,22 +55,24 @@ impl Space {
     /// coefficients and keeps the full order of convergence for smooth ones. Cells of a much higher
     /// geometric order get more, so that a uniform flow conserves heat in them.
     pub fn new(mesh: Mesh, order: usize) -> Result<Self> {
-        let points =
-            order.saturating_add(1).max(order.saturating_add(mesh.geometric_order()).div_ceil(2));
-        Self::with_quadrature(mesh, order, points)
+        Self::on(mesh.into(), order, None)
     }
 
     /// As [`Space::new`], with more Gauss points per direction for rough or curved coefficients.
     pub fn with_quadrature(mesh: Mesh, order: usize, points: usize) -> Result<Self> {
-        Self::on(mesh.into(), order, points)
+        Self::on(mesh.into(), order, Some(points))
     }
 
     /// The space of another order on the same mesh, which is shared.
     pub fn with_order(&self, order: usize) -> Result<Self> {
-        Self::on(self.0.mesh.clone(), order, self.points().max(order.saturating_add(1)))
+        Self::on(self.0.mesh.clone(), order, Some(self.points().max(order.saturating_add(1))))
     }
 
-    fn on(mesh: Arc<Mesh>, order: usize, points: usize) -> Result<Self> {
+    /// Makes a space on a shared mesh, with the given or the default number of Gauss points per
+    /// direction.
+    pub(crate) fn on(mesh: Arc<Mesh>, order: usize, points: Option<usize>) -> Result<Self> {
+        let for_geometry = order.saturating_add(mesh.geometric_order()).div_ceil(2);
+        let points = points.unwrap_or(order.saturating_add(1).max(for_geometry));
         let cells = 0..mesh.cell_count();
         let mut references = Vec::new();
         let mut sizes = [0; Shape::ALL.len()];
@@ -86,12 +102,15 @@ impl Space {
                 &references[usize::from(mesh.shape(cell) != references[0].element.shape)];
             mesh.check_unfolded(cell, &reference.volume.points)?;
             if reference.volume.collocated.is_none() {
-                let mass = mass_matrix(mesh.map(cell), &reference.volume);
-                masses.insert(cell, [mass.clone(), inverse(mass.as_ref())]);
+                let (map, rule) = (mesh.map(cell), &reference.volume);
+                let weight = |(&point, weight): (&Point, &f64)| weight * map.metric(point).jacobian;
+                let weights: Vec<f64> = rule.points.iter().zip(&rule.weights).map(weight).collect();
+                let matrix = rule.weighted_products(&weights);
+                masses.insert(cell, DenseMass { inverse: inverse(matrix.as_ref()), matrix });
             }
         }
-        let sites = OnceLock::new();
-        Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets, masses, sites })))
+
+        Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets, masses })))
     }
 
     /// The mesh.
@@ -105,6 +124,7 @@ impl Space {
     }
 
     /// The number of coefficients of a field.
+    #[doc(alias = "dofs")]
     pub fn unknowns(&self) -> usize {
         self.0.offsets[self.mesh().cell_count()] as usize
     }
@@ -119,7 +139,7 @@ impl Space {
         self.cells().flat_map(of_cell).collect()
     }
 
-    /// Where the nodes of a face are in [`Space::nodes`], from its start to its end.
+    /// Returns the DoFs of the nodes on a face, from its start to its end.
     pub(crate) fn face_nodes(&self, face: Face) -> impl DoubleEndedIterator<Item = usize> {
         let first = self.range(face.cell()).start;
         self.reference(face.cell()).face_nodes[face.side()].iter().map(move |i| first + i)
@@ -135,15 +155,22 @@ impl Space {
         Ok(())
     }
 
-    pub(super) fn sites(&self) -> &Sites {
-        self.0.sites.get_or_init(|| Sites::new(self))
+    /// Applies `f` to each cell, on all threads. If it fails, the error is that of the first such
+    /// cell.
+    pub(crate) fn per_cell<T: Send>(
+        &self,
+        f: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let results: Vec<Result<T>> =
+            self.cells().into_par_iter().with_min_len(256).map(&f).collect();
+        results.into_iter().collect()
     }
 
     pub(crate) fn cells(&self) -> Range<usize> {
         0..self.mesh().cell_count()
     }
 
-    /// The Gauss points per direction.
+    /// Returns the number of Gauss points per direction.
     pub(crate) fn points(&self) -> usize {
         self.0.points
     }
@@ -152,7 +179,7 @@ impl Space {
         self.0.references[0].faces[0].points.len()
     }
 
-    /// Where the coefficients of a cell are.
+    /// Returns the DoFs of a cell.
     pub(crate) fn range(&self, cell: usize) -> Range<usize> {
         self.0.offsets[cell] as usize..self.0.offsets[cell + 1] as usize
     }
@@ -161,7 +188,7 @@ impl Space {
         &self.0.references
     }
 
-    /// The place of a cell's shape in [`Space::references`]. A mesh has one shape or two.
+    /// Returns the index of a cell's shape in [`Space::references`]. A mesh has one shape or two.
     pub(crate) fn kind(&self, cell: usize) -> usize {
         usize::from(self.mesh().shape(cell) != self.0.references[0].element.shape)
     }
@@ -170,17 +197,17 @@ impl Space {
         &self.0.references[self.kind(cell)]
     }
 
-    /// The basis of a face's cell, at the quadrature points of that face.
+    /// Returns the basis of a face's cell at the quadrature points of that face.
     pub(crate) fn trace(&self, face: Face) -> &Tabulation {
         &self.reference(face.cell()).faces[face.side()]
     }
 
-    /// A cell's mass matrix and its inverse, unless they are diagonal.
-    pub(crate) fn dense_mass(&self, cell: usize) -> Option<&[Mat<f64>; 2]> {
+    /// Returns a cell's mass matrix, unless it is diagonal.
+    pub(crate) fn dense_mass(&self, cell: usize) -> Option<&DenseMass> {
         self.mesh().is_curved(cell).then(|| self.0.masses.get(&cell))?
     }
 
-    /// The mass matrix of a cell that has no dense one.
+    /// Returns the diagonal of the mass matrix, for a cell that has no dense one.
     pub(crate) fn diagonal_mass(&self, cell: usize) -> impl Iterator<Item = f64> {
         let (map, element) = (self.mesh().map(cell), &self.reference(cell).element);
         let jacobian = move |i| map.metric(element.mass_point(i)).jacobian;
@@ -188,42 +215,45 @@ impl Space {
         (0..element.size()).map(move |i| uniform.unwrap_or_else(|| jacobian(i)))
     }
 
-    /// ∫ a b over a cell, from the coefficients of each.
+    /// Returns ∫ a b over a cell, from the coefficients of a and b.
     pub(crate) fn product(&self, cell: usize, a: &[f64], b: &[f64]) -> f64 {
         match self.dense_mass(cell) {
-            Some([mass, _]) => inner(a, &times(mass.as_ref(), b)),
+            Some(mass) => inner_product(a, &matvec(mass.matrix.as_ref(), b)),
             None => self.diagonal_mass(cell).zip(a).zip(b).map(|((mass, a), b)| a * mass * b).sum(),
         }
     }
 
-    /// Takes the integrals of a function against a cell's basis to its coefficients.
+    /// Applies a cell's inverse mass matrix, which takes the integrals ∫ φᵢ f to the coefficients
+    /// of f.
     pub(crate) fn divide_by_mass(&self, cell: usize, mut moments: Vec<f64>) -> Vec<f64> {
-        if let Some([_, inverse]) = self.dense_mass(cell) {
-            return times(inverse.as_ref(), &moments);
+        if let Some(DenseMass { inverse, .. }) = self.dense_mass(cell) {
+            return matvec(inverse.as_ref(), &moments);
         }
         moments.iter_mut().zip(self.diagonal_mass(cell)).for_each(|(moment, mass)| *moment /= mass);
         moments
     }
 
-    /// The same for each row of a matrix.
+    /// Applies a cell's inverse mass matrix to each row of a matrix.
     pub(crate) fn divide_rows_by_mass(&self, cell: usize, moments: Mat<f64>) -> Mat<f64> {
         match self.dense_mass(cell) {
-            Some([_, inverse]) => product(moments.as_ref(), inverse.as_ref()),
+            Some(DenseMass { inverse, .. }) => product(moments.as_ref(), inverse.as_ref()),
             None => scale_columns(moments, self.diagonal_mass(cell).map(f64::recip)),
         }
     }
 
-    /// The coefficients of the L2 projection of some values at a cell's Gauss points. Missing ones are zero.
+    /// Returns the coefficients of the L2 projection of some values at a cell's Gauss points.
+    /// Missing values count as zero.
     pub(crate) fn project_values(&self, cell: usize, mut values: Vec<f64>) -> Vec<f64> {
         values.resize(self.reference(cell).volume.points.len(), 0.0);
-        values
-            .iter_mut()
-            .zip(self.volume_points(cell))
-            .for_each(|(value, point)| *value *= point.weight);
+        let (map, rule) = (self.mesh().map(cell), &self.reference(cell).volume);
+        for ((value, &point), weight) in values.iter_mut().zip(&rule.points).zip(&rule.weights) {
+            *value *= weight * map.metric(point).jacobian;
+        }
         self.divide_by_mass(cell, self.reference(cell).volume.moments(&values))
     }
 
-    /// For each shape, the basis at a rule of degree 2p + 11, for data that are no polynomials.
+    /// Tabulates the basis of each shape at a rule of degree 2p + 11, for data that are not
+    /// polynomials.
     pub(crate) fn fine_rules(&self) -> Vec<Tabulation> {
         let fine = |Reference { element, .. }: &Reference| {
             element.tabulate(element.shape.rule(element.order + 6))

@@ -1,8 +1,9 @@
 use approx::assert_abs_diff_eq;
 use proptest::prelude::*;
 
-use super::*;
 use crate::Grid;
+use crate::fe::field::Field;
+use crate::fe::space::Space;
 use crate::testing::{Cells, distorted, every_mesh, seeded};
 
 every_mesh! {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::axis::Scale;
 use crate::error::{Result, ensure, input};
 #[cfg(feature = "solver")]
-use crate::fe::Field;
+use crate::fe::field::Field;
 use crate::plane::{Point, cross, difference, extremes, length};
 
 /// Twenty equally spaced levels, both extremes included, bound this many bands.

@@ -1,7 +1,7 @@
 //! A two-dimensional field along a line, with a piece for each cell.
 
-use crate::element::Point;
-use crate::fe::Field;
+use crate::fe::field::Field;
+use crate::plane::Point;
 
 /// A cell that is shorter than the line over this number may be missed.
 const SAMPLES: u32 = 2048;

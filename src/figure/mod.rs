@@ -12,7 +12,7 @@ mod tests;
 
 use crate::error::Result;
 #[cfg(feature = "solver")]
-use crate::fe::Field;
+use crate::fe::field::Field;
 use crate::files::{csv_text, plain, round_to_digits};
 #[cfg(feature = "solver")]
 use crate::mesh::Mesh;

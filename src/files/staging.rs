@@ -13,17 +13,18 @@ use crate::error::{Error, Result, input};
 const PREFIX: &str = ".dgrepro-";
 
 /// The hidden folders of this process. The lock is held while a file is made or all are moved.
-static UNFINISHED: Mutex<Vec<(PathBuf, Option<LastWords>)>> = Mutex::new(Vec::new());
+static UNFINISHED: Mutex<Vec<(PathBuf, Option<SaveHook>)>> = Mutex::new(Vec::new());
 
-/// Saves what a run can go on from.
-type LastWords = Box<dyn Fn() + Send>;
+/// A function that saves a run's checkpoint when the run is interrupted.
+type SaveHook = Box<dyn Fn() + Send>;
 
-fn unfinished() -> MutexGuard<'static, Vec<(PathBuf, Option<LastWords>)>> {
+fn unfinished() -> MutexGuard<'static, Vec<(PathBuf, Option<SaveHook>)>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// For a handler of Ctrl-C: writes the checkpoints of the runs under way, removes all output that is
-/// not complete, and then calls `exit`. Output that is just being put in place is finished first, so a folder always holds one whole run.
+/// For a handler of Ctrl-C: writes the checkpoints of the runs under way, removes all output that
+/// is not complete, and then calls `exit`. Output that is just being put in place is finished
+/// first, so a folder always holds one whole run.
 pub fn abandon_output<T>(exit: impl FnOnce() -> T) -> T {
     let folders = unfinished();
     for (folder, last_words) in folders.iter() {

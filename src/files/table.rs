@@ -10,7 +10,7 @@ const TITLE_ROWS: usize = 20;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Csv {
-    /// In lower case.
+    /// The names of the columns, in lower case.
     pub columns: Vec<String>,
     pub records: Vec<Record>,
     /// A mark that may separate thousands here, if three digits follow it.

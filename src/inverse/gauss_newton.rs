@@ -3,8 +3,9 @@
 use faer::{Col, Mat};
 use rayon::prelude::*;
 
-use super::linear::Linear;
 use crate::error::{Error, Result, ensure};
+use crate::inverse::linear::Linear;
+use crate::linalg::vectors::inner_product;
 
 /// The step of the central differences.
 const DIFFERENCE: f64 = 1e-4;
@@ -31,7 +32,7 @@ pub struct Estimate<const N: usize> {
 impl<const N: usize> Estimate<N> {
     /// The standard deviation of Σ weightsᵢ parametersᵢ.
     pub fn uncertainty(&self, weights: [f64; N]) -> f64 {
-        let row = |(row, weight): (&[f64; N], f64)| weight * crate::linalg::inner(row, &weights);
+        let row = |(row, weight): (&[f64; N], f64)| weight * inner_product(row, &weights);
         self.covariance.iter().zip(weights).map(row).sum::<f64>().sqrt()
     }
 }
@@ -72,22 +73,22 @@ pub fn gauss_newton<const N: usize>(
             ));
         }
         let step = linear.step(&misfit, f64::INFINITY);
-        let settled = (&jacobian * &step).norm_l2() < TOLERANCE;
-        let mut share = step.norm_max().recip().min(1.0);
+        let has_converged = (&jacobian * &step).norm_l2() < TOLERANCE;
+        let mut fraction = step.norm_max().recip().min(1.0);
         (parameters, misfit) = loop {
-            let trial = std::array::from_fn(|i| parameters[i] + share * step[i]);
+            let trial = std::array::from_fn(|i| parameters[i] + fraction * step[i]);
             let trial_misfit = evaluate(trial)?;
-            if settled || trial_misfit.norm_l2() < misfit.norm_l2() {
+            if has_converged || trial_misfit.norm_l2() < misfit.norm_l2() {
                 break (trial, trial_misfit);
             }
-            share /= 2.0;
-            if share * step.norm_max() < 1e-9 {
+            fraction /= 2.0;
+            if fraction * step.norm_max() < 1e-9 {
                 return Err(Error::NoConvergence(format!(
                     "no step from {parameters:?} fits better; is the model smooth?"
                 )));
             }
         };
-        if settled {
+        if has_converged {
             let covariance =
                 std::array::from_fn(|i| std::array::from_fn(|j| linear.covariance(i, j)));
             return Ok(Estimate {

@@ -4,7 +4,7 @@ use faer::{Col, Mat};
 
 use crate::error::{Error, Result};
 
-/// J = U S Vᵀ, without the singular values that count as zero.
+/// The singular value decomposition J = U S Vᵀ, without the singular values that count as zero.
 #[derive(Debug)]
 pub(super) struct Linear {
     u: Mat<f64>,
@@ -13,7 +13,7 @@ pub(super) struct Linear {
 }
 
 impl Linear {
-    /// Singular values up to the share `negligible` of the largest count as zero.
+    /// Singular values up to the fraction `negligible` of the largest count as zero.
     pub fn new(jacobian: &Mat<f64>, negligible: f64) -> Result<Self> {
         let failed = |_| Error::Singular("the derivatives of the model are not finite".into());
         let svd = jacobian.thin_svd().map_err(failed)?;
@@ -27,8 +27,9 @@ impl Linear {
         self.s.nrows()
     }
 
-    /// The δ that makes |r + J δ| least, with |δ| ≤ `radius`. With room enough that is the
-    /// Gauss–Newton step, and otherwise Levenberg's: (Jᵀ J + λ) δ = −Jᵀ r.
+    /// Returns the δ that minimises |r + J δ| subject to |δ| ≤ `radius`. That is the Gauss–Newton
+    /// step if it is short enough, and otherwise the step of Levenberg (1944), with (Jᵀ J + λ) δ =
+    /// −Jᵀ r.
     pub fn step(&self, residuals: &Col<f64>, radius: f64) -> Col<f64> {
         let along = self.u.transpose() * residuals;
         let damped = |damping: f64| {
@@ -44,18 +45,18 @@ impl Linear {
         &self.v * damped(damping)
     }
 
-    /// The part of a change in the residuals that no δ can undo.
+    /// Returns the part of a change in the residuals that no δ can undo.
     pub fn unexplained(&self, change: &Col<f64>) -> Col<f64> {
         change - &self.u * (self.u.transpose() * change)
     }
 
-    /// An entry of the pseudo-inverse of Jᵀ J.
+    /// Returns an entry of the pseudo-inverse of Jᵀ J.
     pub fn covariance(&self, i: usize, j: usize) -> f64 {
         (0..self.rank()).map(|k| self.v[(i, k)] * self.v[(j, k)] / self.s[k].powi(2)).sum()
     }
 
-    /// An entry of the projection on the δ that change nothing.
-    pub fn blindness(&self, i: usize, j: usize) -> f64 {
+    /// Returns an entry of the projection on the null space of J.
+    pub fn null_projection(&self, i: usize, j: usize) -> f64 {
         f64::from(i == j) - self.v.row(i) * self.v.row(j).transpose()
     }
 }

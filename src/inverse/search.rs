@@ -3,8 +3,8 @@
 use faer::linalg::solvers::SolveLstsq;
 use faer::{Col, Mat};
 
-use crate::element::Point;
 use crate::error::{Result, ensure};
+use crate::plane::Point;
 
 /// A misfit at the nodes of an evenly spaced grid, ends included.
 #[derive(Debug, Clone)]

@@ -1,11 +1,12 @@
 //! The state and the sampled coefficients of a batch of cells of one shape.
 
-use super::lanes::{LANES, Lanes};
-use super::outer::Outer;
-use super::tables::Tables;
-use crate::fe::Field;
+use crate::fe::field::Field;
+use crate::kernel::lanes::{LANES, Lanes};
+use crate::kernel::outer::Outer;
+use crate::kernel::tables::Tables;
 
-/// Some functions at some points. If each has one value at all its points, only that is kept.
+/// The values of some functions at some points, for each lane. If each function is constant, only
+/// one row is kept for it.
 #[derive(Debug, Default)]
 pub(super) struct Weights {
     pub rows: Vec<Lanes>,
@@ -40,28 +41,30 @@ impl Weights {
 
 #[derive(Debug, Default)]
 pub(super) struct Batch {
-    /// The place in the list of tables: by shape, and straight cells before curved ones.
+    /// The index of its tables. They are ordered by shape, with straight cells before curved ones.
     pub kind: usize,
-    /// The last batch of a shape repeats its last cell.
+    /// The cell of each lane. The last batch of a shape fills up by repeating its last cell.
     pub cells: [u32; LANES],
+    /// Where the neighbours' traces are, for each face.
     pub outer: [Outer; 4],
-    /// The last batch that this one or an earlier one touches.
+    /// The number of the last batch that this one or an earlier one touches.
     pub reach: usize,
     /// The coefficients of T, and then the second register of the Runge–Kutta scheme.
     pub state: Vec<Lanes>,
-    /// −c u·dₐ for each direction.
+    /// The functions −c u·dₐ, for each of the [directions](Tables::directions) dₐ.
     pub velocity: Weights,
-    /// The upwind weight on each face, unless advection goes by degree.
+    /// The upwind weight on each face. It is empty if the flow is uniform and needs none.
     pub inflow: Weights,
-    /// Whether that weight is anywhere above zero.
+    /// Whether the upwind weight is anywhere above zero, for each face.
     pub has_inflow: [bool; 4],
-    /// The diagonal of the inverse mass matrix as one function, or else each row as one.
+    /// The inverse mass matrix. A diagonal one is one function, and a dense one has a function for
+    /// each row.
     pub inverse_mass: Weights,
     pub extras: Option<Box<Extras>>,
 }
 
 impl Batch {
-    /// Takes the velocity, and then −c u·n on each face.
+    /// Takes −c u·dₐ at the interior points, followed by −c u·n on each face.
     pub fn set_flow(&mut self, tables: &Tables, flow: &mut [Lanes]) {
         let (velocity, entering) = flow.split_at_mut(2 * tables.points);
         let per_face = entering.len() / tables.faces;
@@ -72,7 +75,7 @@ impl Batch {
             *has_inflow = rows.iter().any(|row| row.0 != [0.0; LANES]);
         }
         self.velocity.set(velocity, tables.points);
-        if tables.shortcut().is_none() {
+        if tables.uniform_advection().is_none() {
             self.inflow.set(entering, per_face);
         }
     }
@@ -96,24 +99,25 @@ impl Batch {
     }
 }
 
-/// What pure advection does without. Each part is empty unless the problem needs it.
+/// The data that pure advection does not need. Each part is empty unless the problem uses it. J is
+/// the Jacobian.
 #[derive(Debug, Default)]
 pub(super) struct Extras {
-    /// J H.
+    /// The function J H.
     pub source: Weights,
     /// The factors of the coefficients in the capacity-weighted cell mean.
     pub mean: Weights,
-    /// dₐ: function 2a + axis.
+    /// The components of the directions dₐ. Function 2a + axis is that component of dₐ.
     pub directions: Weights,
-    /// J k.
+    /// The function J k.
     pub conductivity: Weights,
-    /// As `inverse_mass`, without the capacity.
+    /// The inverse mass matrix without the capacity, stored as [`Batch::inverse_mass`] is.
     pub inverse_jacobian: Weights,
-    /// θ times the normal: function 2 face + axis.
+    /// θ times the normal. Function 2 face + axis is that component on that face.
     pub normals: Weights,
-    /// ℰ on each face.
+    /// The penalty ℰ on each face.
     pub penalty: Weights,
-    /// −∫ ∇v·q, from the first pass of a stage.
+    /// The term −∫ ∇v·q, which the first pass of a stage leaves for the second.
     pub conducted: Vec<Lanes>,
     /// The flow at each of the times between which it is interpolated.
     pub flows: Vec<Vec<Lanes>>,

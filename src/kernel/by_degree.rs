@@ -1,8 +1,8 @@
 //! Advection on triangles where c u is constant, with no volume integral.
 //!
 //! A derivative lowers the degree, and Koornwinder's functions are orthogonal to all lower degrees.
-//! So ∫ φᵢ u·∇φⱼ is ∮ φᵢ u·n φⱼ if φⱼ has the higher degree, and zero if not. Going down through the
-//! degrees, each takes its rate from the face terms, and then adds its own trace to them.
+//! So ∫ φᵢ u·∇φⱼ is ∮ φᵢ u·n φⱼ if φⱼ has the higher degree, and zero if not. Going down through
+//! the degrees, each takes its rate from the face terms, and then adds its own trace to them.
 //!
 //! With Tₙ the part of T of degree n, and φ any function of that degree, for n = p, …, 0:
 //!
@@ -11,13 +11,14 @@
 //! ```
 //!
 //! Traces are Legendre coefficients. On face 0, function i of a degree has only coefficient i.
-//! Faces 1 and 2 are mirror images: their sum sees the even functions, and their difference the odd.
+//! Faces 1 and 2 are mirror images: their sum sees the even functions, and their difference the
+//! odd.
 
 use faer::Mat;
 use pulp::Simd;
 
-use super::lanes::{LANES, Lanes};
 use crate::element::MAX_ORDER;
+use crate::kernel::lanes::{LANES, Lanes};
 
 /// The traces of the basis functions of each degree.
 #[derive(Debug)]
@@ -25,9 +26,10 @@ pub(super) struct ByDegree(Vec<Degree>);
 
 #[derive(Debug)]
 struct Degree {
-    /// On face 0.
+    /// The traces on face 0.
     bottom: Vec<f64>,
-    /// On face 1: a row for each Legendre coefficient, and a column for each function.
+    /// The traces on face 1, with a row for each Legendre coefficient, and a column for each
+    /// function.
     side: Vec<f64>,
 }
 
@@ -46,7 +48,7 @@ macro_rules! each_degree {
 }
 
 impl ByDegree {
-    /// From the Legendre coefficients of every basis function on faces 0 and 1.
+    /// Makes the tables from the Legendre coefficients of every basis function on faces 0 and 1.
     pub fn new(bottom: &Mat<f64>, side: &Mat<f64>) -> Self {
         let degree = |n: usize| {
             let first = n * (n - 1) / 2;
@@ -58,7 +60,7 @@ impl ByDegree {
         Self((1..=bottom.nrows()).map(degree).collect())
     }
 
-    /// rate ← −∫ v c u·∇T + ∮ v c max(0, −u·n) ⟦T⟧, for the `velocity` of a batch.
+    /// Sets `rate` to −∫ v c u·∇T + ∮ v c max(0, −u·n) ⟦T⟧, for the `velocity` of a batch.
     #[inline(always)]
     pub fn advect<S: Simd>(
         &self,
@@ -73,7 +75,8 @@ impl ByDegree {
         let (terms, zero) = (&mut spare.as_chunks_mut::<3>().0[..m], simd.splat_f64s(0.0));
         let jumps = [&jumps[..m], &jumps[m..][..m], &jumps[2 * m..][..m]];
         for v in 0..LANES / S::F64_LANES {
-            // max(0, −c u·n) on each face, times its length over that of [−1, 1].
+            // The upwind weight is max(0, −c u·n) on each face, times its length over that of [−1,
+            // 1].
             let (along, up) = (along.vector::<S>(v), up.vector::<S>(v));
             let half = simd.mul_f64s(simd.splat_f64s(0.5), up);
             let bottom = simd.max_f64s(simd.neg_f64s(up), zero);

@@ -1,28 +1,30 @@
 //! Advection on triangles where c u varies, one row of Gauss points at a time.
 //!
-//! In the coordinates (a, b) of the collapsed square, T = Σᵢ Lᵢ(a) Σⱼ Tᵢⱼ ψᵢⱼ(b), with Legendre's Lᵢ.
-//! With h = (1 − b)/2, the two slopes that the weights w₀ and w₁ multiply are (1/h) ∂/∂a and
-//! (a/2h) ∂/∂a + ∂/∂b. So on the row at b:
+//! In the coordinates (a, b) of the collapsed square, T = Σᵢ Lᵢ(a) Σⱼ Tᵢⱼ ψᵢⱼ(b), with Legendre's
+//! Lᵢ. With h = (1 − b)/2, the two derivatives that the weights w₀ and w₁ multiply are (1/h) ∂/∂a
+//! and (a/2h) ∂/∂a + ∂/∂b. So on the row at b:
 //!
 //! ```text
 //! Aᵢ = Σⱼ Tᵢⱼ ψᵢⱼ/h,    Bᵢ = Σⱼ Tᵢⱼ ψᵢⱼ′,
 //! g  = (w₀ + w₁ a/2) Σᵢ Aᵢ Lᵢ′ + w₁ Σᵢ Bᵢ Lᵢ,    Cᵢ = ∫ Lᵢ g da,    rateᵢⱼ = ∫ ψᵢⱼ Cᵢ h db.
 //! ```
 //!
-//! A row's numbers stay in the first cache. The points ±a share their sums over the even and the odd i.
+//! This is sum factorisation (Orszag 1980), and a row's numbers stay in the first-level cache. The
+//! points ±a share their sums over the even and the odd i.
 
 use pulp::Simd;
 
-use super::lanes::{LANES, Lanes};
+use crate::element::koornwinder_factor;
 use crate::element::polynomials::{gauss, legendre};
-use crate::element::{Shape, koornwinder_factor};
-use crate::linalg::prefetch;
+use crate::element::shape::Shape;
+use crate::kernel::lanes::{LANES, Lanes};
+use crate::linalg::vectors::prefetch;
 
 #[derive(Debug)]
 pub(super) struct ByRows {
-    /// One for each i: the even ones, and then the odd.
+    /// There is a family for each i, with the even ones first.
     families: Vec<Family>,
-    /// One for each pair of points ±a, from the ends inwards.
+    /// There is an entry for each pair of points ±a, from the ends inwards.
     pairs: Vec<Pair>,
     points: usize,
 }
@@ -30,7 +32,7 @@ pub(super) struct ByRows {
 /// The basis functions that share an Lᵢ.
 #[derive(Debug)]
 struct Family {
-    /// Their numbers.
+    /// The numbers of these basis functions.
     members: Vec<usize>,
     /// ψ/h and ψ′ of each member, row after row.
     factors: Vec<[f64; 2]>,
@@ -47,7 +49,7 @@ struct Pair {
     legendre: Vec<[f64; 2]>,
 }
 
-/// Σ factor × row.
+/// Returns a linear combination of some rows.
 #[inline(always)]
 fn combine<S: Simd>(simd: S, factors: &[f64], rows: &[Lanes]) -> Lanes {
     let mut sum = Lanes::ZERO;
@@ -57,7 +59,7 @@ fn combine<S: Simd>(simd: S, factors: &[f64], rows: &[Lanes]) -> Lanes {
     sum
 }
 
-/// The same, for two sums at once.
+/// Returns two linear combinations of the same rows.
 #[inline(always)]
 fn combine_two<S: Simd>(simd: S, factors: &[[f64; 2]], rows: &[[Lanes; 2]]) -> [Lanes; 2] {
     let (mut first, mut second) = (Lanes::ZERO, Lanes::ZERO);
@@ -68,14 +70,14 @@ fn combine_two<S: Simd>(simd: S, factors: &[[f64; 2]], rows: &[[Lanes; 2]]) -> [
     [first, second]
 }
 
-/// x + y and x − y.
+/// Returns x + y and x − y.
 #[inline(always)]
 fn mirror<S: Simd>(simd: S, x: S::f64s, y: S::f64s) -> [S::f64s; 2] {
     [simd.add_f64s(x, y), simd.sub_f64s(x, y)]
 }
 
 impl Family {
-    /// Aᵢ and Bᵢ. Loads limit the speed, so each register of T is loaded once for both.
+    /// Computes Aᵢ and Bᵢ. Loads limit the speed, so each register of T is loaded once for both.
     #[inline(always)]
     fn on_row<S: Simd>(&self, simd: S, row: usize, temperature: &[Lanes]) -> [Lanes; 2] {
         let (mut a, mut b) = (Lanes::ZERO, Lanes::ZERO);
@@ -120,7 +122,7 @@ impl ByRows {
             a,
             legendre: degrees()
                 .map(|i| legendre(i, a))
-                .map(|[value, slope]| [slope, value])
+                .map(|[value, derivative]| [derivative, value])
                 .collect(),
         };
         Self {
@@ -130,7 +132,8 @@ impl ByRows {
         }
     }
 
-    /// Multiplies a polynomial on a face, in Legendre coefficients, by a `weight` at each Gauss point.
+    /// Multiplies a polynomial on a face, in Legendre coefficients, by a `weight` at each Gauss
+    /// point.
     #[inline(always)]
     pub fn weigh<S: Simd>(
         &self,
@@ -159,7 +162,8 @@ impl ByRows {
         }
     }
 
-    /// rate ← ∫ φ (w₀ slope₀ + w₁ slope₁). `velocity` has w₀ at all points, and then w₁.
+    /// Sets `rate` to ∫ φ (w₀ derivative₀ + w₁ derivative₁). `velocity` has w₀ at all points, and
+    /// then w₁.
     #[inline(always)]
     pub fn advect<S: Simd>(
         &self,
@@ -184,7 +188,8 @@ impl ByRows {
                 let even = combine_two(simd, &legendre[..evens], sums);
                 let odd = combine_two(simd, &legendre[evens..], &sums[evens..]);
                 let (far, half) = (n - 1 - k, simd.splat_f64s(a / 2.0));
-                // One register at a time, as there are too few for all lanes.
+                // The lanes are taken one register at a time, as there are too few registers for
+                // all.
                 for v in 0..LANES / S::F64_LANES {
                     let da = mirror(simd, odd[0].vector::<S>(v), even[0].vector::<S>(v));
                     let db = mirror(simd, even[1].vector::<S>(v), odd[1].vector::<S>(v));

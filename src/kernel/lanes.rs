@@ -7,10 +7,10 @@ use bytemuck::{Pod, Zeroable};
 use faer::Mat;
 use pulp::Simd;
 
-use crate::linalg::solve_dense;
+use crate::linalg::dense::solve_dense;
 
-/// Cells per batch: six AVX2 or three AVX-512 registers, enough to hide the latency of a
-/// multiply-add and to spread the cost of reading a matrix entry.
+/// The number of cells in a batch. They fill six AVX2 or three AVX-512 registers, enough to hide
+/// the latency of a multiply-add and to spread the cost of reading a matrix entry.
 pub(super) const LANES: usize = 24;
 
 /// One number for each cell of a batch.
@@ -21,7 +21,7 @@ pub(super) struct Lanes(pub [f64; LANES]);
 impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);
 
-    /// 0, 1, 2 and so on.
+    /// The number of each lane.
     pub const NUMBERS: Self = {
         let (mut numbers, mut lane) = (Self::ZERO, 0);
         while lane < LANES {
@@ -55,7 +55,7 @@ impl Lanes {
         &mut S::as_mut_simd_f64s(&mut self.0).0[number]
     }
 
-    /// self + a b, fused where the processor can.
+    /// Returns self + a b, fused where the processor can.
     #[inline(always)]
     pub fn add_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
         let (sums, _) = S::as_mut_simd_f64s(&mut self.0);
@@ -95,12 +95,13 @@ impl Stencil {
         Self(rows.collect())
     }
 
-    /// In multiply-adds. Starting and storing a row costs about two.
+    /// Estimates the cost of a product, in multiply-adds. Starting and storing a row costs about
+    /// two.
     fn cost(&self) -> usize {
         self.0.iter().map(|row| row.len() + 2).sum()
     }
 
-    /// sum + (A x)ᵢ.
+    /// Returns `sum` plus entry i of A x.
     #[inline(always)]
     pub fn add_row<S: Simd>(&self, simd: S, i: usize, x: &[Lanes], mut sum: Lanes) -> Lanes {
         for &(j, value) in &self.0[i] {
@@ -109,7 +110,7 @@ impl Stencil {
         sum
     }
 
-    /// y ← A x, or y ← y + A x.
+    /// Writes A x to y, or adds it to y if the flag is set.
     #[inline(always)]
     pub fn apply<S: Simd, const ADD: bool>(&self, simd: S, x: &[Lanes], y: &mut [Lanes]) {
         for (i, y) in y[..self.0.len()].iter_mut().enumerate() {
@@ -148,7 +149,7 @@ impl Product {
         [best, back].map(|factors| Self(factors.iter().map(Stencil::new).collect()))
     }
 
-    /// y ← A x, or y ← y + A x.
+    /// Writes A x to y, or adds it to y if the flag is set.
     #[inline(always)]
     pub fn apply<S: Simd, const ADD: bool>(
         &self,

@@ -1,81 +1,82 @@
-//! The heat operator without a matrix, fused with the Runge–Kutta update.
+//! The heat operator without a matrix, fused with the Runge–Kutta update. Explicit time steps use
+//! it.
 //!
 //! Cells of one shape are grouped in batches, one cell to a SIMD lane, so that every operation is a
-//! matrix of the reference element applied to rows of lanes. Batches talk only through their
-//! traces on the faces. Each stage reads one array of traces and writes the other, so batches
-//! update in place, in any order and on any thread, with the same result. Boundary values sit in
-//! extra traces at the end of the arrays.
+//! matrix of the reference element applied to rows of lanes. Batches exchange data only through
+//! their traces, which are their values on the faces. Each stage reads one array of traces and
+//! writes the other. So batches are updated in place, in any order and on any thread, with the same
+//! result. Boundary values sit in ghost traces at the end of the arrays.
+//!
+//! [`stage`] has the equations, [`sampler`] packs the coefficients for it, and [`schedule`] runs it
+//! over the mesh.
 
 mod batch;
 mod by_degree;
 mod by_rows;
-mod kernel;
 mod lanes;
 mod order;
 mod outer;
 mod resample;
 mod sampler;
 mod schedule;
+mod stage;
 mod tables;
 #[cfg(test)]
 mod tests;
-
-use std::sync::Arc;
+pub(crate) mod update;
 
 use pulp::Arch;
 
-use crate::element::Shape;
+use crate::coefficient::Coefficient;
+use crate::diagnostic::Diagnostic;
+use crate::element::shape::Shape;
 use crate::error::Result;
-use crate::fe::{Coefficient, Field};
-use crate::linalg::peak;
+use crate::fe::field::Field;
+use crate::heat::discretisation::Discretisation;
+use crate::kernel::lanes::{LANES, Lanes};
+use crate::kernel::order::{group, link};
+use crate::kernel::resample::Resampler;
+use crate::kernel::schedule::{MAX_STAGES, Schedule, Shared};
+use crate::kernel::stage::Scratch;
+use crate::kernel::tables::{Tables, TraceForm};
+use crate::kernel::update::Update;
+use crate::linalg::vectors::max_norm;
 use crate::memory::reserve;
-use crate::mesh::Face;
-use crate::transport::terms::Terms;
-use crate::transport::{Heat, Parts, Repair};
-use batch::Batch;
-use kernel::Scratch;
-pub(crate) use kernel::Update;
-use lanes::{LANES, Lanes};
-use order::{group, link};
-use schedule::{MOST_STAGES, Shared};
-use tables::{Tables, TraceForm};
+use crate::transport::problem::Heat;
 
 /// Below this many unknowns per thread, handing out the work costs more than it saves.
 const UNKNOWNS_PER_THREAD: usize = 10_000;
 
+/// A temperature, with all that is needed to advance it by explicit stages.
 #[derive(Debug)]
 pub(crate) struct Operator {
-    heat: Heat,
-    unsteady: Parts,
-    sampled_at: f64,
-    /// The times between which the flow is interpolated, if it is.
-    knots: Vec<f64>,
-    repairs: Arc<[Repair]>,
-    pub bounds: Option<[f64; 2]>,
-    shared: Shared,
-    batches: Vec<Batch>,
-    /// The boundary faces, each with the start of its outer trace.
-    ghosts: Vec<(Face, usize)>,
-    /// The traces of T, and the array that the next stage writes.
-    traces: [Vec<Lanes>; 2],
-    /// The traces θ q·n; empty without conduction.
-    fluxes: Vec<Lanes>,
-    /// One for each thread.
-    scratch: Vec<Scratch>,
+    schedule: Schedule,
+    resampler: Resampler,
 }
 
 impl Operator {
-    pub fn new(terms: &Terms<'_>, state: &Field, bounds: Option<[f64; 2]>) -> Result<Self> {
-        Self::on(Arch::new(), terms, state, bounds)
+    /// Starts from `state`. With `bounds`, every stage is limited to them.
+    pub fn new(
+        discretisation: Discretisation,
+        state: &Field,
+        bounds: Option<[f64; 2]>,
+    ) -> Result<Self> {
+        Self::on(Arch::new(), discretisation, state, bounds)
     }
 
-    fn on(arch: Arch, terms: &Terms<'_>, state: &Field, bounds: Option<[f64; 2]>) -> Result<Self> {
-        let (heat, space) = (terms.heat, &terms.heat.space);
+    fn on(
+        arch: Arch,
+        discretisation: Discretisation,
+        state: &Field,
+        bounds: Option<[f64; 2]>,
+    ) -> Result<Self> {
+        let (heat, space) = (&discretisation.heat, discretisation.space());
         space.expect(state.space())?;
         reserve(bytes_needed(heat, bounds.is_some())?, "explicit stepping")?;
         let references = space.references();
         let triangles = references.iter().all(|r| r.element.shape == Shape::Triangle);
-        // A curved face or a variable flow weighs each point differently, and so sees data beyond degree p.
+        // Traces can be stored as Legendre coefficients up to degree p, unless a curved face or a
+        // variable flow weighs each point differently and so sees higher degrees.
         let is_uniform = heat.is_uniform_advection();
         let fits_modes = is_uniform && space.mesh().geometric_order() == 1
             || !heat.conducts() && space.points() == space.order() + 1;
@@ -84,9 +85,9 @@ impl Operator {
         } else {
             TraceForm::points(&references[0].faces[0].weights)
         };
-        let bends = [false, true].into_iter().take(space.mesh().geometric_order());
-        let kinds =
-            bends.flat_map(|curved| references.iter().map(move |reference| (reference, curved)));
+        let curvatures = [false, true].into_iter().take(space.mesh().geometric_order());
+        let kinds = curvatures
+            .flat_map(|curved| references.iter().map(move |reference| (reference, curved)));
         let tables: Vec<Tables> = kinds
             .map(|(r, curved)| Tables::new(r, space.points(), &form, is_uniform && !curved))
             .collect();
@@ -97,56 +98,63 @@ impl Operator {
         let mut batches = group(state);
         let ghosts = link(heat, &mut batches, stride, form.len());
         let used = batches.len() * stride + ghosts.len().div_ceil(LANES) * form.len();
-        // `Outer::jump` reads past the end.
+        // One more row is allocated because `Outer::jump` reads past the end.
         let traces = vec![Lanes::ZERO; used + 1];
         let threads =
             (space.unknowns() / UNKNOWNS_PER_THREAD).clamp(1, rayon::current_num_threads());
-        let mut operator = Self {
-            heat: heat.clone(),
-            unsteady: heat.unsteady(),
-            sampled_at: terms.time,
-            knots: Vec::new(),
-            repairs: terms.repairs.clone(),
-            bounds,
+        let mut schedule = Schedule {
             shared: Shared { arch, tables, form, stride },
+            unknowns: space.unknowns(),
+            bounds,
             batches,
-            ghosts,
             fluxes: if heat.conducts() { traces.clone() } else { Vec::new() },
             traces: [traces.clone(), traces],
             scratch: (0..threads).map(|_| Scratch::new(rows)).collect(),
         };
-        operator.sample(Parts::ALL)?;
-        operator.start();
-        Ok(operator)
+        let resampler = Resampler::new(discretisation, ghosts, &mut schedule)?;
+        schedule.start();
+        Ok(Self { schedule, resampler })
     }
 
     /// Goes on from another state of the same space.
     pub fn restart(&mut self, state: &Field) {
-        self.batches.iter_mut().for_each(|batch| batch.load(state));
-        self.start();
+        self.schedule.batches.iter_mut().for_each(|batch| batch.load(state));
+        self.schedule.start();
     }
 
-    /// For each stage in turn, evaluates the rate at its time and applies its update.
+    /// Switches the limiter off, or on again.
+    pub fn set_bounds(&mut self, bounds: Option<[f64; 2]>) {
+        self.schedule.bounds = bounds;
+    }
+
+    /// From now on, the velocity is the polynomial in t through those of some problems, each at its
+    /// time. They must differ from the operator's own problem in nothing else.
+    pub fn interpolate_velocity(&mut self, flows: &[(f64, Heat)]) -> Result<()> {
+        self.resampler.interpolate_velocity(flows, &mut self.schedule)
+    }
+
+    /// For each stage in turn, evaluates ∂T/∂t at its time and applies its update.
     pub fn stages(&mut self, stages: &[(f64, Update)]) -> Result<()> {
-        let mut updates = [None; MOST_STAGES];
+        // If no stage needs new coefficients, all of them run in one sweep through the cache.
+        let mut updates = [None; MAX_STAGES];
         for (scaled, &(time, update)) in updates.iter_mut().zip(stages) {
-            *scaled = self.pure_speedup(time).map(|ratio| update.times(ratio));
+            *scaled = self.resampler.rate_ratio(time).map(|ratio| update.scaled(ratio));
         }
         if updates[..stages.len()].iter().all(Option::is_some) {
-            self.sweep(updates.into_iter().flatten());
+            self.schedule.sweep(updates.into_iter().flatten());
             return Ok(());
         }
         for &(time, update) in stages {
-            self.sample_at(time)?;
-            self.sweep([update].into_iter());
+            self.resampler.sample_at(time, &mut self.schedule)?;
+            self.schedule.sweep([update].into_iter());
         }
         Ok(())
     }
 
     pub fn temperature(&self) -> Result<Field> {
-        let space = &self.heat.space;
+        let space = self.resampler.space();
         let mut coefficients = vec![0.0; space.unknowns()];
-        for batch in &self.batches {
+        for batch in &self.schedule.batches {
             for (lane, &cell) in batch.cells.iter().enumerate() {
                 let own = &mut coefficients[space.range(cell as usize)];
                 own.iter_mut().zip(batch.temperature()).for_each(|(c, row)| *c = row.0[lane]);
@@ -155,18 +163,24 @@ impl Operator {
         Field::new(space, coefficients)
     }
 
-    /// The largest coefficient, or infinity if any is NaN.
-    pub fn peak(&self) -> f64 {
-        let peaks = self.batches.iter().map(|b| peak(bytemuck::cast_slice(b.temperature())));
-        peaks.fold(0.0, f64::max)
+    /// Returns the magnitude of T's largest coefficient, or infinity if any is NaN.
+    pub fn max_norm(&self) -> f64 {
+        let batches = self.schedule.batches.iter();
+        batches.map(|batch| max_norm(bytemuck::cast_slice(batch.temperature()))).fold(0.0, f64::max)
+    }
+
+    /// Returns the changes that the stabilisation has made to the coefficients at any stage so far.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        self.resampler.diagnostics.as_slice()
     }
 
     pub fn is_parallel(&self) -> bool {
-        self.scratch.len() > 1
+        self.schedule.scratch.len() > 1
     }
 }
 
-/// The state, a copy of it for the caller, the traces, and each coefficient that varies in a cell.
+/// Estimates the bytes of the state, a copy of it for the caller, the traces, and each coefficient
+/// that varies within a cell.
 fn bytes_needed(heat: &Heat, limited: bool) -> Result<f64> {
     let (size, mesh) = (heat.space.size(), heat.space.mesh());
     let (own, points, on_faces) = (size.per_cell()?, size.volume_points(), size.face_points());

@@ -1,14 +1,14 @@
 //! Deals cells into batches that lie near their neighbours in memory, and links their faces.
 
-use super::batch::Batch;
-use super::lanes::LANES;
-use super::outer::Outer;
-use crate::fe::Field;
+use crate::fe::field::Field;
+use crate::kernel::batch::Batch;
+use crate::kernel::lanes::LANES;
+use crate::kernel::outer::Outer;
 use crate::mesh::{Face, Mesh};
-use crate::transport::Heat;
+use crate::transport::problem::Heat;
 
-/// The cells in breadth-first order, whatever order the mesh has. Going round each cell from the
-/// side by which it was entered keeps every front in order along its length.
+/// Returns the cells in breadth-first order, whatever order the mesh has. Going round each cell
+/// from the side by which it was entered keeps every front in order along its length.
 fn breadth_first(mesh: &Mesh) -> Vec<u32> {
     let (mut order, mut entries) =
         (Vec::with_capacity(mesh.cell_count()), vec![None; mesh.cell_count()]);
@@ -33,6 +33,7 @@ fn breadth_first(mesh: &Mesh) -> Vec<u32> {
     order
 }
 
+/// Deals the cells into batches of one shape, with curved cells apart, and loads a state into them.
 pub(super) fn group(state: &Field) -> Vec<Batch> {
     let space = state.space();
     let kind = |cell: u32| {
@@ -59,7 +60,8 @@ pub(super) fn group(state: &Field) -> Vec<Batch> {
     batches
 }
 
-/// Points every face at its outer trace, and returns the places of those on the boundary.
+/// Points every face at its outer trace. Returns the boundary faces, each with the start of its
+/// ghost trace.
 pub(super) fn link(
     heat: &Heat,
     batches: &mut [Batch],
@@ -75,14 +77,14 @@ pub(super) fn link(
     }
     let end = batches.len() * stride;
     let place = |(g, face): (usize, Face)| (face, (end + g / LANES * per_face) * LANES + g % LANES);
-    let ghosts: Vec<(Face, usize)> = heat.rim().enumerate().map(place).collect();
+    let ghosts: Vec<(Face, usize)> = heat.boundary_faces().enumerate().map(place).collect();
     let mut reach = 0;
     for batch in batches {
         let mut places = [[0; LANES]; 4];
         for (lane, &cell) in batch.cells.iter().enumerate() {
             reach = reach.max(start_of[cell as usize]);
             for face in mesh.faces(cell as usize) {
-                let start = match heat.across(face) {
+                let start = match heat.neighbour(face) {
                     Some(other) => {
                         reach = reach.max(start_of[other.cell()]);
                         start_of[other.cell()] + other.side() * per_face * LANES

@@ -2,9 +2,9 @@
 
 use pulp::Simd;
 
-use super::lanes::{LANES, Lanes};
+use crate::kernel::lanes::{LANES, Lanes};
 
-/// Where each lane's outer trace starts, counted in numbers.
+/// Where each lane's outer trace starts, as an index into the traces' numbers.
 #[derive(Debug, Clone)]
 pub(super) enum Outer {
     /// Lane i reads `starts[0] + i` below the `split`, and `starts[1] + i` from there on. This is
@@ -34,7 +34,8 @@ impl Outer {
         }
     }
 
-    /// jump ← sign × outer − own. A run reads up to a row past its end, and discards that.
+    /// Sets `jump` to `sign` × outer − `own`. A run reads up to a row past its end, and discards
+    /// that.
     #[inline(always)]
     pub fn jump<S: Simd>(
         &self,
@@ -71,7 +72,7 @@ fn signed_jump<S: Simd>(simd: S, sign: S::f64s, outer: S::f64s, own: S::f64s) ->
     simd.mul_add_e_f64s(sign, outer, simd.neg_f64s(own))
 }
 
-/// A register of the numbers at the first few `places`.
+/// Fills a SIMD register with the numbers at the first few `places`.
 #[inline(always)]
 fn gather<S: Simd>(simd: S, numbers: &[f64], places: &[u32]) -> S::f64s {
     let mut vector = [simd.splat_f64s(0.0)];

@@ -1,84 +1,139 @@
-//! Keeps the operator's coefficients up with the time, by sampling as little as it can.
+//! Keeps the coefficients in the batches up to date as time passes, and evaluates as few of them as
+//! it can.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Operator;
-use super::batch::Batch;
-use super::kernel::Scratch;
-use super::lanes::{LANES, Lanes};
-use super::sampler::Sampler;
+use crate::diagnostic::Diagnostics;
 use crate::element::polynomials::lagrange_weights;
 use crate::error::Result;
-use crate::linalg::add_scaled;
-use crate::transport::terms::Terms;
-use crate::transport::{Heat, Parts};
+use crate::fe::space::Space;
+use crate::fe::values::FaceValues;
+use crate::heat::discretisation::Discretisation;
+use crate::kernel::batch::Batch;
+use crate::kernel::lanes::{LANES, Lanes};
+use crate::kernel::sampler::Sampler;
+use crate::kernel::schedule::{Schedule, Shared};
+use crate::kernel::stage::Scratch;
+use crate::linalg::vectors::add_scaled;
+use crate::mesh::Face;
+use crate::transport::data::FacePointData;
+use crate::transport::problem::{Heat, Terms};
 
-impl Operator {
-    /// From now on the velocity is the polynomial in t through those of some problems, each at its time.
-    /// They differ from the operator's own in nothing else.
-    pub fn interpolate(&mut self, flows: &[(f64, Heat)]) -> Result<()> {
+/// A velocity is rescaled, and not evaluated again, if it has changed by a factor in this range. A
+/// negative factor would swap the upwind sides.
+const RESCALING: Range<f64> = 1e-6..1e6;
+
+#[derive(Debug)]
+pub(super) struct Resampler {
+    discretisation: Discretisation,
+    /// The terms that must be evaluated again at a new time.
+    unsteady: Terms,
+    /// The time of the coefficients in the batches, or `None` if they are out of date.
+    sampled_at: Option<f64>,
+    /// The times between which the velocity is interpolated. It is empty if the velocity is
+    /// evaluated.
+    knots: Vec<f64>,
+    /// The boundary faces, each with the start of its ghost trace.
+    ghosts: Vec<(Face, usize)>,
+    pub diagnostics: Diagnostics,
+}
+
+impl Resampler {
+    /// Fills the batches with all coefficients at the time of the `discretisation`.
+    pub fn new(
+        discretisation: Discretisation,
+        ghosts: Vec<(Face, usize)>,
+        schedule: &mut Schedule,
+    ) -> Result<Self> {
+        let mut resampler = Self {
+            unsteady: discretisation.heat.unsteady_terms(),
+            sampled_at: Some(discretisation.time()),
+            knots: Vec::new(),
+            ghosts,
+            diagnostics: Diagnostics::default(),
+            discretisation,
+        };
+        resampler.sample_everything(schedule)?;
+        Ok(resampler)
+    }
+
+    pub fn space(&self) -> &Space {
+        self.discretisation.space()
+    }
+
+    /// Stores the velocity of each of some problems, to interpolate between their times.
+    pub fn interpolate_velocity(
+        &mut self,
+        flows: &[(f64, Heat)],
+        schedule: &mut Schedule,
+    ) -> Result<()> {
         for (k, (time, heat)) in flows.iter().enumerate() {
-            (self.heat, self.sampled_at) = (heat.clone(), *time);
-            self.for_each_batch(false, |sampler, batch| {
+            self.discretisation.heat = heat.clone();
+            self.discretisation.set_time(*time)?;
+            self.for_each_batch(schedule, |sampler, batch| {
                 sampler.flow()?;
-                let kept = &mut batch.extras.get_or_insert_default().flows;
-                kept.resize(flows.len(), Vec::new());
-                std::mem::swap(&mut kept[k], sampler.buffer);
+                let stored = &mut batch.extras.get_or_insert_default().flows;
+                stored.resize(flows.len(), Vec::new());
+                std::mem::swap(&mut stored[k], sampler.buffer);
                 Ok(())
             })?;
         }
-        self.knots = flows.iter().map(|flow| flow.0).collect();
-        (self.unsteady.advection, self.sampled_at) = (false, f64::NAN);
+        self.knots = flows.iter().map(|&(time, _)| time).collect();
+        self.unsteady.advection = false;
+        self.sampled_at = None;
         Ok(())
     }
 
-    /// The rate at some time over that of the sampled coefficients, if that is one number. Pure
-    /// advection is proportional to the speed, so a longer step does for a faster flow.
-    pub(super) fn pure_speedup(&self, time: f64) -> Option<f64> {
+    /// Returns ∂T/∂t at some time over ∂T/∂t with the coefficients in the batches, if that is one
+    /// number. Pure advection is proportional to the speed, so a longer step can stand for a faster
+    /// flow.
+    pub fn rate_ratio(&self, time: f64) -> Option<f64> {
         if !self.unsteady.any() && self.knots.is_empty() {
             return Some(1.0);
         }
-        let is_pure = !self.heat.conducts() && self.heat.source.is_zero();
-        self.speedup(time).filter(|_| is_pure && !self.unsteady.source && !self.unsteady.boundary)
+        let heat = &self.discretisation.heat;
+        let is_pure_advection = !heat.conducts()
+            && heat.source.is_zero()
+            && !self.unsteady.source
+            && !self.unsteady.boundary;
+        if is_pure_advection { self.velocity_ratio(time) } else { None }
     }
 
-    /// The velocity over the sampled one, if that is a number which leaves the upwind sides as they are.
-    fn speedup(&self, time: f64) -> Option<f64> {
-        self.heat.speedup(self.sampled_at, time).filter(|ratio| (1e-6..1e6).contains(ratio))
+    fn velocity_ratio(&self, time: f64) -> Option<f64> {
+        let ratio = self.discretisation.heat.velocity_ratio(self.sampled_at?, time)?;
+        RESCALING.contains(&ratio).then_some(ratio)
     }
 
-    pub(super) fn sample_at(&mut self, time: f64) -> Result<()> {
-        if time == self.sampled_at {
+    /// Brings the coefficients in the batches to another time.
+    pub fn sample_at(&mut self, time: f64, schedule: &mut Schedule) -> Result<()> {
+        if self.sampled_at == Some(time) {
             return Ok(());
         }
-        let speedup = self.speedup(time);
-        self.sampled_at = time;
-        if self.unsteady.advection || self.unsteady.conduction {
-            let repairs = Terms::new(&self.heat, time)?.repairs;
-            // A repair can change any part.
-            if std::mem::replace(&mut self.repairs, repairs) != self.repairs {
-                return self.sample(Parts::ALL);
-            }
+        let velocity_ratio = self.velocity_ratio(time);
+        self.sampled_at = Some(time);
+        let stabilisation_has_changed = self.discretisation.set_time(time)?;
+        if stabilisation_has_changed {
+            return self.sample_everything(schedule);
         }
         if !self.knots.is_empty() {
-            self.blend_flows(lagrange_weights(&self.knots, time))?;
+            self.blend_velocities(&lagrange_weights(&self.knots, time), schedule)?;
         }
-        let Some(ratio) = speedup else { return self.sample(self.unsteady) };
-        for Batch { velocity, inflow, .. } in &mut self.batches {
-            velocity
-                .rows
-                .iter_mut()
-                .chain(&mut inflow.rows)
-                .for_each(|row| *row = *row * Lanes::splat(ratio));
+        let Some(ratio) = velocity_ratio else { return self.sample(self.unsteady, schedule) };
+        for Batch { velocity, inflow, .. } in &mut schedule.batches {
+            for row in velocity.rows.iter_mut().chain(&mut inflow.rows) {
+                *row = *row * Lanes::splat(ratio);
+            }
         }
-        self.sample(Parts { advection: false, ..self.unsteady })
+        self.sample(Terms { advection: false, ..self.unsteady }, schedule)
     }
 
-    fn blend_flows(&mut self, weights: Vec<f64>) -> Result<()> {
-        self.for_each_batch(false, |Sampler { tables, buffer, .. }, batch| {
+    /// Sets the velocity to a linear combination of the stored ones.
+    fn blend_velocities(&self, weights: &[f64], schedule: &mut Schedule) -> Result<()> {
+        self.for_each_batch(schedule, |Sampler { tables, buffer, .. }, batch| {
             buffer.clear();
-            for (flow, &weight) in
-                batch.extras.iter().flat_map(|extras| &extras.flows).zip(&weights)
+            for (flow, &weight) in batch.extras.iter().flat_map(|extras| &extras.flows).zip(weights)
             {
                 buffer.resize(flow.len(), Lanes::ZERO);
                 add_scaled(bytemuck::cast_slice_mut(buffer), weight, bytemuck::cast_slice(flow));
@@ -88,55 +143,62 @@ impl Operator {
         })
     }
 
-    pub(super) fn sample(&mut self, parts: Parts) -> Result<()> {
-        let is_heated = parts.source && self.heat.heaters().next().is_some();
-        let (needs_ldg, limited) =
-            (parts.conduction && self.heat.conducts() || is_heated, self.bounds.is_some());
-        if parts.operator() || parts.source {
-            self.for_each_batch(needs_ldg, |sampler, batch| sampler.sample(batch, parts, limited))?;
+    fn sample_everything(&mut self, schedule: &mut Schedule) -> Result<()> {
+        self.diagnostics.extend_from_slice(&self.discretisation.stabilisation().diagnostics);
+        self.sample(Terms::ALL, schedule)
+    }
+
+    fn sample(&self, terms: Terms, schedule: &mut Schedule) -> Result<()> {
+        if terms.affect_operator() || terms.source {
+            let is_limited = schedule.bounds.is_some();
+            self.for_each_batch(schedule, |sampler, batch| {
+                sampler.sample(batch, terms, is_limited)
+            })?;
         }
-        if parts.boundary { self.sample_boundary() } else { Ok(()) }
+        if terms.boundary { self.sample_boundary(schedule) } else { Ok(()) }
     }
 
     fn for_each_batch(
-        &mut self,
-        needs_ldg: bool,
+        &self,
+        schedule: &mut Schedule,
         work: impl Fn(&mut Sampler<'_>, &mut Batch) -> Result<()> + Sync,
     ) -> Result<()> {
-        let terms =
-            &Terms { heat: &self.heat, time: self.sampled_at, repairs: self.repairs.clone() };
-        let (ldg, tables) = (needs_ldg.then(|| terms.ldg()).transpose()?, &self.shared.tables);
+        let Schedule { shared, batches, scratch, .. } = schedule;
+        let discretisation = &self.discretisation;
         let task = |(batches, scratch): (&mut [Batch], &mut Scratch)| {
             batches.iter_mut().try_for_each(|batch| {
-                let (tables, buffer) = (&tables[batch.kind], &mut scratch.samples);
-                work(
-                    &mut Sampler { terms, ldg: ldg.as_ref(), tables, buffer, cells: batch.cells },
-                    batch,
-                )
+                let tables = &shared.tables[batch.kind];
+                let buffer = &mut scratch.samples;
+                work(&mut Sampler { discretisation, tables, buffer, cells: batch.cells }, batch)
             })
         };
-        let share = self.batches.len().div_ceil(self.scratch.len());
-        let tasks = self.batches.par_chunks_mut(share).zip(&mut self.scratch);
+        let chunk = batches.len().div_ceil(scratch.len());
+        let tasks = batches.par_chunks_mut(chunk).zip(scratch);
         tasks.map(task).find_first(Result::is_err).unwrap_or(Ok(()))
     }
 
-    fn sample_boundary(&mut self) -> Result<()> {
-        let (terms, form) = (Terms::plain(&self.heat, self.sampled_at), &self.shared.form);
-        let [traces, new_traces] = &mut self.traces;
-        let [traces, new_traces, fluxes] = [traces, new_traces, &mut self.fluxes]
-            .map(|rows| bytemuck::cast_slice_mut::<Lanes, f64>(rows));
+    /// Writes the boundary values into the ghost traces, in the form that a neighbour would give
+    /// them.
+    fn sample_boundary(&self, schedule: &mut Schedule) -> Result<()> {
+        let Schedule { shared: Shared { form, .. }, traces: [traces, new_traces], fluxes, .. } =
+            schedule;
+        let [traces, new_traces, fluxes] =
+            [traces, new_traces, fluxes].map(|rows| bytemuck::cast_slice_mut::<Lanes, f64>(rows));
+        let mut points = vec![FacePointData::default(); self.space().points_per_face()];
         for &(face, start) in &self.ghosts {
-            (0..form.len()).for_each(|k| traces[start + k * LANES] = 0.0);
-            for (q, x) in self.heat.space.face_points(face).enumerate() {
-                let outside = terms.outside(x)?;
-                for (k, &(place, sign)) in form.reversal.iter().enumerate() {
-                    let at = start + place * LANES;
-                    traces[at] += sign * form.from_points[(k, q)] * outside.temperature;
-                    new_traces[at] = traces[at];
-                }
-                // With conduction the traces are point values.
+            points.fill(FacePointData::default());
+            self.discretisation
+                .set_boundary_values(&FaceValues::new(self.space(), face), &mut points)?;
+            for (k, &(place, sign)) in form.reversal.iter().enumerate() {
+                let term = |(q, point): (usize, &FacePointData)| {
+                    sign * form.from_points[(k, q)] * point.outer_temperature
+                };
+                let at = start + place * LANES;
+                traces[at] = points.iter().enumerate().map(term).sum();
+                new_traces[at] = traces[at];
+                // A problem with conduction always stores its traces as point values.
                 if !fluxes.is_empty() {
-                    fluxes[start + form.reversal[q].0 * LANES] = -outside.flux;
+                    fluxes[at] = -points[k].given_flux;
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! The order in which batches take the stages of a step, and their dealing out to threads.
 //!
-//! A batch can take a pass as soon as its neighbours have taken the one before. So the passes follow
-//! each other closely through the mesh, and find their data still in the cache:
+//! A batch can take a pass as soon as its neighbours have taken the one before. So the passes
+//! follow each other closely through the mesh, and find their data still in the cache:
 //!
 //! ```text
 //! batches   0 ─────────────────────────────► last
@@ -18,24 +18,25 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::Operator;
-use super::batch::Batch;
-use super::kernel::{Kernel, Scratch, Update};
-use super::lanes::Lanes;
-use super::tables::{Tables, TraceForm};
+use crate::kernel::batch::Batch;
+use crate::kernel::lanes::Lanes;
+use crate::kernel::stage::{Kernel, Scratch};
+use crate::kernel::tables::{Tables, TraceForm};
+use crate::kernel::update::Update;
 
-/// Of any scheme.
-pub(super) const MOST_STAGES: usize = 5;
+/// No scheme has more stages than this.
+pub(super) const MAX_STAGES: usize = 5;
 
 /// A stage goes on for this many unknowns per thread before the next one follows.
 pub(super) const UNKNOWNS_PER_TURN: usize = 20_000;
 
+/// What all batches read, and none writes.
 #[derive(Debug)]
 pub(super) struct Shared {
     pub arch: Arch,
     pub tables: Vec<Tables>,
     pub form: TraceForm,
-    /// The rows of traces per batch.
+    /// The number of rows of traces that each batch has.
     pub stride: usize,
 }
 
@@ -46,7 +47,23 @@ enum Pass<'a> {
     Advance { fluxes: &'a [Lanes], update: Update, bounds: Option<[f64; 2]> },
 }
 
-impl Operator {
+/// The batches of a mesh, with the arrays through which they exchange their traces.
+#[derive(Debug)]
+pub(super) struct Schedule {
+    pub shared: Shared,
+    pub unknowns: usize,
+    /// The limiter's bounds, if it is on.
+    pub bounds: Option<[f64; 2]>,
+    pub batches: Vec<Batch>,
+    /// The traces of T, and the array that the next stage writes.
+    pub traces: [Vec<Lanes>; 2],
+    /// The traces of θ q·n. This is empty if nothing conducts.
+    pub fluxes: Vec<Lanes>,
+    /// The work space of each thread.
+    pub scratch: Vec<Scratch>,
+}
+
+impl Schedule {
     /// Limits the state, and writes its traces.
     pub(super) fn start(&mut self) {
         let Self { shared, batches, traces, scratch, bounds, .. } = self;
@@ -56,16 +73,17 @@ impl Operator {
 
     /// Takes all batches through some stages, each of which is one pass, or two with conduction.
     pub(super) fn sweep(&mut self, updates: impl Iterator<Item = Update> + Clone) {
-        let Self { heat, shared, batches, traces, fluxes, scratch, bounds, .. } = self;
+        let Self { unknowns, shared, batches, traces, fluxes, scratch, bounds } = self;
         let count = batches.len();
-        let turn = (UNKNOWNS_PER_TURN * scratch.len() * count).div_ceil(heat.space.unknowns());
-        // For each stage, how many batches have taken each of its passes.
-        let progress = &mut [[0; 2]; MOST_STAGES][..updates.clone().count()];
+        let turn = (UNKNOWNS_PER_TURN * scratch.len() * count).div_ceil(*unknowns);
+        // This counts, for each stage, the batches that have taken each of its two passes.
+        let progress = &mut [[0; 2]; MAX_STAGES][..updates.clone().count()];
         let mut lead = 0;
         while progress.last().is_some_and(|[_, advanced]| *advanced < count) {
             lead = count.min(lead + turn);
             let mut ready = lead;
-            // The batches for a pass to take now. The next pass stays clear of those that lack it.
+            // This returns the batches that a pass takes now. The next pass must stop short of any
+            // batch with a neighbour that lacks this one.
             let mut due = |done: &mut usize, batches: &[Batch]| {
                 let range = std::mem::replace(done, ready)..ready;
                 ready = batches.partition_point(|batch| batch.reach < ready);
@@ -104,9 +122,9 @@ impl Shared {
         scratch: &mut [Scratch],
     ) {
         let (first, output) = (range.start, &mut output[range.start * self.stride..]);
-        let share = range.len().div_ceil(scratch.len()).max(1);
+        let chunk = range.len().div_ceil(scratch.len()).max(1);
         let run = |(task, ((batches, output), scratch))| {
-            let first = first + task * share;
+            let first = first + task * chunk;
             self.arch.dispatch(Task {
                 shared: self,
                 pass,
@@ -117,12 +135,12 @@ impl Shared {
                 scratch,
             });
         };
-        let outputs = output.par_chunks_mut(share * self.stride);
-        batches[range].par_chunks_mut(share).zip(outputs).zip(scratch).enumerate().for_each(run);
+        let outputs = output.par_chunks_mut(chunk * self.stride);
+        batches[range].par_chunks_mut(chunk).zip(outputs).zip(scratch).enumerate().for_each(run);
     }
 }
 
-/// One thread's share of a pass.
+/// The part of a pass that one thread runs.
 struct Task<'a> {
     shared: &'a Shared,
     pass: Pass<'a>,

@@ -2,34 +2,36 @@
 
 use faer::Mat;
 
-use super::by_degree::ByDegree;
-use super::by_rows::ByRows;
-use super::lanes::{Product, Stencil};
 use crate::element::polynomials::{gauss, legendre};
-use crate::element::{Point, Shape};
-use crate::fe::Reference;
+use crate::element::shape::Shape;
+use crate::fe::reference::Reference;
+use crate::kernel::by_degree::ByDegree;
+use crate::kernel::by_rows::ByRows;
+use crate::kernel::lanes::{Product, Stencil};
 use crate::mesh::geometry::Metric;
+use crate::plane::Point;
 
 /// How the values of a polynomial on a face are stored.
 #[derive(Debug)]
 pub(super) struct TraceForm {
-    /// Takes values at the Gauss points of a face to what is stored.
+    /// This matrix takes values at the Gauss points of a face to the stored numbers.
     pub from_points: Mat<f64>,
-    /// The neighbour runs the other way: its number k is this sign times our number at this place.
+    /// The neighbour runs along the face in the opposite direction. Entry k says which of our
+    /// numbers is its number k, and with what sign.
     pub reversal: Vec<(usize, f64)>,
     weights: Vec<f64>,
     modal: bool,
 }
 
 impl TraceForm {
-    /// Values at the Gauss points, which any flux can use.
+    /// Stores the values at the Gauss points, which any flux can use.
     pub fn points(weights: &[f64]) -> Self {
         let n = weights.len();
         let reversal = (0..n).rev().map(|k| (k, 1.0)).collect();
         Self { from_points: Mat::identity(n, n), reversal, weights: weights.to_vec(), modal: false }
     }
 
-    /// Legendre coefficients, for pure advection on triangles.
+    /// Stores Legendre coefficients, which suit pure advection on triangles.
     pub fn modes(points: usize, order: usize) -> Self {
         let rule = gauss(points);
         Self {
@@ -47,27 +49,30 @@ impl TraceForm {
     }
 }
 
+/// The operators of one reference element.
 #[derive(Debug)]
 pub(super) struct Tables {
     pub size: usize,
     pub faces: usize,
     pub points: usize,
-    /// Coefficients to those of the derivative along each of [`Tables::directions`].
-    pub slopes: Vec<Stencil>,
-    pub slopes_transposed: Vec<Stencil>,
-    /// Coefficients to values at the quadrature points, and those back to integrals ∫ φ f.
+    /// These take coefficients to those of the derivative along each of [`Tables::directions`].
+    pub derivatives: Vec<Stencil>,
+    pub derivatives_transposed: Vec<Stencil>,
+    /// This takes coefficients to values at the quadrature points.
     pub evaluate: Product,
+    /// This takes values of f at the quadrature points to the integrals ∫ φ f.
     pub project: Product,
-    /// Coefficients to traces on all faces, and those back to face means of φ f.
+    /// This takes coefficients to traces on all faces.
     pub trace: Product,
+    /// This takes traces of f to the means of φ f over the faces.
     pub lift: Product,
-    /// A faster way to the traces, if they are Legendre coefficients.
+    /// This computes the traces faster, if they are Legendre coefficients.
     pub by_degree: Option<ByDegree>,
-    /// A faster way for a velocity that varies, on triangles.
+    /// This advects faster on triangles, if the velocity varies.
     pub by_rows: Option<ByRows>,
-    /// The cells are straight, and c u is constant in each.
+    /// Whether the cells are straight, and c u is constant in each.
     is_uniform: bool,
-    /// Coefficients to values at the limiter's points.
+    /// This takes coefficients to values at the limiter's points.
     pub check: Stencil,
     pub one: Vec<f64>,
     skew: f64,
@@ -79,9 +84,9 @@ impl Tables {
         let triangle = element.shape == Shape::Triangle;
         // ∂/∂s − ½ ∂/∂r follows the triangle's axis of symmetry, which halves its entries.
         let skew = if triangle { 0.5 } else { 0.0 };
-        let mut slopes = vec![element.derivative(0)];
+        let mut derivatives = vec![element.derivative(0)];
         if element.shape != Shape::Segment {
-            slopes.push(element.derivative(1) - skew * &slopes[0]);
+            derivatives.push(element.derivative(1) - skew * &derivatives[0]);
         }
         // Koornwinder's functions are Legendre polynomials along each row of Gauss points.
         let rule = gauss(points);
@@ -108,11 +113,11 @@ impl Tables {
             size: element.size(),
             faces: faces.len(),
             points: volume.points.len(),
-            slopes_transposed: slopes
+            derivatives_transposed: derivatives
                 .iter()
                 .map(|d| Stencil::new(&d.transpose().to_owned()))
                 .collect(),
-            slopes: slopes.iter().map(Stencil::new).collect(),
+            derivatives: derivatives.iter().map(Stencil::new).collect(),
             evaluate,
             project,
             trace,
@@ -126,13 +131,13 @@ impl Tables {
         }
     }
 
-    /// The way to advect with no volume integral, where there is one.
+    /// Returns the tables that advect with no volume integral, if the flow allows that.
     #[inline(always)]
-    pub fn shortcut(&self) -> Option<&ByDegree> {
+    pub fn uniform_advection(&self) -> Option<&ByDegree> {
         self.by_degree.as_ref().filter(|_| self.is_uniform)
     }
 
-    /// The vectors dₐ for which J ∇T = Σ dₐ (slope a of T).
+    /// Returns the vectors dₐ for which J ∇T = Σ dₐ (derivative a of T).
     pub fn directions(&self, Metric { normals: [r, s], .. }: Metric) -> [Point; 2] {
         [[0, 1].map(|d| r[d] + self.skew * s[d]), s]
     }

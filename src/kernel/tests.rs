@@ -60,7 +60,7 @@ every_mesh! {
             for (name, heat) in problems(&space) {
                 let expected = heat.assemble(0.3).unwrap().rate(&state).unwrap();
                 for arch in instruction_sets() {
-                    let mut operator = Operator::on(arch, &Terms::new(&heat, 0.0).unwrap(), &state, None).unwrap();
+                    let mut operator = Operator::on(arch, Discretisation::new(&heat, 0.0).unwrap(), &state, None).unwrap();
                     operator.stages(&[(0.3, Update::Rate { factor: 1.0 })]).unwrap();
                     let gap = operator.temperature().unwrap().plus(-1.0, &expected).unwrap();
                     assert!(gap.norm() <= 1e-12 * expected.norm(), "{name} on {arch:?}");
@@ -78,8 +78,8 @@ every_mesh! {
         };
         let (state, flows) = (random_field(&space, 5), [0.0, 0.5, 1.0].map(at));
         for time in [0.1, 0.8] {
-            let mut operator = Operator::new(&Terms::plain(&flows[0].1, 0.0), &state, None).unwrap();
-            operator.interpolate(&flows).unwrap();
+            let mut operator = Operator::new(Discretisation::new(&flows[0].1, 0.0).unwrap(), &state, None).unwrap();
+            operator.interpolate_velocity(&flows).unwrap();
             operator.stages(&[(time, Update::Rate { factor: 1.0 })]).unwrap();
             let expected = at(time).1.assemble(0.0).unwrap().rate(&state).unwrap();
             let gap = operator.temperature().unwrap().plus(-1.0, &expected).unwrap();
@@ -92,7 +92,7 @@ every_mesh! {
         let space = Space::new(mesh, order).unwrap();
         let (state, bounds) = (random_field(&space, 3), [-0.2, 0.3]);
         for arch in instruction_sets() {
-            let fused = Operator::on(arch, &Terms::plain(&Heat::new(&space), 0.0), &state, Some(bounds)).unwrap();
+            let fused = Operator::on(arch, Discretisation::new(&Heat::new(&space), 0.0).unwrap(), &state, Some(bounds)).unwrap();
             let gap = fused.temperature().unwrap().plus(-1.0, &state.limited(bounds).unwrap()).unwrap();
             assert!(gap.norm() < 1e-13, "{arch:?}");
         }
@@ -108,8 +108,9 @@ fn the_number_of_threads_does_not_change_a_bit() {
     );
     let [one, three] = [1, 3].map(|threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let mut operator = Operator::new(&Terms::plain(&heat, 0.0), &state, None).unwrap();
-            assert_eq!(operator.scratch.len(), threads);
+            let mut operator =
+                Operator::new(Discretisation::new(&heat, 0.0).unwrap(), &state, None).unwrap();
+            assert_eq!(operator.schedule.scratch.len(), threads);
             for time in [0.1, 0.2] {
                 operator.stages(&[(time, Update::Convex { keep: 0.0, step: 1e-9 })]).unwrap();
             }
@@ -131,8 +132,12 @@ fn stages_that_chase_each_other_give_the_same_bits(
         [0.0, -0.4, -1.2, -1.7, -1.5].map(|a| (0.0, Update::LowStorage { a, b: 0.3, step: 1e-7 }));
     let [together, apart] = [5, 1].map(|at_once| {
         rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
-            let mut operator =
-                Operator::new(&Terms::plain(&heat, 0.0), &random_field(&space, 1), None).unwrap();
+            let mut operator = Operator::new(
+                Discretisation::new(&heat, 0.0).unwrap(),
+                &random_field(&space, 1),
+                None,
+            )
+            .unwrap();
             stages.repeat(2).chunks(at_once).for_each(|some| operator.stages(some).unwrap());
             operator.temperature().unwrap()
         })

@@ -2,47 +2,57 @@
 
 use faer::Mat;
 
-/// One cell's share of a matrix.
+use crate::linalg::vectors::add_matvec;
+
+/// The element matrix of one cell, with its place in the global matrix.
 #[derive(Debug, Clone)]
 pub(crate) struct Block {
-    /// The unknown of each row and column. One may appear twice.
+    /// The global degree of freedom (DoF) of each row and column. One may appear twice.
     pub unknowns: Vec<u32>,
     pub matrix: Mat<f64>,
     /// The lower left and upper right corners of the cell, which guide the elimination order.
     pub bounds: [[f64; 2]; 2],
 }
 
+/// A square matrix with `size` rows, which is the sum of its blocks.
 #[derive(Debug, Clone)]
-pub(crate) struct Blocks {
+pub(crate) struct BlockMatrix {
     pub size: usize,
     pub blocks: Vec<Block>,
 }
 
-impl Blocks {
-    /// How many rows of the blocks belong to each unknown.
+impl BlockMatrix {
+    /// Counts the rows of all blocks that belong to each unknown.
     pub fn rows_per_unknown(&self) -> Vec<u32> {
         let mut totals = vec![0; self.size];
         self.blocks.iter().flat_map(|block| &block.unknowns).for_each(|&i| totals[i as usize] += 1);
         totals
     }
 
-    /// b − A x.
+    /// Returns b − A x.
     pub fn residual(&self, x: &[f64], b: &[f64]) -> Vec<f64> {
-        let (mut residual, mut given, mut sum) = (b.to_vec(), Vec::new(), Vec::new());
-        for Block { unknowns, matrix, .. } in &self.blocks {
-            given.clear();
-            given.extend(unknowns.iter().map(|&j| x[j as usize]));
-            sum.clear();
-            sum.resize(unknowns.len(), 0.0);
-            super::add_times(&mut sum, matrix.as_ref(), &given);
-            unknowns.iter().zip(&sum).for_each(|(&i, sum)| residual[i as usize] -= sum);
-        }
+        let mut residual = b.to_vec();
+        self.add_product(&mut residual, -1.0, x);
         residual
     }
 
-    /// ε |A| |x|: the defect that the rounding of the entries can cause.
-    pub fn noise(&self, x: impl Fn(usize) -> f64) -> Vec<f64> {
-        let (mut noise, mut sum) = (vec![0.0; self.size], Vec::new());
+    /// Adds `factor` times A x to y.
+    pub fn add_product(&self, y: &mut [f64], factor: f64, x: &[f64]) {
+        let mut local_x = Vec::new();
+        let mut local_y = Vec::new();
+        for Block { unknowns, matrix, .. } in &self.blocks {
+            local_x.clear();
+            local_x.extend(unknowns.iter().map(|&j| x[j as usize]));
+            local_y.clear();
+            local_y.resize(unknowns.len(), 0.0);
+            add_matvec(&mut local_y, matrix.as_ref(), &local_x);
+            unknowns.iter().zip(&local_y).for_each(|(&i, value)| y[i as usize] += factor * value);
+        }
+    }
+
+    /// Returns ε |A| |x|, which is the residual that rounding the entries of A can cause.
+    pub fn rounding_residual(&self, x: impl Fn(usize) -> f64) -> Vec<f64> {
+        let (mut residual, mut sum) = (vec![0.0; self.size], Vec::new());
         for Block { unknowns, matrix, .. } in &self.blocks {
             sum.clear();
             sum.resize(unknowns.len(), 0.0);
@@ -52,19 +62,19 @@ impl Blocks {
                     .zip(matrix.col_as_slice(k))
                     .for_each(|(sum, a)| *sum += size * a.abs());
             }
-            unknowns.iter().zip(&sum).for_each(|(&i, sum)| noise[i as usize] += sum);
+            unknowns.iter().zip(&sum).for_each(|(&i, sum)| residual[i as usize] += sum);
         }
-        noise
+        residual
     }
 
-    /// A + factor B, where each block of B has the first unknowns of the same block of A.
+    /// Returns A + `factor` B. Each block of B must have the first unknowns of the same block of A,
+    /// and B may lack the last blocks.
     pub fn plus(&self, factor: f64, other: &Self) -> Self {
-        let sum = |(a, b): (&Block, &Block)| {
-            let mut block = a.clone();
-            let mut corner = block.matrix.submatrix_mut(0, 0, b.matrix.nrows(), b.matrix.ncols());
-            corner += factor * &b.matrix;
-            block
-        };
-        Self { size: self.size, blocks: self.blocks.iter().zip(&other.blocks).map(sum).collect() }
+        let mut sum = self.clone();
+        for (block, Block { matrix, .. }) in sum.blocks.iter_mut().zip(&other.blocks) {
+            let mut corner = block.matrix.submatrix_mut(0, 0, matrix.nrows(), matrix.ncols());
+            corner += factor * matrix;
+        }
+        sum
     }
 }

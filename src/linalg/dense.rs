@@ -1,7 +1,8 @@
 //! faer's dense kernels, on the calling thread.
 //!
 //! Its operators and solvers follow a global setting, which any crate of a program may change. The
-//! cells are already spread over our own threads, and a sum split among others would change its bits.
+//! cells are already spread over our own threads, and a sum split among others would change its
+//! bits.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
@@ -9,29 +10,30 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use pulp::Arch;
 
-use super::add_scaled;
+use crate::linalg::vectors::add_scaled;
 
 /// Up to this many pivots, plain elimination is faster than a call to faer.
 const FEW: usize = 48;
 
-/// A B.
+/// Returns A B.
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     let mut product = Mat::zeros(a.nrows(), b.ncols());
     matmul(&mut product, Accum::Replace, a, b, 1.0, Par::Seq);
     product
 }
 
-/// C ← C + A B.
+/// Adds A B to C.
 pub(crate) fn add_product(c: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
     matmul(c, Accum::Add, a, b, 1.0, Par::Seq);
 }
 
-/// A Aᵀ.
+/// Returns the Gram matrix A Aᵀ.
 pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
     product(a, a.transpose())
 }
 
-/// X ← A⁻¹ X, by LU with row exchanges. A singular matrix gives values that are not finite.
+/// Replaces X by A⁻¹ X, by LU with partial pivoting. A singular matrix gives values that are not
+/// finite.
 pub(crate) fn solve_dense(a: MatRef<'_, f64>, x: MatMut<'_, f64>) {
     let (n, mut lu) = (a.nrows(), a.to_owned());
     let (mut forward, mut backward) = (vec![0_usize; n], vec![0; n]);
@@ -50,19 +52,19 @@ pub(crate) fn solve_dense(a: MatRef<'_, f64>, x: MatMut<'_, f64>) {
     solve::solve_in_place(lu.as_ref(), lu.as_ref(), rows, x, Par::Seq, stack);
 }
 
-/// A⁻¹.
+/// Returns A⁻¹.
 pub(crate) fn inverse(a: MatRef<'_, f64>) -> Mat<f64> {
     let mut inverse = Mat::identity(a.nrows(), a.nrows());
     solve_dense(a, inverse.as_mut());
     inverse
 }
 
-/// x ← A⁻¹ x.
+/// Replaces x by A⁻¹ x.
 pub(crate) fn solve_vector(a: MatRef<'_, f64>, x: &mut [f64]) {
     solve_dense(a, MatMut::from_column_major_slice_mut(x, a.nrows(), 1));
 }
 
-/// A D, for a diagonal D.
+/// Returns A D, for a diagonal matrix D.
 pub(crate) fn scale_columns(mut a: Mat<f64>, diagonal: impl IntoIterator<Item = f64>) -> Mat<f64> {
     for (j, factor) in (0..a.ncols()).zip(diagonal) {
         a.col_as_slice_mut(j).iter_mut().for_each(|entry| *entry *= factor);
@@ -70,14 +72,15 @@ pub(crate) fn scale_columns(mut a: Mat<f64>, diagonal: impl IntoIterator<Item = 
     a
 }
 
-/// A ← D A D, for a diagonal D.
+/// Replaces A by D A D, for a diagonal matrix D.
 pub(crate) fn scale_both_sides(a: &mut Mat<f64>, diagonal: &[f64]) {
     for (j, right) in diagonal.iter().enumerate() {
         a.col_as_slice_mut(j).iter_mut().zip(diagonal).for_each(|(a, left)| *a *= left * right);
     }
 }
 
-/// Takes the rows of [A X] to those of [· A⁻¹X], by Gaussian elimination with row exchanges.
+/// Takes the rows of [A X], and leaves A⁻¹ X in their right part, by Gaussian elimination with
+/// partial pivoting.
 pub(crate) fn solve_rows(rows: &mut [f64], width: usize) {
     let p = rows.len() / width;
     if p > FEW {

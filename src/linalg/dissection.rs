@@ -1,10 +1,12 @@
-//! Cuts a set of cells in two, along a short line.
+//! The bisection of nested dissection: it cuts a set of cells in two, along a short line.
 
-use super::{Block, extremes};
+use crate::linalg::blocks::Block;
+use crate::plane::extremes;
 
 /// Reorders two cells or more, and returns where the second part starts.
 pub(super) fn bisect(cells: &mut [&Block]) -> usize {
-    // How many cells a line across an axis meets, on average. Length would mislead on thin cells.
+    // This is the mean number of cells that a cut across an axis meets. The length of the cut would
+    // mislead on thin cells.
     let met = |axis: usize| {
         let [low, high] = extremes(cells.iter().flat_map(|cell| cell.bounds.map(|x| x[axis])));
         let widths: f64 =

@@ -3,23 +3,23 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::{Block, Blocks};
+use crate::linalg::blocks::{Block, BlockMatrix};
 
 /// The rows of one cell.
 #[derive(Debug)]
 pub(crate) struct CellRows {
     pub cell: usize,
     pub unknowns: Range<usize>,
-    /// The square block of its own unknowns, by rows.
+    /// The diagonal block, which couples the cell's own unknowns, stored by rows.
     pub own: Vec<f64>,
     /// Every other entry: its row within the cell, its column and its value.
     pub links: Vec<(u32, u32, f64)>,
 }
 
-/// The rows of the cells that own the consecutive `ranges`. Each cell comes after those upstream
-/// of it, except along one cut through every vortex.
+/// Returns the rows of the cells that own the consecutive `ranges`. Each cell comes after those
+/// upstream of it, except along one cut through every vortex.
 pub(crate) fn downwind(
-    matrix: &Blocks,
+    matrix: &BlockMatrix,
     ranges: impl Iterator<Item = Range<usize>>,
 ) -> Vec<CellRows> {
     let empty = |(cell, unknowns): (usize, Range<usize>)| CellRows {
@@ -50,8 +50,8 @@ pub(crate) fn downwind(
     cells
 }
 
-/// Kahn's topological sort. In a cycle, the cell that has waited longest goes first, so that the cut
-/// spreads from where it began.
+/// Orders the cells by the topological sort of Kahn (1962). In a cycle, the cell that has waited
+/// longest goes first, so that the cut spreads from where it began.
 fn places(cells: &[CellRows], owners: &[usize]) -> Vec<usize> {
     // The nodal functions add up to one, so the links between two cells add up to minus the inflow.
     let inflow = |to: usize, from: usize| -> f64 {

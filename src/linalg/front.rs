@@ -6,22 +6,26 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::substitution::Front;
-use super::{Block, add_product, peak, solve_rows};
 use crate::error::{Error, Result};
+use crate::linalg::blocks::Block;
+use crate::linalg::dense::{add_product, solve_rows};
+use crate::linalg::substitution::Front;
+use crate::linalg::vectors::max_norm;
 
-/// Rows are exchanged only within a front. With a larger multiplier, the next front takes over.
+/// Pivots are chosen within a front only. If that needs a larger multiplier than this, they are
+/// delayed to the next front.
 const GROWTH: f64 = 1e4;
 
-/// The most pivots that a front may hand on: more means a singular matrix, not bad luck.
+/// A front may delay this many pivots. More than that means a singular matrix.
 const LARGEST_TAKEOVER: usize = 4096;
 
-/// What a set of cells leaves for the others: the last rows and columns of `matrix`.
+/// The Schur complement that a set of cells leaves for the others. It is the last rows and columns
+/// of `matrix`.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Remainder {
+pub(crate) struct SchurComplement {
     /// Each unknown, and how many rows of the set's blocks it has.
     unknowns: Vec<(u32, u32)>,
-    /// Square.
+    /// A square matrix, stored by rows.
     matrix: Vec<f64>,
 }
 
@@ -29,13 +33,14 @@ fn singular() -> Error {
     Error::Singular("its equations do not determine the solution".into())
 }
 
-impl Remainder {
-    /// Of all cells together nothing is left, unless the matrix is singular.
+impl SchurComplement {
+    /// Fails unless every unknown has been eliminated. For the whole mesh that is so unless the
+    /// matrix is singular.
     pub fn expect_none(&self) -> Result<()> {
         if self.unknowns.is_empty() { Ok(()) } else { Err(singular()) }
     }
 
-    /// Adds up some remainders and blocks, and eliminates each unknown that has all of its
+    /// Adds up some Schur complements and blocks, and eliminates each unknown that has all of its
     /// `totals` of rows among them.
     pub fn merge(
         rests: &[&Self],
@@ -105,7 +110,7 @@ fn number(
     (unknowns, pivots, places)
 }
 
-/// matrix[rows, columns] += part, for a matrix of n columns.
+/// Adds a `part` to some rows and columns of a matrix that has n columns.
 fn scatter<'a>(
     matrix: &mut [f64],
     n: usize,
@@ -147,7 +152,7 @@ fn eliminate(unknowns: &[(u32, u32)], p: usize, matrix: &mut [f64]) -> Option<Fr
     let mut c = Vec::with_capacity(rows.len() * p);
     rows.iter().for_each(|&i| c.extend_from_slice(&row(i)[..p]));
     let c = MatRef::from_row_major_slice(&c, rows.len(), p);
-    // [A⁻¹; −C A⁻¹].
+    // The forward pass applies A⁻¹ and −C A⁻¹, which are stacked here.
     let mut forward = Vec::with_capacity(height * p);
     solved.chunks_exact(width).for_each(|row| forward.extend_from_slice(&row[p..2 * p]));
     forward.resize(height * p, 0.0);
@@ -157,7 +162,7 @@ fn eliminate(unknowns: &[(u32, u32)], p: usize, matrix: &mut [f64]) -> Option<Fr
         |entries: &[f64]| entries.iter().fold(true, |all, entry| all & (entry.abs() <= GROWTH));
     if !(backward_rows().all(is_tame)
         && is_tame(&forward[p * p..])
-        && peak(&forward[..p * p]).is_finite())
+        && max_norm(&forward[..p * p]).is_finite())
     {
         return None;
     }

@@ -1,34 +1,43 @@
-//! Multifrontal LU factorisation, in the order of nested dissection.
+//! Multifrontal LU factorisation (Duff and Reid 1983), in the order of nested dissection (George
+//! 1973).
 //!
 //! The cells are halved again and again. Going back up, the blocks of two halves are added into a
-//! dense front, the unknowns that no other cell touches are eliminated, and the Schur complement is
-//! passed on. faer's sparse LU must allow for any row exchange, which fills far more entries.
+//! dense frontal matrix, the unknowns that no other cell touches are eliminated, and the Schur
+//! complement is passed on. A general sparse LU must allow for any row exchange, which fills in far
+//! more entries.
 
-use super::dissection::bisect;
-use super::front::Remainder;
-use super::substitution::{Front, Pass};
-use super::{Block, Blocks, accept, add_scaled, peak, scale_of};
 use crate::error::{Error, Result};
+use crate::linalg::blocks::{Block, BlockMatrix};
+use crate::linalg::dissection::bisect;
+use crate::linalg::front::SchurComplement;
+use crate::linalg::gmres::Preconditioned;
+use crate::linalg::refine::{Contraction, Refinable, refine};
+use crate::linalg::round_off::{check_round_off, error_scale};
+use crate::linalg::substitution::{Front, Pass};
+use crate::linalg::vectors::{add_scaled, max_norm};
 
-/// Cells are not halved further once their blocks have this many rows in all.
+/// A set of cells is not halved further once its blocks have no more rows than this.
 const LEAF: usize = 40;
 
+/// The LU factors of a [`BlockMatrix`].
 #[derive(Debug)]
 pub(crate) struct Lu {
     fronts: Vec<Front>,
-    /// The factor of each row, if they were scaled.
+    /// The factor of each row if the matrix was equilibrated, and otherwise empty.
     pub(super) scales: Vec<f64>,
 }
 
 impl Lu {
-    /// Conduction is best left symmetric. But rows of very different size, as where the capacity
-    /// jumps, can pass for poor pivots. So if that fails, all rows are brought to one size.
-    pub fn new(matrix: &Blocks) -> Result<Self> {
+    /// Factorises a matrix. It is first tried as it is, since scaling the rows would spoil the
+    /// symmetry of conduction. But rows of very different size, as where the capacity jumps, can
+    /// pass for poor pivots. So if the first try fails, the rows are equilibrated.
+    pub fn new(matrix: &BlockMatrix) -> Result<Self> {
         match Self::unscaled(matrix) {
             Err(Error::Singular(_)) => {}
             other => return other,
         }
-        let scales: Vec<f64> = matrix.noise(|_| 1.0).iter().map(|sum| f64::EPSILON / sum).collect();
+        let scales: Vec<f64> =
+            matrix.rounding_residual(|_| 1.0).iter().map(|sum| f64::EPSILON / sum).collect();
         let mut scaled = matrix.clone();
         for Block { unknowns, matrix, .. } in &mut scaled.blocks {
             for (row, &i) in matrix.row_iter_mut().zip(&*unknowns) {
@@ -38,22 +47,25 @@ impl Lu {
         Ok(Self { scales, ..Self::unscaled(&scaled)? })
     }
 
-    /// As [`Lu::new`], and a singular matrix is put down to a `cause`.
-    pub fn blaming(matrix: &Blocks, cause: impl FnOnce() -> String) -> Result<Self> {
+    /// Factorises a matrix, and names the `cause` in the error if it is singular.
+    pub fn with_singular_cause(
+        matrix: &BlockMatrix,
+        cause: impl FnOnce() -> String,
+    ) -> Result<Self> {
         Self::new(matrix).map_err(|error| match error {
             Error::Singular(_) => Error::Singular(cause()),
             other => other,
         })
     }
 
-    fn unscaled(matrix: &Blocks) -> Result<Self> {
+    fn unscaled(matrix: &BlockMatrix) -> Result<Self> {
         let (mut cells, mut fronts): (Vec<&Block>, _) =
             (matrix.blocks.iter().collect(), Vec::new());
         factorise(&mut cells, &matrix.rows_per_unknown(), &mut fronts)?.expect_none()?;
         Ok(Self { fronts, scales: Vec::new() })
     }
 
-    /// A⁻¹ b.
+    /// Returns A⁻¹ b.
     pub fn solve(&self, mut b: Vec<f64>) -> Vec<f64> {
         self.solve_many(b.as_chunks_mut::<1>().0);
         b
@@ -66,48 +78,88 @@ impl Lu {
         Pass::Backward.run(&self.fronts, x);
     }
 
-    /// A⁻¹ b, and the largest error that a defect of the size of `noise` can cause (Skeel's bound).
-    pub fn solve_with_doubt(&self, b: &[f64], noise: &[f64]) -> (Vec<f64>, f64) {
-        // Round-off may have one sign throughout, but must not miss a mode by its symmetry.
+    /// Returns A⁻¹ b, and an estimate of the largest error that a residual of the size of
+    /// `perturbation` can cause. The estimate samples the bound |A⁻¹| |r| of Skeel (1979).
+    pub fn solve_with_error_bound(&self, b: &[f64], perturbation: &[f64]) -> (Vec<f64>, f64) {
+        // The random factors lie between −1 and 3. Their mean stands for round-off that has one
+        // sign throughout, and their spread reaches the modes that a constant would miss by
+        // symmetry.
         let mut random = fastrand::Rng::with_seed(1);
         let mut both: Vec<[f64; 2]> = b
             .iter()
-            .zip(noise)
-            .map(|(&b, noise)| [b, (4.0 * random.f64() - 1.0) * noise])
+            .zip(perturbation)
+            .map(|(&b, size)| [b, (4.0 * random.f64() - 1.0) * size])
             .collect();
         self.solve_many(&mut both);
         let (solution, error): (Vec<f64>, Vec<f64>) =
             both.into_iter().map(<(f64, f64)>::from).unzip();
-        (solution, peak(&error))
+        (solution, max_norm(&error))
     }
 
-    /// A⁻¹ b, refined once against the matrix, and its relative error. That counts what the rounding
-    /// of the entries can do, which no such refinement sees.
+    /// Returns A⁻¹ b and its relative error, for a system that exists only as a `matrix`. The error
+    /// includes the effect of rounding the entries, which refinement against the matrix cannot see.
     pub fn solve_checked(
         &self,
-        matrix: &Blocks,
+        matrix: &BlockMatrix,
         b: &[f64],
         cause: &str,
     ) -> Result<(Vec<f64>, f64)> {
         let mut x = self.solve(b.to_vec());
-        let (correction, doubt) =
-            self.solve_with_doubt(&matrix.residual(&x, b), &matrix.noise(|i| x[i]));
-        add_scaled(&mut x, 1.0, &correction);
-        let share = accept(peak(&correction).max(doubt), scale_of(&x), || cause.into())?;
-        Ok((x, share))
+        // A second correction would gain nothing, since the residual has the round-off of the
+        // matrix.
+        let refined =
+            refine(&AssembledSystem { matrix, lu: self, b }, &mut x, Contraction::AtMost(0.0))?;
+        let (_, bound) = self.solve_with_error_bound(b, &matrix.rounding_residual(|i| x[i]));
+        let error = max_norm(&refined.last_correction).max(bound);
+        let relative_error = check_round_off(error, error_scale(&x), || cause.into())?;
+        Ok((x, relative_error))
     }
 }
 
-/// Eliminates the unknowns that only these cells touch.
+/// A system A x = b whose residual comes from its matrix.
+struct AssembledSystem<'a> {
+    matrix: &'a BlockMatrix,
+    lu: &'a Lu,
+    b: &'a [f64],
+}
+
+impl Preconditioned for AssembledSystem<'_> {
+    fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.matrix.residual(x, &vec![0.0; x.len()]))
+    }
+
+    fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
+        self.lu.solve(residual)
+    }
+}
+
+impl Refinable for AssembledSystem<'_> {
+    type Solution = Vec<f64>;
+
+    fn residual(&self, x: &Vec<f64>) -> Result<Vec<f64>> {
+        Ok(self.matrix.residual(x, self.b))
+    }
+
+    fn update(&self, x: &mut Vec<f64>, correction: &[f64]) {
+        add_scaled(x, 1.0, correction);
+    }
+
+    fn scale(&self, x: &Vec<f64>) -> f64 {
+        error_scale(x)
+    }
+}
+
+/// Eliminates the unknowns that only these cells touch, and returns the Schur complement on the
+/// others.
 pub(crate) fn factorise(
     cells: &mut [&Block],
     totals: &[u32],
     fronts: &mut Vec<Front>,
-) -> Result<Remainder> {
+) -> Result<SchurComplement> {
     let few =
         cells.len() <= LEAF && cells.iter().map(|cell| cell.unknowns.len()).sum::<usize>() <= LEAF;
     if few || cells.len() == 1 {
-        return Remainder::merge(&[], cells, totals, fronts);
+        return SchurComplement::merge(&[], cells, totals, fronts);
     }
     let middle = bisect(cells);
     let (lower, upper) = cells.split_at_mut(middle);
@@ -122,5 +174,5 @@ pub(crate) fn factorise(
         fronts.append(&mut later);
         both
     };
-    Remainder::merge(&[&first?, &second?], &[], totals, fronts)
+    SchurComplement::merge(&[&first?, &second?], &[], totals, fronts)
 }

@@ -1,13 +1,13 @@
-//! What an elimination leaves for the solves, and their two passes.
+//! Forward and backward substitution with the fronts of an LU factorisation.
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{add_scaled, prefetch};
+use crate::linalg::vectors::{add_scaled, prefetch};
 
-/// Rows that are multiplied together, in registers.
+/// This many rows form a panel, and are multiplied together in registers.
 const PANEL: usize = 4;
 
-/// Sums that are kept apart along a panel.
+/// This many partial sums are kept along a panel, so that their multiply-adds overlap.
 const CHAINS: usize = 4;
 
 /// One elimination in the front [A B; C D]. Zero rows of C and zero columns of B are left out.
@@ -22,7 +22,8 @@ pub(crate) struct Front {
 }
 
 impl Front {
-    /// Both matrices are by rows, and those of `backward` are as long as B is wide.
+    /// Packs the two matrices into panels. Both are given by rows, and those of `backward` are as
+    /// long as B is wide.
     pub(super) fn new<'a>(
         unknowns: Vec<u32>,
         pivots: usize,
@@ -87,7 +88,8 @@ impl<const R: usize> WithSimd for Substitution<'_, R> {
                 .map(|front| front.half(pass))
         };
         for k in 0..fronts.len() {
-            // Each front lies elsewhere in memory, and most are too small for the processor to notice.
+            // Each front lies elsewhere in memory, and most are too small for the hardware to
+            // prefetch.
             if let Some((rows, panels, columns)) = nth(k + 3) {
                 prefetch(rows);
                 prefetch(columns);

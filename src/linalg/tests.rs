@@ -4,12 +4,15 @@ use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 use proptest::prelude::*;
 
-use super::*;
 use crate::Error;
+use crate::linalg::blocks::{Block, BlockMatrix};
+use crate::linalg::lu::Lu;
+use crate::linalg::vectors::add_matvec;
+use crate::plane::extremes;
 use crate::testing::seeded;
 
 /// A block on the four corners of each square of an n × n grid.
-fn grid(n: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Blocks {
+fn grid(n: usize, mut entry: impl FnMut(usize, usize) -> f64) -> BlockMatrix {
     let block = |k: usize| {
         let (first, [x, y]) = (k + k / n, [(k % n) as f64, (k / n) as f64]);
         Block {
@@ -18,10 +21,10 @@ fn grid(n: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Blocks {
             bounds: [[x, y], [x + 1.0, y + 1.0]],
         }
     };
-    Blocks { size: (n + 1) * (n + 1), blocks: (0..n * n).map(block).collect() }
+    BlockMatrix { size: (n + 1) * (n + 1), blocks: (0..n * n).map(block).collect() }
 }
 
-fn distance_from_dense(matrix: &Blocks) -> f64 {
+fn distance_from_dense(matrix: &BlockMatrix) -> f64 {
     let mut dense = Mat::<f64>::zeros(matrix.size, matrix.size);
     for Block { unknowns, matrix, .. } in &matrix.blocks {
         for (k, value) in matrix.col_iter().flat_map(|column| column.iter()).enumerate() {
@@ -52,7 +55,7 @@ proptest! {
         for a in [a.as_ref(), a.transpose()] {
             let x = Col::from_fn(a.ncols(), |_| f64::from(random.i8(..)));
             let mut y = vec![1.0; a.nrows()];
-            add_times(&mut y, a, &Vec::from_iter(x.iter().copied()));
+            add_matvec(&mut y, a, &Vec::from_iter(x.iter().copied()));
             prop_assert_eq!(y, Vec::from_iter((a * x).iter().map(|sum| sum + 1.0)));
         }
     }

@@ -3,12 +3,12 @@
 use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
-/// Columns that are taken together, so that the vector is read once for all.
+/// This many columns are processed together, so that the vector is read once for all of them.
 const GROUP: usize = 4;
 
 #[inline]
-pub(crate) fn inner(a: &[f64], b: &[f64]) -> f64 {
-    // Several sums do not wait for each other.
+pub(crate) fn inner_product(a: &[f64], b: &[f64]) -> f64 {
+    // Four partial sums let the additions overlap in the processor's pipeline.
     let length = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
     let mut sums = [0.0; 4];
@@ -19,19 +19,19 @@ pub(crate) fn inner(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold(head, |sum, (a, b)| sum + a * b)
 }
 
-/// y ← y + factor x.
+/// Adds `factor` times x to y.
 #[inline(always)]
 pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }
 
-/// yᵢ ← factorᵢ yᵢ.
+/// Multiplies each entry of y by its own factor.
 #[inline]
 pub(crate) fn scale_each(y: &mut [f64], factors: &[f64]) {
     y.iter_mut().zip(factors).for_each(|(y, factor)| *y *= factor);
 }
 
-/// Σ weight × vector.
+/// Returns the linear combination of some vectors with some weights.
 pub(crate) fn combination<'a>(
     weights: &[f64],
     vectors: impl IntoIterator<Item = &'a [f64]>,
@@ -44,14 +44,15 @@ pub(crate) fn combination<'a>(
     sum
 }
 
-/// The least range that holds two others.
-pub(crate) fn joined(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+/// Returns the smallest interval that contains two others.
+pub(crate) fn range_union(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
     [a[0].min(b[0]), a[1].max(b[1])]
 }
 
-/// max |xᵢ|, or infinity if any is NaN.
-pub(crate) fn peak(x: &[f64]) -> f64 {
-    // The bits of magnitudes sort as the numbers do, with NaN last, and they vectorise.
+/// Returns max |xᵢ|, or infinity if any entry is NaN.
+pub(crate) fn max_norm(x: &[f64]) -> f64 {
+    // The bit patterns of magnitudes sort as the numbers do, with NaN last, and comparing them
+    // vectorises.
     let most = Arch::new().dispatch(
         #[inline(always)]
         || f64::from_bits(x.iter().map(|x| x.abs().to_bits()).fold(0, u64::max)),
@@ -59,15 +60,16 @@ pub(crate) fn peak(x: &[f64]) -> f64 {
     if most.is_nan() { f64::INFINITY } else { most }
 }
 
-/// A x.
-pub(crate) fn times(a: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
+/// Returns A x.
+pub(crate) fn matvec(a: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
     let mut y = vec![0.0; a.nrows()];
-    add_times(&mut y, a, x);
+    add_matvec(&mut y, a, x);
     y
 }
 
-/// y ← y + A x. At the size of a cell, this is over before faer has chosen a kernel.
-pub(crate) fn add_times(y: &mut [f64], a: MatRef<'_, f64>, x: &[f64]) {
+/// Adds A x to y. For a matrix of the size of one cell, this is done before faer has chosen a
+/// kernel.
+pub(crate) fn add_matvec(y: &mut [f64], a: MatRef<'_, f64>, x: &[f64]) {
     Arch::new().dispatch(Product { y: &mut y[..a.nrows()], a, x: &x[..a.ncols()] });
 }
 
@@ -77,7 +79,7 @@ struct Product<'a> {
     x: &'a [f64],
 }
 
-/// The columns of a matrix from `first` on. Past the end, the last one stands in.
+/// Returns the columns of a matrix from `first` on. Past the end, the last column is repeated.
 #[inline(always)]
 fn group(a: MatRef<'_, f64>, first: usize) -> [&[f64]; GROUP] {
     let mut columns = [&[][..]; GROUP];
@@ -108,7 +110,7 @@ impl WithSimd for Product<'_> {
     }
 }
 
-/// y ← y + Σ factor × column.
+/// Adds a linear combination of some columns to y.
 #[inline(always)]
 fn add_columns<S: Simd>(simd: S, y: &mut [f64], columns: [&[f64]; GROUP], factors: [f64; GROUP]) {
     let (head, tail) = S::as_mut_simd_f64s(y);
@@ -123,11 +125,11 @@ fn add_columns<S: Simd>(simd: S, y: &mut [f64], columns: [&[f64]; GROUP], factor
         *y = sum;
     }
     for (i, y) in tail.iter_mut().enumerate().take(S::F64_LANES - 1) {
-        *y += inner(&factors, &[a_tail[i], b_tail[i], c_tail[i], d_tail[i]]);
+        *y += inner_product(&factors, &[a_tail[i], b_tail[i], c_tail[i], d_tail[i]]);
     }
 }
 
-/// yₖ ← yₖ + rowₖ · x.
+/// Adds the inner product of row k with x to entry k of y.
 #[inline(always)]
 fn add_rows<S: Simd>(simd: S, y: &mut [f64], rows: [&[f64]; GROUP], x: &[f64]) {
     let (head, tail) = S::as_simd_f64s(x);

@@ -3,17 +3,18 @@
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::geometry::{bounding_box, difference, dot, length};
-use super::{Face, Mesh};
-use crate::element::Point;
 use crate::error::{Result, ensure, input};
+use crate::mesh::geometry::bounding_box;
+use crate::mesh::{Face, Mesh};
+use crate::plane::{Point, difference, dot, length};
 
-/// How surfaces are joined in Gmsh.
+/// The advice on how to join surfaces in Gmsh, for a message.
 pub(crate) const JOIN: &str = "join the surfaces in Gmsh with `BooleanFragments{ Surface{:}; Delete; }{}`, \
                                or let them share their curves";
 
 impl Mesh {
-    /// No boundary face may reach into a cell, and no vertex of one may lie on a cell that lacks it.
+    /// No boundary face may reach into a cell, and no vertex of one may lie on a cell that lacks
+    /// it.
     pub(super) fn check_conformity(&self) -> Result<()> {
         let boxed = |face: Face| {
             let [low, high] = bounding_box(self.face_ends(face));
@@ -22,13 +23,13 @@ impl Mesh {
         let tree = RTree::bulk_load(self.boundary_faces().map(boxed).collect());
         let mut hanging = None;
         for cell in 0..self.cell_count() {
-            let ([low, high], slack) =
-                (bounding_box(self.corners(cell)), 10.0 * self.map(cell).slack());
-            let pad = slack * length(difference(high, low));
+            let ([low, high], tolerance) =
+                (bounding_box(self.corners(cell)), 10.0 * self.map(cell).tolerance());
+            let pad = tolerance * length(difference(high, low));
             let near = AABB::from_corners(low.map(|x| x - pad), high.map(|x| x + pad));
             for face in tree.locate_in_envelope_intersecting(near).map(|entry| entry.data) {
                 let (ends, vertex) = (self.face_ends(face), self.face_vertices(face)[0]);
-                if let Some([x, y]) = self.clip(cell, ends, slack) {
+                if let Some([x, y]) = self.clip(cell, ends, tolerance) {
                     return Err(input!(
                         "the mesh is not conforming: cells overlap at ({x}, {y}), where a surface lies on \
                          another or a curve is meshed twice; {JOIN}"
@@ -36,7 +37,8 @@ impl Mesh {
                 }
                 let is_shared = self.cells[cell].vertices[..self.shape(cell).faces()]
                     .contains(&(vertex as u32));
-                hanging = hanging.or(self.clip(cell, [ends[0]; 2], -slack).filter(|_| !is_shared));
+                hanging =
+                    hanging.or(self.clip(cell, [ends[0]; 2], -tolerance).filter(|_| !is_shared));
             }
         }
         let [x, y] = hanging.unwrap_or_default();
@@ -47,7 +49,8 @@ impl Mesh {
         Ok(())
     }
 
-    /// The middle of the part of a line that is in a cell by more than a `margin`, as a share of it.
+    /// Returns the middle of the part of a line that is inside a cell by more than a `margin`,
+    /// which is a fraction of the cell's size.
     fn clip(&self, cell: usize, [from, to]: [Point; 2], margin: f64) -> Option<Point> {
         let ([mut enter, mut leave], size) = ([0.0_f64, 1.0_f64], self.map(cell).size());
         for face in self.faces(cell) {
@@ -63,15 +66,16 @@ impl Mesh {
         (enter < leave).then(|| [0, 1].map(|d| from[d] + (enter + leave) / 2.0 * (to[d] - from[d])))
     }
 
-    /// The number of parts that share no face.
+    /// Counts the connected components of the mesh.
     pub(crate) fn pieces(&self) -> usize {
         let mut seen = vec![false; self.cell_count()];
-        let found = |&first: &usize| !self.spread(vec![first], &mut seen, |_| true).is_empty();
+        let found = |&first: &usize| !self.flood_fill(vec![first], &mut seen, |_| true).is_empty();
         (0..self.cell_count()).filter(found).count()
     }
 
-    /// The cells not yet `seen` that can be reached from some, through the faces that are `open`.
-    pub(crate) fn spread(
+    /// Returns the cells not yet `seen` that can be reached from the `waiting` ones, through faces
+    /// that are `open`.
+    pub(crate) fn flood_fill(
         &self,
         mut waiting: Vec<usize>,
         seen: &mut [bool],

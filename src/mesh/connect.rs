@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::geometry::{dot, length, sum};
-use super::{Cell, Face, MAX_CELLS, Mesh};
-use crate::element::Shape;
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure, input};
+use crate::mesh::{Cell, Face, MAX_CELLS, Mesh};
+use crate::plane::{dot, length, sum};
 
 /// Lengths below this fraction of a cell's size count as zero.
 const FLAT: f64 = 1e-10;
@@ -85,8 +85,8 @@ impl Mesh {
         Ok(())
     }
 
-    /// Makes the mesh periodic. Each pair is a vertex and its image under one translation, and every
-    /// boundary face whose ends both have one is joined to its image.
+    /// Makes the mesh periodic. Each pair is a vertex and its image under one translation, and
+    /// every boundary face whose ends both have one is joined to its image.
     pub fn join(&mut self, pairs: &[[usize; 2]]) -> Result<()> {
         let image: HashMap<usize, usize> = pairs.iter().map(|&[from, to]| (from, to)).collect();
         let by_vertices: HashMap<[usize; 2], Face> =

@@ -1,100 +1,18 @@
-//! Curved faces. They are few, and kept apart, so that straight cells pay nothing for them.
-//!
-//! A face is its chord plus (1 − t²) q(t), with t from −1 to 1 and q a polynomial. Inside a cell the
-//! bulges are blended as by Gordon and Hall on a square, and by Szabó and Babuška on a triangle.
-//! The map's k-th derivatives are then of order hᵏ, which the full order of convergence needs.
+//! Curves the faces of a mesh, and gives the points and normals of curved faces. See
+//! [`super::bulges`] for the map.
 
 use std::collections::{BTreeMap, HashMap};
 
-use faer::Mat;
-
-use super::geometry::{cross, difference, dot, length};
-use super::{Face, Mesh};
-use crate::element::{MAX_ORDER, Point, Shape};
+use crate::element::MAX_ORDER;
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
-use crate::linalg::solve_dense;
-
-/// For each face of a cell, the coefficients of q by ascending power. A straight face has none.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Bulges([Vec<Point>; 4]);
-
-#[derive(Debug, Clone, Default)]
-pub(super) struct Curves {
-    /// For each cell, its place in `bulges`, which is past the end if it is straight. May be empty.
-    places: Vec<u32>,
-    bulges: Vec<Bulges>,
-}
-
-impl Curves {
-    #[inline]
-    pub fn of(&self, cell: usize) -> Option<&Bulges> {
-        self.bulges.get(*self.places.get(cell)? as usize)
-    }
-}
-
-impl Bulges {
-    /// The displacement from the straight cell, and its derivatives along r and s.
-    pub fn at(&self, shape: Shape, [r, s]: Point) -> [Point; 3] {
-        let mut sums = [[0.0; 2]; 3];
-        for (side, coefficients) in self.0.iter().enumerate().filter(|side| !side.1.is_empty()) {
-            // The face's parameter and the weight of its q, each with its two derivatives.
-            let (t, weight) = if shape == Shape::Triangle {
-                let corners = [
-                    [-(r + s) / 2.0, -0.5, -0.5],
-                    [(1.0 + r) / 2.0, 0.5, 0.0],
-                    [(1.0 + s) / 2.0, 0.0, 0.5],
-                ];
-                let (a, b) = (corners[side], corners[(side + 1) % 3]);
-                ([0, 1, 2].map(|k| b[k] - a[k]), times(a, b).map(|x| 4.0 * x))
-            } else {
-                let [cos, sin] = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]][side];
-                let t = [cos * r + sin * s, cos, sin];
-                let nearness = [(1.0 + sin * r - cos * s) / 2.0, sin / 2.0, -cos / 2.0];
-                (t, times(nearness, [1.0 - t[0] * t[0], -2.0 * t[0] * cos, -2.0 * t[0] * sin]))
-            };
-            for d in 0..2 {
-                let horner = |[q, slope]: [f64; 2], c: &Point| [q * t[0] + c[d], slope * t[0] + q];
-                let [q, slope] = coefficients.iter().rev().fold([0.0; 2], horner);
-                let term = times(weight, [q, slope * t[1], slope * t[2]]);
-                sums.iter_mut().zip(term).for_each(|(sum, term)| sum[d] += term);
-            }
-        }
-        sums
-    }
-}
-
-/// The product of two functions, each with its two derivatives.
-fn times(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
-    [a[0] * b[0], a[1] * b[0] + a[0] * b[1], a[2] * b[0] + a[0] * b[2]]
-}
-
-/// The places of the nodes inside a face of some geometric order.
-pub(super) fn inner_parameters(order: usize) -> impl Iterator<Item = f64> {
-    (1..order).map(move |k| 2.0 * k as f64 / order as f64 - 1.0)
-}
-
-/// q for a face through some evenly spaced `nodes`, or nothing if they lie on its chord.
-fn fit([from, to]: [Point; 2], nodes: &[Point]) -> Vec<Point> {
-    let (chord, t): (Point, Vec<f64>) =
-        (difference(to, from), inner_parameters(nodes.len() + 1).collect());
-    let blur = 1e-10 * length(chord) + 16.0 * f64::EPSILON * length(from).max(length(to));
-    if nodes.iter().all(|&node| cross(chord, difference(node, from)).abs() <= blur * length(chord))
-    {
-        return Vec::new();
-    }
-    let mut q = Mat::from_fn(t.len(), 2, |k, d| {
-        (nodes[k][d] - from[d] - (1.0 + t[k]) / 2.0 * chord[d]) / (1.0 - t[k] * t[k])
-    });
-    solve_dense(
-        Mat::from_fn(t.len(), t.len(), |k, power| t[k].powi(power as i32)).as_ref(),
-        q.as_mut(),
-    );
-    (0..t.len()).map(|power| [q[(power, 0)], q[(power, 1)]]).collect()
-}
+use crate::mesh::bulges::{Bulges, Curves, fit_bulge, inner_parameters};
+use crate::mesh::{Face, Mesh};
+use crate::plane::{Point, dot, length};
 
 impl Mesh {
-    /// Curves some faces. Each is given by its two vertex numbers, and the nodes between them at even
-    /// steps of its parameter, as Gmsh gives them. Fails if a cell folds over.
+    /// Curves some faces. Each is given by its two vertex numbers, and the nodes between them at
+    /// even steps of its parameter, as Gmsh gives them. Fails if a cell folds over.
     pub fn curved(self, faces: impl IntoIterator<Item = ([usize; 2], Vec<Point>)>) -> Result<Self> {
         let mut nodes_of = HashMap::new();
         for ([a, b], nodes) in faces {
@@ -155,8 +73,9 @@ impl Mesh {
         let mut curves = Curves::default();
         for cell in (0..self.cell_count()).filter(|_| self.dimension() == 2) {
             let mut bulges = Bulges::default();
-            self.faces(cell)
-                .for_each(|face| bulges.0[face.side()] = fit(self.face_ends(face), &nodes(face)));
+            self.faces(cell).for_each(|face| {
+                bulges.0[face.side()] = fit_bulge(self.face_ends(face), &nodes(face))
+            });
             if bulges.0.iter().any(|q| !q.is_empty()) {
                 curves.places.resize(self.cell_count(), u32::MAX);
                 curves.places[cell] = curves.bulges.len() as u32;
@@ -166,7 +85,8 @@ impl Mesh {
         curves
     }
 
-    /// The corners are spared: two faces along one circle meet with no angle, and yet do no harm.
+    /// Gives the mesh its curves, and fails if a cell folds. The corners are not tested: two faces
+    /// along one circle meet at a straight angle, which does no harm.
     pub(super) fn with_curves(self, curves: Curves) -> Result<Self> {
         let mesh = Self { curves, locator: Default::default(), ..self };
         let rules = Shape::ALL.map(|shape| {
@@ -183,8 +103,7 @@ impl Mesh {
         ensure!(
             !self.is_curved(cell)
                 || points.iter().all(|&point| self.map(cell).metric(point).jacobian > 0.0),
-            "the curved cell at {} folds over; use smaller cells there, or Gmsh's -optimize_ho, or read \
-             the corners only with mesh.curved = false",
+            "the curved cell at {} folds over; use smaller cells there, or Gmsh's -optimize_ho",
             self.describe_cell(cell)
         );
         Ok(())
@@ -199,18 +118,19 @@ impl Mesh {
         self.curves.of(cell).is_some()
     }
 
-    /// A bound on how far a face strays from its chord, over the chord's length.
+    /// Bounds how far a face strays from its chord, over the chord's length.
     pub(crate) fn bulge(&self, face: Face) -> f64 {
         let sum = |bulges: &Bulges| bulges.0[face.side()].iter().map(|&q| length(q)).sum::<f64>();
         self.curves.of(face.cell()).map_or(0.0, |bulges| sum(bulges) / length(self.normal(face)))
     }
 
-    /// The point of a face at a parameter from −1 to 1.
+    /// Returns the point of a face at a parameter from −1 to 1.
     pub(crate) fn point_at(&self, face: Face, t: f64) -> Point {
         self.map(face.cell()).point(self.shape(face.cell()).on_face(face.side(), t))
     }
 
-    /// The outward normal there, times the length that the face would have at that pace.
+    /// Returns the outward normal at a parameter, times twice the derivative of the arc length. On
+    /// a straight face that is the face's length.
     pub(crate) fn normal_at(&self, face: Face, t: f64) -> Point {
         self.normal_in(face, self.shape(face.cell()).on_face(face.side(), t))
     }
@@ -228,18 +148,19 @@ impl Mesh {
         [0, 1].map(|d| dot(normal, [r[d], s[d]]))
     }
 
-    /// Points round a cell, anticlockwise: its corners, and more where it is curved.
+    /// Returns points round a cell, anticlockwise: its corners, and more where it is curved.
     pub(crate) fn outline(&self, cell: usize) -> impl Iterator<Item = Point> {
         self.faces(cell).flat_map(move |face| self.along(face))
     }
 
-    /// Points along a face, without its end.
+    /// Returns points along a face, without its end.
     fn along(&self, face: Face) -> impl Iterator<Item = Point> {
         let between = inner_parameters(if self.bulge(face) > 0.0 { 8 } else { 1 });
         [self.face_ends(face)[0]].into_iter().chain(between.map(move |t| self.point_at(face, t)))
     }
 
-    /// Closed lines round the mesh and its holes, with the mesh on their left. Periodic sides count.
+    /// Returns the closed lines round the mesh and its holes, with the mesh on their left. Periodic
+    /// sides are included.
     pub(crate) fn rims(&self) -> Vec<Vec<Point>> {
         let mut starting: BTreeMap<usize, Vec<Face>> = BTreeMap::new();
         for face in self.all_faces() {

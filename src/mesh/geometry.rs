@@ -1,13 +1,13 @@
 //! The map from a reference cell to a cell of the mesh.
 
-use super::curves::Bulges;
-use crate::element::{Point, Shape};
-pub(crate) use crate::plane::{cross, difference, dot, length, sum};
+use crate::element::shape::Shape;
+use crate::mesh::bulges::Bulges;
+use crate::plane::{Point, cross, difference, dot, length, sum};
 
-/// x(r, s) = origin + r a + s b + r s twist. Only a quadrilateral that is no parallelogram twists.
-/// A segment has b = (0, 1), so that one set of formulas serves both dimensions. A curved cell
-/// adds its bulges.
-#[derive(Debug, Clone, Copy)]
+/// The map x(r, s) = origin + r a + s b + r s twist, plus the bulges of a curved cell. The twist is
+/// zero unless the cell is a quadrilateral that is no parallelogram. A segment has b = (0, 1), so
+/// that one set of formulas serves both dimensions.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct CellMap<'a> {
     shape: Shape,
     origin: Point,
@@ -20,13 +20,13 @@ pub(crate) struct CellMap<'a> {
 /// The derivative of a [`CellMap`] at one point.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Metric {
-    /// J = det ∂(x, y)/∂(r, s).
+    /// The Jacobian J = det ∂(x, y)/∂(r, s).
     pub jacobian: f64,
-    /// J ∇r and J ∇s.
+    /// The vectors J ∇r and J ∇s, which are normal to the lines of constant r and s.
     pub normals: [Point; 2],
 }
 
-/// The lower left and upper right corners of the box round some points.
+/// Returns the lower left and upper right corners of the box round some points.
 pub(crate) fn bounding_box(points: impl IntoIterator<Item = Point>) -> [Point; 2] {
     points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], x| {
         [[0, 1].map(|d| low[d].min(x[d])), [0, 1].map(|d| high[d].max(x[d]))]
@@ -34,19 +34,20 @@ pub(crate) fn bounding_box(points: impl IntoIterator<Item = Point>) -> [Point; 2
 }
 
 impl Metric {
-    /// ∂x/∂r and ∂x/∂s.
+    /// Returns ∂x/∂r and ∂x/∂s.
     pub fn tangents(self) -> [Point; 2] {
         let [r, s] = self.normals;
         [[s[1], -s[0]], [-r[1], r[0]]]
     }
 
-    /// Piola's map of a reference velocity, which keeps the flow through each line.
+    /// Applies the Piola transformation to a reference velocity. It preserves the flow through each
+    /// line.
     pub fn piola(self, [r, s]: Point) -> Point {
         let [along_r, along_s] = self.tangents();
         [0, 1].map(|d| (r * along_r[d] + s * along_s[d]) / self.jacobian)
     }
 
-    /// ∇f, from ∂f/∂r and ∂f/∂s.
+    /// Returns ∇f, given ∂f/∂r and ∂f/∂s.
     pub fn gradient(self, [r, s]: [f64; 2]) -> Point {
         [0, 1].map(|d| (r * self.normals[0][d] + s * self.normals[1][d]) / self.jacobian)
     }
@@ -102,39 +103,42 @@ impl<'a> CellMap<'a> {
         }
     }
 
-    /// The length or area between the cell's corners.
+    /// Returns the length or area between the cell's corners.
     pub fn size(&self) -> f64 {
         cross(self.a, self.b) * if self.shape == Shape::Quadrilateral { 4.0 } else { 2.0 }
     }
 
-    /// How far the cell reaches behind a face with this `normal`, which is as long as the face.
+    /// Returns how far the cell reaches behind a face with this `normal`, which is as long as the
+    /// face.
     pub fn depth(&self, normal: Point) -> f64 {
         self.size() / length(normal) * if self.shape == Shape::Triangle { 2.0 } else { 1.0 }
     }
 
-    /// A share of the cell that is negligible, but more than the round-off of its coordinates. On
-    /// a map, a cell of a metre lies millions of metres from the origin.
-    pub fn slack(&self) -> f64 {
+    /// Returns a distance in the reference cell that is negligible, but larger than the round-off
+    /// of the coordinates. In map coordinates that round-off matters, since a cell of a metre lies
+    /// millions of metres from the origin.
+    pub fn tolerance(&self) -> f64 {
         let Metric { jacobian, normals } = self.metric(self.shape.centre());
-        let blur = |normal: Point| dot(normal.map(f64::abs), self.origin.map(f64::abs));
-        1e-9 + 8.0 * f64::EPSILON * (blur(normals[0]) + blur(normals[1])) / jacobian
+        let round_off = |normal: Point| dot(normal.map(f64::abs), self.origin.map(f64::abs));
+        1e-9 + 8.0 * f64::EPSILON * (round_off(normals[0]) + round_off(normals[1])) / jacobian
     }
 
-    /// Where to sample a material for a point of a face, since it may jump there.
+    /// Moves a point of a face slightly into the cell, since a material may jump on the face
+    /// itself.
     pub fn just_inside(&self, x: Point) -> Point {
-        let (centre, share) = (self.centre(), self.slack().min(0.01));
-        [0, 1].map(|d| x[d] + share * (centre[d] - x[d]))
+        let (centre, fraction) = (self.centre(), self.tolerance().min(0.01));
+        [0, 1].map(|d| x[d] + fraction * (centre[d] - x[d]))
     }
 
-    /// The reference point that maps to `x`, by Newton's method.
+    /// Finds the reference point that maps to `x`, by Newton's method.
     pub fn inverse(&self, x: Point) -> Point {
         let target = difference(x, self.origin);
         let centred = Self { origin: [0.0; 2], ..*self };
         let mut reference = self.shape.centre();
         for _ in 0..30 {
-            let miss = difference(centred.point(reference), target);
+            let residual = difference(centred.point(reference), target);
             let Metric { jacobian, normals } = self.metric(reference);
-            let change = normals.map(|normal| dot(normal, miss) / jacobian);
+            let change = normals.map(|normal| dot(normal, residual) / jacobian);
             reference = difference(reference, change);
             if self.is_affine() || length(change) < 1e-8 {
                 return reference;

@@ -1,10 +1,11 @@
 //! Evenly divided intervals and rectangles.
 
-use super::{Face, MAX_CELLS, Mesh};
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
 use crate::memory::reserve;
+use crate::mesh::{Face, MAX_CELLS, Mesh};
 
-/// While a grid is being built.
+/// The memory that each cell takes while a grid is being built.
 const BYTES_PER_CELL: f64 = 160.0;
 
 /// How each rectangle of a [`Grid`] is cut into two triangles.
@@ -23,9 +24,9 @@ pub enum Diagonal {
 #[derive(Debug, Clone, Copy)]
 #[must_use]
 pub struct Grid {
-    dimension: usize,
-    extent: [[f64; 2]; 2],
-    cells: [usize; 2],
+    pub(crate) dimension: usize,
+    pub(crate) extent: [[f64; 2]; 2],
+    pub(crate) cells: [usize; 2],
     diagonal: Option<Diagonal>,
     periodic: [bool; 2],
 }
@@ -97,7 +98,15 @@ impl Grid {
         Ok(mesh)
     }
 
-    /// The number of cells, if the recipe is sound.
+    pub(crate) fn shape(&self) -> Shape {
+        match (self.dimension, self.diagonal) {
+            (1, _) => Shape::Segment,
+            (_, Some(_)) => Shape::Triangle,
+            (_, None) => Shape::Quadrilateral,
+        }
+    }
+
+    /// Returns the number of cells, and fails if the grid is not valid.
     pub(crate) fn check(&self) -> Result<usize> {
         for (name, [low, high]) in ["x", "y"].iter().zip(self.extent).take(self.dimension) {
             ensure!(

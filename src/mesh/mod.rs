@@ -1,25 +1,29 @@
 //! Meshes of segments, or of triangles and quadrilaterals, with named boundaries and regions.
 
-mod conformity;
-mod connect;
-mod curves;
+mod bulges;
+pub(crate) mod conformity;
+pub(crate) mod connect;
+pub(crate) mod curves;
 pub(crate) mod geometry;
-mod grid;
+pub(crate) mod grid;
+pub(crate) mod kinks;
 mod locate;
-mod names;
-mod refine;
+pub(crate) mod names;
+pub(crate) mod refine;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use crate::element::{Point, Shape};
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
-pub(crate) use conformity::JOIN;
-use curves::Curves;
-use geometry::{CellMap, bounding_box, difference, length};
-pub use grid::{Diagonal, Grid};
+use crate::mesh::bulges::Curves;
+use crate::mesh::geometry::{CellMap, bounding_box};
+use crate::plane::{Point, difference, length};
 
 /// The most cells that a mesh may have.
 pub const MAX_CELLS: usize = 20_000_000;
@@ -42,7 +46,9 @@ pub struct Mesh {
     curves: Curves,
     boundaries: BTreeMap<String, Vec<Face>>,
     regions: BTreeMap<String, Vec<usize>>,
-    locator: OnceLock<locate::Locator>,
+    /// The bounding boxes of the cells in an R-tree, which is built when a point is first searched
+    /// for.
+    locator: OnceLock<RTree<GeomWithData<Rectangle<Point>, usize>>>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -84,7 +90,7 @@ impl Mesh {
         Ok(mesh)
     }
 
-    /// For cells that are known to conform.
+    /// Builds a mesh from cells that are known to conform.
     fn conforming(
         vertices: Vec<Point>,
         cells: impl IntoIterator<Item = impl AsRef<[usize]>>,
@@ -150,7 +156,7 @@ impl Mesh {
         length(difference(high, low))
     }
 
-    /// The greatest length of a face over the depth of its cell.
+    /// Returns the greatest length of a face over the depth of its cell.
     pub(crate) fn aspect_ratio(&self) -> f64 {
         let ratio =
             |face: Face| length(self.normal(face)) / self.map(face.cell()).depth(self.normal(face));
@@ -175,6 +181,11 @@ impl Mesh {
         )
     }
 
+    /// Whether another mesh has the very same cell under this number.
+    pub(crate) fn shares_cell(&self, other: &Self, cell: usize) -> bool {
+        std::ptr::eq(self, other) || (cell < self.cell_count() && self.map(cell) == other.map(cell))
+    }
+
     pub(crate) fn faces(&self, cell: usize) -> impl Iterator<Item = Face> + use<> {
         (0..self.shape(cell).faces()).map(move |side| Face::new(cell, side))
     }
@@ -187,7 +198,8 @@ impl Mesh {
         self.all_faces().filter(|&face| self.neighbour(face).is_none())
     }
 
-    /// Each face between two cells, from both sides, with the neighbour's.
+    /// Returns each face between two cells, from both sides, with the same face as the neighbour
+    /// sees it.
     pub(crate) fn inner_faces(&self) -> impl Iterator<Item = (Face, Face)> {
         self.all_faces().filter_map(|face| Some((face, self.neighbour(face)?)))
     }
@@ -198,7 +210,8 @@ impl Mesh {
             .is_some_and(|other| self.face_ends(other)[1] != self.face_ends(face)[0])
     }
 
-    /// The same face as the neighbour sees it, running the other way.
+    /// Returns the same face as the neighbouring cell sees it, which runs in the opposite
+    /// direction.
     pub(crate) fn neighbour(&self, face: Face) -> Option<Face> {
         Some(self.cells[face.cell()].across[face.side()]).filter(|&other| other != face)
     }
@@ -213,7 +226,7 @@ impl Mesh {
         [a.min(b), a.max(b)]
     }
 
-    /// The point halfway along a face.
+    /// Returns the point halfway along a face.
     pub(crate) fn middle(&self, face: Face) -> Point {
         let [from, to] = self.face_ends(face);
         if self.bulge(face) > 0.0 {
@@ -227,7 +240,7 @@ impl Mesh {
         self.face_vertices(face).map(|vertex| self.vertices[vertex])
     }
 
-    /// The outward normal of a face's chord, times its length.
+    /// Returns the outward normal of a face's chord, times its length.
     pub(crate) fn normal(&self, face: Face) -> Point {
         let [from, to] = self.face_ends(face);
         match self.shape(face.cell()) {

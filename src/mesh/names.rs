@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Face, Mesh};
 use crate::error::{Error, Result, ensure, input};
+use crate::mesh::{Face, Mesh};
 
 impl Mesh {
     /// Adds to the boundary `name` every boundary face whose midpoint passes `test`.
@@ -74,13 +74,13 @@ impl Mesh {
         self.boundaries.keys().map(String::as_str)
     }
 
-    /// The middle of a cell, for a message.
+    /// Describes the position of a cell, for a message.
     pub(crate) fn describe_cell(&self, cell: usize) -> String {
         let [x, y] = self.map(cell).centre().map(|x| x as f32);
         if self.dimension() == 1 { format!("x = {x}") } else { format!("({x}, {y})") }
     }
 
-    /// The boundary that a face is on, for a message.
+    /// Names the boundary that a face is on, for a message.
     pub(crate) fn describe_boundary(&self, face: Face) -> String {
         match self.boundaries.iter().find(|(_, faces)| faces.binary_search(&face).is_ok()) {
             Some((name, _)) => format!("boundary `{name}`"),

@@ -2,14 +2,17 @@
 
 use std::collections::HashMap;
 
-use super::curves::inner_parameters;
-use super::{Face, MAX_CELLS, Mesh};
-use crate::element::{Point, Shape};
+use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
 use crate::memory::reserve;
+use crate::mesh::bulges::inner_parameters;
+use crate::mesh::names::extend_set;
+use crate::mesh::{Face, MAX_CELLS, Mesh};
+use crate::plane::Point;
 
-/// The corners of each child, among its parent's n corners, n middles of faces, and centre. Child k
-/// lies at corner k, so children k and k + 1 share face k of the parent, as their own face k.
+/// Returns the corners of each child. They are numbered among the parent's n corners, the n middles
+/// of its faces, and its centre. Child k lies at corner k, so children k and k + 1 each have half
+/// of the parent's face k as their own face k.
 fn children(shape: Shape) -> &'static [&'static [usize]] {
     match shape {
         Shape::Segment => &[&[0, 4], &[4, 1]],
@@ -18,7 +21,7 @@ fn children(shape: Shape) -> &'static [&'static [usize]] {
     }
 }
 
-/// One of those points, in the reference cell.
+/// Returns a point of the reference cell, given its number as in [`children`].
 fn place(shape: Shape, number: usize) -> Point {
     match number / shape.faces() {
         0 => shape.corners()[number],
@@ -65,7 +68,7 @@ impl Mesh {
             fine.link(halves(face)[0], halves(other)[1]);
         }
         for (name, faces) in &self.boundaries {
-            super::names::extend_set(
+            extend_set(
                 &mut fine.boundaries,
                 name,
                 faces.iter().copied().flat_map(halves).collect(),

@@ -3,6 +3,7 @@ use proptest::prelude::*;
 use rstest::rstest;
 
 use super::*;
+use crate::mesh::grid::{Diagonal, Grid};
 use crate::testing::{Cells, distorted, every_mesh, seeded};
 
 const SQUARE: [Point; 6] = [[0., 0.], [1., 0.], [1., 1.], [0., 1.], [0.5, 0.5], [2., 0.]];

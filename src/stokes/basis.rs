@@ -1,42 +1,48 @@
-//! The velocities of order p on a reference cell that have one divergence throughout.
+//! The velocities of order p on a reference cell whose divergence is constant.
 //!
-//! They are the curls (∂ψ/∂s, −∂ψ/∂r) of the Lagrange polynomials ψ of order p + 1, but for those of
-//! the corners, and one linear field for each face, which alone carries fluid through it.
+//! Most are curls (∂ψ/∂s, −∂ψ/∂r), where the stream function ψ is a Lagrange polynomial of order
+//! p + 1 for any node but a corner. The rest are one linear field for each face, which alone carries
+//! fluid through it.
 //!
 //! Each face has 2 (p + 1) unknowns: that flow, ψ at its p inner nodes, and the tangential û at its
-//! p + 1 Gauss points. The ψ inside the cell come last.
+//! p + 1 Gauss points. The values of ψ inside the cell come last.
 
 use faer::Mat;
 
+use crate::element::Element;
 use crate::element::polynomials::{gauss, lagrange, lobatto};
-use crate::element::{Element, Point, Shape};
+use crate::element::shape::Shape;
 use crate::error::Result;
-use crate::fe::Reference;
-use crate::linalg::{inverse, product};
+use crate::fe::reference::Reference;
+use crate::linalg::dense::{inverse, product};
 use crate::mesh::geometry::CellMap;
+use crate::plane::Point;
 
-/// Data are integrated with this many more Gauss points. What a rule misses of a hydrostatic force
-/// moves the fluid.
-pub(super) const FINER: usize = 5;
+/// Data are integrated with this many more Gauss points per direction, because any part of a
+/// hydrostatic force that the rule misses moves the fluid.
+pub(super) const EXTRA_POINTS: usize = 5;
 
 #[derive(Debug, Clone, Copy)]
 enum Function {
+    /// The linear field that carries fluid through a face.
     Through(usize),
+    /// The curl of the Lagrange polynomial of a node.
     Curl(usize),
-    /// A velocity of the face alone.
+    /// A tangential velocity û, which exists on a face only.
     Along,
 }
 
 #[derive(Debug)]
 pub(super) struct Basis {
     stream: Element,
-    /// Takes the element's basis to the Lagrange polynomials.
+    /// This matrix takes the element's basis to the Lagrange polynomials.
     to_nodal: Mat<f64>,
     functions: Vec<Function>,
-    /// At the space's points inside the cell, and then at those of each face.
+    /// The functions at the space's interior points, and then at the points of each face.
     pub tables: Vec<Table>,
-    /// All those in one.
+    /// The same, joined into one table.
     pub all: Table,
+    /// The functions at a finer rule for data.
     pub fine: Table,
 }
 
@@ -67,7 +73,8 @@ impl Basis {
         let bare = Self { stream, to_nodal, functions, tables: Vec::new(), all, fine };
         let on_faces = (0..shape.faces()).map(|face| shape.face_rule(face, points));
         let rules: Vec<_> = [shape.rule(points)].into_iter().chain(on_faces).collect();
-        let (all, fine) = (bare.table(rules.concat()), bare.table(shape.rule(points + FINER)));
+        let (all, fine) =
+            (bare.table(rules.concat()), bare.table(shape.rule(points + EXTRA_POINTS)));
         Ok(Self {
             tables: rules.into_iter().map(|rule| bare.table(rule)).collect(),
             all,
@@ -82,15 +89,15 @@ impl Basis {
 
     pub fn table(&self, rule: Vec<(Point, f64)>) -> Table {
         let shape = self.stream.shape;
-        let slopes = self
+        let derivatives = self
             .stream
             .tabulate(rule.clone())
-            .slopes
+            .derivatives
             .map(|d| product(self.to_nodal.as_ref(), d.as_ref()));
         let value = |i: usize, q: usize| -> Point {
             let [r, s] = rule[q].0;
             match self.functions[i] {
-                Function::Curl(node) => [slopes[1][(node, q)], -slopes[0][(node, q)]],
+                Function::Curl(node) => [derivatives[1][(node, q)], -derivatives[0][(node, q)]],
                 Function::Through(face) if shape == Shape::Triangle => {
                     let opposite = shape.corners()[(face + 2) % 3];
                     [(r - opposite[0]) / 4.0, (s - opposite[1]) / 4.0]
@@ -108,20 +115,20 @@ impl Basis {
 }
 
 impl Table {
-    pub fn places(&self, map: CellMap<'_>) -> Vec<Point> {
+    pub fn positions(&self, map: CellMap<'_>) -> Vec<Point> {
         self.rule.iter().map(|&(point, _)| map.point(point)).collect()
     }
 }
 
-/// The functions of one face at the points of a Gauss rule. With N the face's normal, as long as the
-/// face, and T that turned left, the first p + 1 give û·N and the others û·T.
+/// The functions of one face at the points of a Gauss rule. Let N be the face's normal, as long as
+/// the face, and T the same turned left. The first p + 1 functions give û·N, and the others û·T.
 #[derive(Debug)]
 pub(super) struct Trace {
-    /// Each parameter, with weights that sum to one.
+    /// The parameter of each point, with weights that sum to one.
     pub rule: Vec<(f64, f64)>,
     pub values: Mat<f64>,
-    /// Takes the moments of a velocity to the coefficients that fit it best.
-    pub fit: Mat<f64>,
+    /// This matrix takes the moments of a velocity to the coefficients of its L2 projection.
+    pub inverse_mass: Mat<f64>,
 }
 
 impl Trace {
@@ -138,11 +145,11 @@ impl Trace {
             let sum: f64 = (0..points).map(|q| rule[q].1 * values[(i, q)] * values[(j, q)]).sum();
             if (i <= p) == (j <= p) { sum } else { 0.0 }
         });
-        Self { rule, fit: inverse(gram.as_ref()), values }
+        Self { rule, inverse_mass: inverse(gram.as_ref()), values }
     }
 
-    /// The means over the face of each function times `f`, which gives the factors of û·N and of û·T
-    /// from a parameter.
+    /// Returns the means over the face of each function times `f`, which takes a parameter to the
+    /// factors of û·N and of û·T.
     pub fn moments(&self, mut f: impl FnMut(f64) -> Result<[f64; 2]>) -> Result<Vec<f64>> {
         let mut moments = vec![0.0; self.values.nrows()];
         let half = moments.len() / 2;
@@ -158,7 +165,7 @@ impl Trace {
     }
 }
 
-/// N and T.
+/// Returns the normal N and the tangent T.
 pub(super) fn frame(normal: Point) -> [Point; 2] {
     [normal, [-normal[1], normal[0]]]
 }

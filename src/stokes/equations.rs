@@ -1,68 +1,75 @@
-//! The equations of a flow at one time, cell by cell.
+//! The discrete equations of a flow at one time, cell by cell.
 
 use std::sync::Arc;
 
-use super::basis::Table;
-use super::layout::{Cell, Layout};
-use super::{Fluid, Motion};
-use crate::element::Point;
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Context;
+use crate::coefficient::points::Points;
+use crate::coefficient::role::Role;
 use crate::error::Result;
-use crate::fe::Allowed::{Finite, Positive};
-use crate::fe::{Coefficient, Field};
-use crate::linalg::{add_scaled, add_times, prefetch, scale_each, times};
+use crate::fe::field::Field;
+use crate::fe::values::quadrature_points;
+use crate::linalg::vectors::{add_matvec, matvec, prefetch, scale_each};
+use crate::plane::{Point, extremes};
+use crate::stokes::basis::Table;
+use crate::stokes::layout::{Cell, Layout};
+use crate::stokes::problem::Fluid;
+use crate::stokes::strain::Rate;
 
+pub(crate) const VISCOSITY: Role = Role::positive("the viscosity");
+pub(crate) const DENSITY: Role = Role::finite("the density");
+const GRAVITY: Role = Role::finite("the gravity");
+const FORCE: Role = Role::finite("the force");
+pub(super) const GIVEN_VELOCITY: Role = Role::finite("the given velocity");
+pub(super) const TRACTION: Role = Role::finite("the traction");
+
+/// A flow problem at one time, with its viscosity tabulated.
 #[derive(Debug)]
 pub(super) struct Equations {
     pub layout: Arc<Layout>,
     pub fluid: Fluid,
     pub time: f64,
     pub viscosity: Arc<[Viscosity]>,
-    pub elastic: Option<Elastic>,
+    pub polymer: Option<PolymerStress>,
 }
 
+/// The viscosity of one cell.
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Viscosity {
-    /// At the Gauss points of a cell.
+    /// The values at the Gauss points.
     pub values: Vec<f64>,
-    /// That of the penalties.
+    /// The mean, which is the viscosity in the penalty.
     pub mean: f64,
-    /// The weight of each viscous column of the cell's strain, times its η.
+    /// The [weights](super::strain::Strain::weights) of the cell's strain, each times its
+    /// viscosity.
     pub weights: Vec<f64>,
 }
 
-/// The stress σ of a polymer. Its viscosity λ joins the solvent's in the matrix, and the load has
-/// σ − 2 λ E of the flow that σ came from. That keeps the iteration between them fast.
+/// The stress σ of a polymer, in the elastic-viscous split of Guénette and Fortin (1995). The
+/// polymer's viscosity λ joins the solvent's in the matrix, and the load has σ − 2 λ E of the flow
+/// that σ came from. That keeps the iteration between the two fast.
 #[derive(Debug, Clone)]
-pub(crate) struct Elastic {
+pub(crate) struct PolymerStress {
     pub stress: [Field; 3],
-    viscosity: f64,
-    /// A stretched polymer resists as a viscosity We σ would. The penalty on the slips must match that,
-    /// or the iteration stalls. This is what is added to its η.
-    hold: f64,
-    strain: [Field; 2],
+    /// λ.
+    pub viscosity: f64,
+    /// This is added to the viscosity in the penalty. See
+    /// [`polymer_penalty`](crate::stabilisation::flow::polymer_penalty).
+    pub penalty_viscosity: f64,
+    /// The stretching and the shear of the flow that σ came from.
+    pub strain: [Field; 2],
 }
 
-pub(super) fn vector(
-    of: &[Coefficient; 2],
-    name: &str,
-    cell: usize,
-    x: Point,
-    time: f64,
-) -> Result<Point> {
-    Ok([of[0].sample(name, Finite, cell, x, time)?, of[1].sample(name, Finite, cell, x, time)?])
-}
-
-impl Elastic {
-    pub fn new(stress: [Field; 3], [viscosity, hold]: [f64; 2], of: &Motion) -> Result<Self> {
-        Ok(Self { stress, viscosity, hold, strain: of.strain()? })
-    }
-
-    /// (τ₁₁ − τ₂₂)/2 at each Gauss point, and then τ₁₂.
-    fn excess(&self, cell: usize) -> impl Iterator<Item = f64> {
+impl PolymerStress {
+    /// Returns the deviator of σ − 2 λ E: half the difference of its diagonal at each Gauss point,
+    /// followed by its shear at each.
+    fn elastic_part(&self, cell: usize) -> impl Iterator<Item = f64> {
         let [s11, s12, s22] = self.stress.each_ref().map(|field| field.gauss_values(cell));
-        let [a, b] = self.strain.each_ref().map(|field| field.gauss_values(cell));
+        let [stretching, shear] = self.strain.each_ref().map(|field| field.gauss_values(cell));
         let stress = s11.zip(s22).map(|(s11, s22)| (s11 - s22) / 2.0).chain(s12);
-        stress.zip(a.chain(b)).map(|(stress, rate)| stress - 2.0 * self.viscosity * rate)
+        stress
+            .zip(stretching.chain(shear))
+            .map(|(stress, rate)| stress - 2.0 * self.viscosity * rate)
     }
 }
 
@@ -71,82 +78,161 @@ impl Equations {
         layout: &Arc<Layout>,
         fluid: &Fluid,
         time: f64,
-        elastic: Option<Elastic>,
+        polymer: Option<PolymerStress>,
     ) -> Result<Self> {
-        let [polymer, hold] =
-            elastic.as_ref().map_or([0.0; 2], |elastic| [elastic.viscosity, elastic.hold]);
+        let polymer_viscosity = polymer.as_ref().map_or(0.0, |polymer| polymer.viscosity);
+        let penalty_viscosity = polymer.as_ref().map_or(0.0, |polymer| polymer.penalty_viscosity);
+        let context = Context { time, fields: &fluid.fields };
         let viscosity = layout.per_cell(|cell, own| {
-            let places: Vec<Point> =
-                layout.space.volume_points(cell).map(|point| point.x).collect();
-            let mut values =
-                fluid.viscosity.sample_all("the viscosity", Positive, cell, &places, time)?;
-            values.iter_mut().for_each(|eta| *eta += polymer);
-            let total: f64 = own.strain.areas().zip(&values).map(|(area, eta)| area * eta).sum();
-            let mean = hold + total / own.strain.areas().sum::<f64>();
+            let x = layout.basis(cell).tables[0].positions(layout.space.mesh().map(cell));
+            let mut values = fluid.viscosity.values(
+                VISCOSITY,
+                context,
+                quadrature_points(&layout.space, cell, &x, 0),
+            )?;
+            values.iter_mut().for_each(|eta| *eta += polymer_viscosity);
+            let integral: f64 = own.strain.areas().zip(&values).map(|(area, eta)| area * eta).sum();
+            let mean = penalty_viscosity + integral / own.strain.areas().sum::<f64>();
             let mut weights = values.repeat(2);
             weights.resize(own.strain.weights.len(), mean);
             scale_each(&mut weights, &own.strain.weights);
             Ok(Viscosity { values, mean, weights })
         })?;
-        let viscosity = viscosity.into();
-        Ok(Self { layout: layout.clone(), fluid: fluid.clone(), time, viscosity, elastic })
+        Ok(Self {
+            layout: layout.clone(),
+            fluid: fluid.clone(),
+            time,
+            viscosity: viscosity.into(),
+            polymer,
+        })
     }
 
-    /// ρ g + f at some places in a cell.
-    pub fn body_forces(&self, cell: usize, places: &[Point]) -> Result<Vec<Point>> {
-        let Self { fluid, time, .. } = self;
-        let density = fluid.density.sample_all("the density", Finite, cell, places, *time)?;
-        let gravity = Coefficient::vectors(&fluid.gravity, "the gravity", cell, places, *time)?;
-        let mut forces = Coefficient::vectors(&fluid.force, "the force", cell, places, *time)?;
-        forces
-            .iter_mut()
-            .zip(density)
-            .zip(gravity)
-            .for_each(|((force, rho), g)| add_scaled(force, rho, &g));
+    /// Returns the ratio of the greatest viscosity to the least.
+    pub fn contrast(&self) -> f64 {
+        let [low, high] = extremes(self.viscosity.iter().flat_map(|cell| &cell.values).copied());
+        high / low
+    }
+
+    /// Names the likely cause of a matrix that is nearly singular, for a message.
+    pub fn explain_ill_conditioning(&self) -> String {
+        let contrast = self.contrast();
+        let aspect = self.layout.space.mesh().aspect_ratio();
+        if contrast > aspect * aspect {
+            format!("the viscosities differ by a factor of {contrast:.0e}; cap them")
+        } else if aspect > 100.0 {
+            format!("some cells are {aspect:.0e} times as long as wide")
+        } else {
+            "the flow is slight beside the forces that cancel; take the hydrostatic density out"
+                .into()
+        }
+    }
+
+    /// Returns a given velocity or traction at one point. These may not depend on the unknowns.
+    pub fn boundary_value(
+        &self,
+        given: &[Coefficient; 2],
+        role: Role,
+        cell: usize,
+        x: Point,
+    ) -> Result<Point> {
+        let [u, v] = given.each_ref().map(|part| part.value(role, Context::at(self.time), cell, x));
+        Ok([u?, v?])
+    }
+
+    /// Returns ρ g + f at some points of a cell.
+    pub fn body_forces(&self, points: Points<'_>) -> Result<Vec<Point>> {
+        let Fluid { density, gravity, force, .. } = &self.fluid;
+        let density = self.body_force_coefficient(density, DENSITY, points)?;
+        let mut forces = vec![[0.0; 2]; density.len()];
+        for d in 0..2 {
+            let gravity = self.body_force_coefficient(&gravity[d], GRAVITY, points)?;
+            let force = self.body_force_coefficient(&force[d], FORCE, points)?;
+            for (q, sum) in forces.iter_mut().enumerate() {
+                sum[d] = force[q] + density[q] * gravity[q];
+            }
+        }
         Ok(forces)
     }
 
-    /// The rule for the body force. A computed field is known best at the space's own points.
-    pub fn load_table(&self, cell: usize) -> &Table {
-        let (basis, drives) = (self.layout.basis(cell), || self.fluid.drives());
-        let is_plain = drives().any(Coefficient::is_law) || drives().all(Coefficient::is_zero);
-        if is_plain { &basis.tables[0] } else { &basis.fine }
+    /// Evaluates a coefficient with the unbounded composition, and with the bounded one where that
+    /// gives no finite value.
+    fn body_force_coefficient(
+        &self,
+        coefficient: &Coefficient,
+        role: Role,
+        points: Points<'_>,
+    ) -> Result<Vec<f64>> {
+        let bounded = || {
+            coefficient.values(
+                role,
+                Context { time: self.time, fields: &self.fluid.fields },
+                points,
+            )
+        };
+        let Some(fields) = &self.fluid.unbounded_fields else { return bounded() };
+        let mut values =
+            coefficient.values(role.unchecked(), Context { time: self.time, fields }, points)?;
+        if !values.iter().all(|value| value.is_finite()) {
+            let undefined =
+                values.iter_mut().zip(bounded()?).filter(|(value, _)| !value.is_finite());
+            undefined.for_each(|(value, fallback)| *value = fallback);
+        }
+        Ok(values)
     }
 
-    /// ∫ (ρ g + f)·v, less the work of the polymer.
+    /// Returns the quadrature rule for the body force in a cell, and the force at its points. A
+    /// force that depends on an unknown takes the space's own points, where that is tabulated. Any
+    /// other takes a finer rule.
+    pub fn tabulate_body_force(&self, cell: usize) -> Result<(&Table, Vec<Point>)> {
+        let (space, basis) = (&self.layout.space, self.layout.basis(cell));
+        let coefficients = || self.fluid.body_force_coefficients();
+        let takes_own_points = coefficients().any(Coefficient::is_solution_dependent)
+            || coefficients().all(Coefficient::is_zero);
+        let table = if takes_own_points { &basis.tables[0] } else { &basis.fine };
+        let x = table.positions(space.mesh().map(cell));
+        let points = if takes_own_points {
+            quadrature_points(space, cell, &x, 0)
+        } else {
+            Points::anywhere(cell, &x)
+        };
+        Ok((table, self.body_forces(points)?))
+    }
+
+    /// Returns a cell's load vector: ∫ (ρ g + f)·v, less the work of the polymer's elastic stress.
     pub fn load(&self, cell: usize, own: &Cell) -> Result<Vec<f64>> {
-        let mut load =
-            self.layout.moments(cell, self.load_table(cell), |x| self.body_forces(cell, x))?;
-        if let Some(elastic) = &self.elastic {
-            let stresses = elastic.excess(cell).zip(&own.strain.weights);
+        let (table, forces) = self.tabulate_body_force(cell)?;
+        let mut load = self.layout.moments(cell, table, &forces);
+        if let Some(polymer) = &self.polymer {
+            let stresses = polymer.elastic_part(cell).zip(&own.strain.weights);
             let weighted: Vec<f64> =
                 stresses.map(|(stress, weight)| -stress * weight / 2.0).collect();
-            add_times(&mut load, own.strain.viscous().subcols(0, weighted.len()), &weighted);
+            add_matvec(&mut load, own.strain.viscous().subcols(0, weighted.len()), &weighted);
         }
         Ok(load)
     }
 
-    /// What the viscous stress and the mean `pressure` of a cell do to each of its unknowns. The strain
-    /// comes first, so that a stiff body's rigid motion leaves no round-off in the sum of its forces.
-    pub fn push(&self, cell: usize, own: &Cell, x: &[f64], pressure: f64) -> Vec<f64> {
+    /// Returns −A u + Bᵀ p for one cell: the forces of its viscous stress and its mean `pressure`
+    /// on each of its unknowns. The strain is formed first, so that the rigid motion of a stiff
+    /// body leaves no round-off in the sum of its forces.
+    pub fn internal_forces(&self, cell: usize, own: &Cell, x: &[f64], pressure: f64) -> Vec<f64> {
         own.strain.columns().take(own.strain.weights.len()).for_each(prefetch);
-        let mut stress = times(own.strain.viscous().transpose(), &own.gather(x));
+        let mut stress = matvec(own.strain.viscous().transpose(), &own.gather(x));
         let weights = &self.viscosity[cell].weights;
         stress.iter_mut().zip(weights).for_each(|(stress, weight)| *stress *= -weight);
-        let mut push = times(own.strain.viscous(), &stress);
+        let mut forces = matvec(own.strain.viscous(), &stress);
         for k in self.layout.space.mesh().faces(cell).map(|face| self.layout.on_face(face).start) {
-            push[k] += pressure * own.scales[k];
+            forces[k] += pressure * own.scales[k];
         }
-        push
+        forces
     }
 
-    /// (τ₁₁ − τ₂₂)/2 and τ₁₂ at the Gauss points of a cell.
+    /// Returns the deviatoric stress at the Gauss points of a cell: (τ₁₁ − τ₂₂)/2, and τ₁₂.
     pub fn deviator(&self, cell: usize, x: &[f64]) -> [Vec<f64>; 2] {
         let own = &self.layout.cells[cell];
-        let mut excess = self.elastic.iter().flat_map(|elastic| elastic.excess(cell));
-        [0, 1].map(|part| {
+        let mut elastic = self.polymer.iter().flat_map(|polymer| polymer.elastic_part(cell));
+        [Rate::Stretching, Rate::Shear].map(|part| {
             let rates = own.rates(part, x).into_iter().zip(&self.viscosity[cell].values);
-            rates.map(|(rate, eta)| 2.0 * eta * rate + excess.next().unwrap_or(0.0)).collect()
+            rates.map(|(rate, eta)| 2.0 * eta * rate + elastic.next().unwrap_or(0.0)).collect()
         })
     }
 }

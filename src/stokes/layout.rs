@@ -1,29 +1,30 @@
-//! Numbers the unknowns of a flow, and keeps all that its coefficients do not change.
+//! Numbers the unknowns (DoFs) of a flow, and keeps all that does not depend on its coefficients.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::basis::{Basis, FINER, Table, Trace};
-use super::problem::{Beyond, Fluid, MAX_FLOW_ORDER};
-use super::strain::Strain;
-use crate::element::Point;
 use crate::error::{Result, ensure};
-use crate::fe::{Space, Work};
-use crate::linalg::{add_times, scale_each, times};
+use crate::fe::problem_size::SolverKind;
+use crate::fe::space::Space;
+use crate::linalg::vectors::{add_matvec, matvec, scale_each};
 use crate::memory::reserve;
 use crate::mesh::Face;
-use crate::mesh::geometry::{dot, length};
+use crate::plane::{Point, dot, length};
+use crate::stokes::basis::{Basis, EXTRA_POINTS, Table, Trace, frame};
+use crate::stokes::problem::{FaceCondition, Fluid, MAX_FLOW_ORDER};
+use crate::stokes::strain::{Rate, Strain};
 
 #[derive(Debug)]
 pub(super) struct Layout {
     pub space: Space,
+    /// The basis on each shape in the mesh.
     pub bases: Vec<Basis>,
-    /// For data on a face.
+    /// The basis on a face, at a fine rule for boundary data.
     pub trace: Trace,
-    /// One with a given velocity has no unknowns.
+    /// A cell with a given velocity has an entry with no unknowns.
     pub cells: Vec<Cell>,
-    /// For each unknown of the velocity, whether a wall gives it.
+    /// Whether a wall fixes it, for each unknown of the velocity.
     pub is_fixed: Vec<bool>,
     pub pieces: Vec<Piece>,
 }
@@ -31,7 +32,8 @@ pub(super) struct Layout {
 #[derive(Debug)]
 pub(super) struct Cell {
     pub unknowns: Vec<u32>,
-    /// A length, so that each unknown is a speed. Its sign makes the two sides of a face agree.
+    /// The coefficient of a basis function is its unknown times this length, so that each unknown
+    /// is a speed. The sign makes the two sides of a face agree.
     pub scales: Vec<f64>,
     pub strain: Strain,
 }
@@ -40,9 +42,10 @@ pub(super) struct Cell {
 #[derive(Debug)]
 pub(super) struct Piece {
     pub cells: Vec<usize>,
-    /// The faces with no fluid of its own beyond them.
-    pub rim: Vec<Face>,
-    /// No side has a traction, so no fluid can make room for more, and the pressure has no level.
+    /// The faces on which a boundary condition applies.
+    pub boundary: Vec<Face>,
+    /// Whether no side has a traction. The flows in and out must then balance, and the pressure has
+    /// no level.
     pub is_closed: bool,
 }
 
@@ -58,7 +61,7 @@ impl Layout {
             space.cells().any(|cell| fluid.flows_in(cell)),
             "every cell has a given velocity, so there is no flow to find"
         );
-        reserve(space.size().solver_bytes(Work::Flow)?, "Stokes flow")?;
+        reserve(space.size().solver_bytes(SolverKind::Flow)?, "Stokes flow")?;
         let bases =
             space.references().iter().map(|reference| Basis::new(reference, space.points()));
         let bases: Vec<Basis> = bases.collect::<Result<_>>()?;
@@ -70,10 +73,11 @@ impl Layout {
                     Strain::new(space, cell, &bases[space.kind(cell)], &trace, &own.scales);
             },
         );
-        let trace = Trace::new(p, space.points() + FINER);
+        let trace = Trace::new(p, space.points() + EXTRA_POINTS);
         Ok(Self { space: space.clone(), bases, trace, cells, is_fixed, pieces: pieces(fluid) })
     }
 
+    /// Returns the number of unknowns of the velocity.
     pub fn size(&self) -> usize {
         self.is_fixed.len()
     }
@@ -86,7 +90,7 @@ impl Layout {
         self.space.cells().filter(|&cell| !self.cells[cell].unknowns.is_empty())
     }
 
-    /// What `f` gives for each cell of fluid, on all threads. Any other cell has the default.
+    /// Applies `f` to each cell of fluid, on all threads. Any other cell gets the default value.
     pub fn per_cell<T: Send + Default>(
         &self,
         f: impl Fn(usize, &Cell) -> Result<T> + Sync,
@@ -100,50 +104,83 @@ impl Layout {
         results.into_iter().collect()
     }
 
-    /// Where the unknowns of a face are among those of its cell.
+    /// Returns where the unknowns of a face are among those of its cell.
     pub fn on_face(&self, face: Face) -> Range<usize> {
         let count = 2 * self.space.order() + 2;
         count * face.side()..count * (face.side() + 1)
     }
 
-    /// The unknown that carries fluid out through each face of a cell, and how much.
-    pub fn outlets(&self, cell: usize) -> impl Iterator<Item = (usize, f64)> {
+    /// Returns, for each face of a cell, the unknown that carries fluid out through it and the flow
+    /// per unit of that unknown.
+    pub fn flux_unknowns(&self, cell: usize) -> impl Iterator<Item = (usize, f64)> {
         let own = &self.cells[cell];
         let places = self.space.mesh().faces(cell).map(|face| self.on_face(face).start);
         places.filter_map(|k| Some((*own.unknowns.get(k)? as usize, own.scales[k])))
     }
 
     pub fn outflow(&self, cell: usize, x: &[f64]) -> f64 {
-        self.outlets(cell).map(|(i, scale)| scale * x[i]).sum()
+        self.flux_unknowns(cell).map(|(i, scale)| scale * x[i]).sum()
     }
 
-    /// Adds up the shares of the cells.
-    pub fn add_up(&self, sum: &mut [f64], shares: &[Vec<f64>]) {
-        for (cell, share) in self.cells.iter().zip(shares) {
-            cell.unknowns.iter().zip(share).for_each(|(&i, share)| sum[i as usize] += share);
+    /// Adds a local vector of each cell to a global vector.
+    pub fn scatter_add(&self, sum: &mut [f64], locals: &[Vec<f64>]) {
+        for (cell, local) in self.cells.iter().zip(locals) {
+            cell.unknowns.iter().zip(local).for_each(|(&i, local)| sum[i as usize] += local);
         }
     }
 
-    /// ∫ f·v for each function of a cell. `f` gives the force at some places.
-    pub fn moments(
-        &self,
-        cell: usize,
-        table: &Table,
-        f: impl FnOnce(&[Point]) -> Result<Vec<Point>>,
-    ) -> Result<Vec<f64>> {
+    /// Returns ∫ f·v for each function v of a cell, given the `forces` f at the points of a table.
+    pub fn moments(&self, cell: usize, table: &Table, forces: &[Point]) -> Vec<f64> {
         let (map, scales) = (self.space.mesh().map(cell), &self.cells[cell].scales);
-        let (forces, mut moments) = (f(&table.places(map))?, vec![0.0; scales.len()]);
+        let mut moments = vec![0.0; scales.len()];
         for (d, values) in table.values.iter().enumerate() {
             let along =
                 |(&(point, weight), &force)| weight * dot(force, map.metric(point).tangents()[d]);
-            let factors: Vec<f64> = table.rule.iter().zip(&forces).map(along).collect();
-            add_times(&mut moments, values.as_ref(), &factors);
+            let factors: Vec<f64> = table.rule.iter().zip(forces).map(along).collect();
+            add_matvec(&mut moments, values.as_ref(), &factors);
         }
         scale_each(&mut moments, scales);
-        Ok(moments)
+        moments
     }
 
-    /// The velocity at the points of a table. A cell with a given velocity has none.
+    /// Returns the means over a face of each of its functions times f·N or f·T. The function f
+    /// takes the position and the normal N.
+    pub fn face_moments(
+        &self,
+        face: Face,
+        mut f: impl FnMut(Point, Point) -> Result<Point>,
+    ) -> Result<Vec<f64>> {
+        let mesh = self.space.mesh();
+        self.trace.moments(|t| {
+            let normal = mesh.normal_at(face, t);
+            let value = f(mesh.point_at(face, t), normal)?;
+            Ok(frame(normal).map(|direction| dot(value, direction)))
+        })
+    }
+
+    /// Returns the unknowns of a face for the L2 projection of a velocity.
+    pub fn project_on_face(
+        &self,
+        face: Face,
+        mut velocity: impl FnMut(Point) -> Result<Point>,
+    ) -> Result<Vec<f64>> {
+        let scales = &self.cells[face.cell()].scales[self.on_face(face)];
+        let coefficients =
+            matvec(self.trace.inverse_mass.as_ref(), &self.face_moments(face, |x, _| velocity(x))?);
+        Ok(coefficients.iter().zip(scales).map(|(c, scale)| c / scale).collect())
+    }
+
+    /// Returns the entry of [`Layout::flux_unknowns`] for one face of the fluid.
+    pub fn flux_unknown(&self, face: Face) -> (usize, f64) {
+        self.flux_unknowns(face.cell()).nth(face.side()).unwrap_or_default()
+    }
+
+    pub fn face_unknowns(&self, face: Face) -> impl Iterator<Item = usize> {
+        self.cells[face.cell()].unknowns[self.on_face(face)].iter().map(|&i| i as usize)
+    }
+
+    /// Returns the velocity at the points of a table. The result is empty for a cell with a given
+    /// velocity.
     pub fn velocities(&self, cell: usize, table: &Table, x: &[f64]) -> Vec<Point> {
         let (map, own) = (self.space.mesh().map(cell), &self.cells[cell]);
         if own.unknowns.is_empty() {
@@ -151,12 +188,12 @@ impl Layout {
         }
         let mut coefficients = own.gather(x);
         scale_each(&mut coefficients, &own.scales);
-        let [r, s] = [0, 1].map(|d| times(table.values[d].transpose(), &coefficients));
+        let [r, s] = [0, 1].map(|d| matvec(table.values[d].transpose(), &coefficients));
         (0..r.len()).map(|q| map.metric(table.rule[q].0).piola([r[q], s[q]])).collect()
     }
 }
 
-/// The unknowns of each cell, and whether a wall gives each of all.
+/// Numbers the unknowns of each cell. Also returns, for each unknown, whether a wall fixes it.
 fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
     let (space, mesh, p) = (&fluid.space, fluid.space.mesh(), fluid.space.order());
     let (mut cells, mut is_fixed) = (Vec::<Cell>::new(), Vec::new());
@@ -170,15 +207,16 @@ fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
             let Some(other) =
                 mesh.neighbour(face).filter(|&other| other < face && fluid.flows_in(other.cell()))
             else {
-                let fixed = match fluid.beyond(face) {
-                    Beyond::Velocity(..) => 2 * p + 2,
-                    Beyond::Slip => p + 1,
+                let fixed = match fluid.condition(face) {
+                    FaceCondition::Dirichlet(..) => 2 * p + 2,
+                    FaceCondition::FreeSlip => p + 1,
                     _ => 0,
                 };
                 own.extend((0..2 * p + 2).map(|k| (new(k < fixed), length(mesh.normal(face)))));
                 continue;
             };
-            // The other side runs backwards, and its N and T point the other way.
+            // The neighbour runs along the face in the opposite direction, and its N and T point
+            // the other way.
             let curls = (1..=p).rev().map(|k| (k, 1.0));
             for (k, sign) in [(0, -1.0)]
                 .into_iter()
@@ -207,22 +245,25 @@ impl Cell {
         self.unknowns.iter().map(|&i| x[i as usize]).collect()
     }
 
-    /// a, b or c at the Gauss points.
-    pub fn rates(&self, part: usize, x: &[f64]) -> Vec<f64> {
-        times(self.strain.part(part).transpose(), &self.gather(x))
+    /// Returns one part of the velocity's gradient at the Gauss points.
+    pub fn rates(&self, part: Rate, x: &[f64]) -> Vec<f64> {
+        matvec(self.strain.part(part).transpose(), &self.gather(x))
     }
 }
 
 fn pieces(fluid: &Fluid) -> Vec<Piece> {
     let (mesh, mut seen) = (fluid.space.mesh(), vec![false; fluid.space.cells().len()]);
-    let is_inner = |face: Face| matches!(fluid.beyond(face), Beyond::Fluid);
+    let is_inner = |face: Face| matches!(fluid.condition(face), FaceCondition::Interior);
     let piece = |start: usize| {
-        let cells = mesh
-            .spread(vec![start], &mut seen, |face| fluid.flows_in(face.cell()) && is_inner(face));
+        let cells = mesh.flood_fill(vec![start], &mut seen, |face| {
+            fluid.flows_in(face.cell()) && is_inner(face)
+        });
         let faces = cells.iter().flat_map(|&cell| mesh.faces(cell));
-        let rim: Vec<Face> = faces.filter(|&face| !is_inner(face)).collect();
-        let is_closed = !rim.iter().any(|&face| matches!(fluid.beyond(face), Beyond::Traction(_)));
-        (!cells.is_empty()).then_some(Piece { cells, rim, is_closed })
+        let boundary: Vec<Face> = faces.filter(|&face| !is_inner(face)).collect();
+        let is_closed = !boundary
+            .iter()
+            .any(|&face| matches!(fluid.condition(face), FaceCondition::Traction(_)));
+        (!cells.is_empty()).then_some(Piece { cells, boundary, is_closed })
     };
     fluid.space.cells().filter(|&cell| fluid.flows_in(cell)).filter_map(piece).collect()
 }

@@ -1,32 +1,44 @@
-//! Stokes flow by hybrid DG, with a velocity that is divergence-free at every point.
+//! Stokes flow by hybrid DG, with a velocity that is divergence-free at every point (Lehrenfeld and
+//! Schöberl 2016).
 //!
-//! The velocity u is in H(div): BDM on triangles and Raviart–Thomas on quadrilaterals (`basis`). Its
-//! tangential part may jump, and is tied to a further velocity û on the faces. With the weak strain
-//! rate E (`strain`), and τ = 2 η E(u),
+//! The velocity u is in H(div): Brezzi–Douglas–Marini elements on triangles, and Raviart–Thomas
+//! elements on quadrilaterals ([`basis`]). Its tangential part may jump, and is tied to a further
+//! velocity û on the faces. With the weak strain rate E ([`strain`]) and τ = 2 η E(u), the
+//! [`equations`] are
 //!
 //! ```text
 //! Σ ∫ τ:E(v) + ∮ 2 η (p + 1)/h (u − û)·(v − v̂) − ∫ p ∇·v = ∫ (ρ g + f)·v + ∮ t·v̂,    ∇·u = 0.
 //! ```
 //!
-//! That is positive for any viscosity, so no penalty has to be large enough. Only velocities with one
-//! divergence in each cell take part, and so only the pressure's mean there. The rest of it is found
-//! afterwards (`pressure`).
+//! That form is positive for any viscosity, so no penalty has to be large enough. The basis has
+//! only the velocities whose divergence is constant in each cell, so the [`solver`] finds only the
+//! pressure's mean there. The rest of the [`pressure`] is recovered afterwards.
 
 mod basis;
-mod equations;
-mod factors;
+pub(crate) mod equations;
 mod layout;
-mod motion;
+pub(crate) mod motion;
+mod preconditioner;
 mod pressure;
-mod problem;
+pub(crate) mod problem;
 mod rigid;
-mod solver;
+pub(crate) mod solver;
 mod strain;
 #[cfg(test)]
 mod tests;
 mod walls;
 
-pub(crate) use equations::Elastic;
-pub use motion::Motion;
-pub use problem::{Fluid, MAX_FLOW_ORDER, Wall};
-pub(crate) use solver::Solver;
+use crate::error::Result;
+use crate::stokes::motion::Motion;
+use crate::stokes::problem::Fluid;
+use crate::stokes::solver::Solver;
+
+impl Fluid {
+    /// The flow at t = 0, by a direct solve and iterative refinement. A viscosity in the strain
+    /// rate takes [`Coupled`](crate::Coupled).
+    ///
+    /// It fails if the data admit no flow, or if round-off leaves under three digits.
+    pub fn solve(&self) -> Result<Motion> {
+        Solver::new(self)?.solve_at_start(self)
+    }
+}

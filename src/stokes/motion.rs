@@ -2,32 +2,50 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::basis::Table;
-use super::equations::Equations;
-use super::layout::Layout;
-use super::pressure::Recovered;
-use crate::element::Point;
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Context;
+use crate::coefficient::points::Points;
+use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, ensure, input};
-use crate::fe::{Allowed, Coefficient, Field, Samples};
-use crate::linalg::{add_scaled, extremes, inner, peak};
+use crate::fe::field::Field;
+use crate::fe::tabulated::TabulatedField;
+use crate::fe::values::VolumePoint;
+use crate::linalg::vectors::{add_scaled, max_norm};
 use crate::mesh::Face;
-use crate::mesh::geometry::dot;
+use crate::plane::{Point, dot, extremes};
+use crate::stabilisation::flow::{min_strain_rate, raised_strain_rate};
+use crate::stokes::basis::Table;
+use crate::stokes::equations::{Equations, GIVEN_VELOCITY, VISCOSITY};
+use crate::stokes::layout::Layout;
+use crate::stokes::strain::Rate;
 
-/// A strain rate counts as no less than this share of its root mean square.
-const LEAST_RATE: f64 = 1e-8;
-
-/// The flow of a [`Fluid`](super::Fluid). Cloning is cheap.
+/// The flow of a [`Fluid`](crate::Fluid). Cloning is cheap.
 #[derive(Debug, Clone)]
 pub struct Motion {
     pub(super) equations: Arc<Equations>,
     unknowns: Arc<[f64]>,
-    /// The mean in each reference cell, up to a level.
+    /// The mean pressure in each reference cell, up to a constant.
     pub(super) pressures: Arc<[f64]>,
-    pub(super) pressure: Arc<Recovered>,
-    samples: Arc<OnceLock<[Samples; 2]>>,
-    pub(super) round_off: f64,
-    /// The speed below which it is the round-off of a fluid at rest.
-    rest: f64,
+    quality: Quality,
+    pub(super) cache: Arc<Cache>,
+}
+
+/// What the solver knows about the accuracy of a flow.
+#[derive(Debug, Clone)]
+pub(super) struct Quality {
+    /// The error from round-off, as a fraction of the greatest speed.
+    pub round_off: f64,
+    /// A flow below this speed is the round-off of a fluid at rest.
+    pub rest_speed: f64,
+    pub diagnostics: Diagnostics,
+}
+
+/// The derived fields of a flow, each of which is computed when it is first asked for.
+#[derive(Debug, Default)]
+pub(super) struct Cache {
+    velocity: OnceLock<[TabulatedField; 2]>,
+    pub pressure: OnceLock<Result<Field>>,
+    pub pressure_levels: OnceLock<Result<Vec<f64>>>,
 }
 
 impl Motion {
@@ -35,16 +53,14 @@ impl Motion {
         equations: Equations,
         unknowns: Vec<f64>,
         pressures: Arc<[f64]>,
-        [round_off, rest]: [f64; 2],
+        quality: Quality,
     ) -> Self {
         Self {
             equations: equations.into(),
             unknowns: unknowns.into(),
             pressures,
-            pressure: Arc::default(),
-            samples: Arc::default(),
-            round_off,
-            rest,
+            quality,
+            cache: Arc::default(),
         }
     }
 
@@ -52,62 +68,71 @@ impl Motion {
         &self.equations.layout
     }
 
-    /// Each is a speed.
+    /// Returns the unknowns of the velocity, each of which is a speed.
     pub(crate) fn unknowns(&self) -> &[f64] {
         &self.unknowns
     }
 
-    /// The mean pressure of each cell, up to a level.
+    /// Returns the mean pressure of each cell, up to a constant.
     pub(crate) fn cell_pressures(&self) -> &[f64] {
         &self.pressures
     }
 
-    /// Another velocity on the same mesh, such as a sum of several.
+    /// Makes another flow on the same mesh, such as a linear combination of several.
     pub(crate) fn with_unknowns(&self, unknowns: &[f64], pressures: &[f64]) -> Self {
         Self {
             unknowns: unknowns.into(),
             pressures: pressures.into(),
-            pressure: Arc::default(),
-            samples: Arc::default(),
+            cache: Arc::default(),
             ..self.clone()
         }
     }
 
-    /// The size against which a change of the velocity counts.
+    /// Returns the speed against which a change of the velocity is measured.
     pub(crate) fn speed(&self) -> f64 {
-        peak(&self.unknowns).max(self.rest)
+        max_norm(&self.unknowns).max(self.quality.rest_speed)
     }
 
-    /// The round-off of the velocity, as a speed.
-    pub(crate) fn noise(&self) -> f64 {
-        (self.round_off * self.speed()).max(1e-6 * self.rest)
+    /// Returns the round-off of the velocity, as a speed.
+    pub(crate) fn absolute_round_off(&self) -> f64 {
+        (self.quality.round_off * self.speed()).max(1e-6 * self.quality.rest_speed)
     }
 
-    /// A cell in which the viscosity varies by more than this factor.
+    /// Finds a cell within which the viscosity varies by more than this factor.
     pub(crate) fn cell_with_contrast(&self, factor: f64) -> Option<usize> {
         let mut ranges =
             self.equations.viscosity.iter().map(|cell| extremes(cell.values.iter().copied()));
         ranges.position(|[low, high]| high > factor * low)
     }
 
-    pub(crate) fn hardships(&self) -> String {
-        self.equations.hardships()
+    pub(crate) fn explain_ill_conditioning(&self) -> String {
+        self.equations.explain_ill_conditioning()
     }
 
-    /// An estimate of the velocity's error from round-off, as a share of the greatest speed. A solve
-    /// fails if it is above 1e-3.
+    /// An estimate of the velocity's error from round-off, as a fraction of the greatest speed. A
+    /// solve fails if it is above 1e-3.
     pub fn round_off(&self) -> f64 {
-        self.round_off
+        self.quality.round_off
     }
 
-    /// The velocity at the points of a table, computed or given.
+    /// The stabilisation rules that acted in the solve.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        self.quality.diagnostics.as_slice()
+    }
+
+    /// Returns the velocity at the points of a table, whether it is computed or given.
     fn in_cell(&self, cell: usize, table: &Table) -> Result<Vec<Point>> {
         let Equations { layout, fluid, time, .. } = &*self.equations;
         if fluid.flows_in(cell) {
             return Ok(layout.velocities(cell, table, &self.unknowns));
         }
-        let places = table.places(layout.space.mesh().map(cell));
-        Coefficient::vectors(&fluid.given, "the given velocity", cell, &places, *time)
+        let places = table.positions(layout.space.mesh().map(cell));
+        Coefficient::vectors(
+            &fluid.given,
+            GIVEN_VELOCITY,
+            Context::at(*time),
+            Points::anywhere(cell, &places),
+        )
     }
 
     /// The velocity at a point. Where cells meet, it is the mean of their values.
@@ -121,30 +146,35 @@ impl Motion {
         Ok(sum)
     }
 
-    /// The velocity as coefficients of any equation. See [`Heat::carried_by`](crate::Heat::carried_by).
+    /// The velocity as coefficients of any equation. See
+    /// [`Heat::carried_by`](crate::Heat::carried_by).
     pub fn velocity(&self) -> [Coefficient; 2] {
-        self.equations.fluid.complete(self.samples().clone())
+        self.equations.fluid.whole_velocity(self.tabulated_velocity().clone())
     }
 
-    /// The velocity in the fluid.
-    pub(crate) fn samples(&self) -> &[Samples; 2] {
-        self.samples.get_or_init(|| {
+    /// Returns the components of the velocity in the fluid.
+    pub(crate) fn tabulated_velocity(&self) -> &[TabulatedField; 2] {
+        self.cache.velocity.get_or_init(|| {
             let (layout, space) = (self.layout(), &self.layout().space);
             let at_points = |cell| layout.velocities(cell, &layout.basis(cell).all, &self.unknowns);
             let cells: Vec<Vec<Point>> = space.cells().map(at_points).collect();
             [0, 1].map(|d| {
                 let (layout, unknowns) = (self.equations.layout.clone(), self.unknowns.clone());
-                let elsewhere = move |cell, point| {
+                let interpolate = move |cell, point| {
                     let table = layout.basis(cell).table(vec![(point, 0.0)]);
                     layout.velocities(cell, &table, &unknowns).first().map_or(f64::NAN, |u| u[d])
                 };
-                Samples::new(space, cells.iter().map(|own| own.iter().map(|u| u[d])), elsewhere)
+                TabulatedField::new(
+                    space,
+                    cells.iter().map(|own| own.iter().map(|u| u[d])),
+                    interpolate,
+                )
             })
         })
     }
 
-    /// The two components, as fields of one order more. They are exact on triangles and parallelograms
-    /// with straight sides, and projections on other cells.
+    /// The two components, as fields of one order more. They are exact on triangles and
+    /// parallelograms with straight sides, and projections on other cells.
     pub fn fields(&self) -> Result<[Field; 2]> {
         let layout = self.layout();
         let space = layout.space.with_order(layout.space.order() + 1)?;
@@ -160,8 +190,8 @@ impl Motion {
         Ok([along(0)?, along(1)?])
     }
 
-    /// The stretching a, the shear b or the spin c: the velocity's gradient is [[a, b + c], [b − c, −a]].
-    fn rate(&self, part: usize) -> Result<Field> {
+    /// Returns the L2 projection of one part of the velocity's gradient.
+    fn rate(&self, part: Rate) -> Result<Field> {
         Field::from_gauss_values(&self.layout().space, |cell| {
             Ok(self.layout().cells[cell].rates(part, &self.unknowns))
         })
@@ -169,45 +199,68 @@ impl Motion {
 
     /// The gradient as coefficients. Row i is ∇uᵢ, with the jumps between cells counted in it.
     pub fn gradient(&self) -> Result<[[Coefficient; 2]; 2]> {
-        let ([a, b], c) = (self.strain()?, self.rate(2)?);
+        let ([a, b], c) = (self.strain()?, self.rate(Rate::Spin)?);
         let (upper, lower, last) =
-            (b.plus(1.0, &c)?, b.plus(-1.0, &c)?, Samples::of([&a], |[a]| -a));
-        Ok([[(&a).into(), (&upper).into()], [(&lower).into(), Coefficient::sampled(last)]])
+            (b.plus(1.0, &c)?, b.plus(-1.0, &c)?, TabulatedField::function_of([&a], |[a]| -a));
+        Ok([[(&a).into(), (&upper).into()], [(&lower).into(), Coefficient::computed(last)]])
     }
 
-    pub(super) fn strain(&self) -> Result<[Field; 2]> {
-        Ok([self.rate(0)?, self.rate(1)?])
+    /// Returns the stretching and the shear.
+    pub(crate) fn strain(&self) -> Result<[Field; 2]> {
+        Ok([self.rate(Rate::Stretching)?, self.rate(Rate::Shear)?])
     }
 
-    /// The root mean square of the strain rate over the fluid.
-    pub(crate) fn rms_rate(&self) -> Result<f64> {
+    /// Returns the root mean square of the strain rate over the fluid.
+    pub(crate) fn rms_strain_rate(&self) -> Result<f64> {
+        Ok(self.root_mean_square(&self.strain()?))
+    }
+
+    fn root_mean_square(&self, [a, b]: &[Field; 2]) -> f64 {
         let area: f64 = self.layout().cells.iter().flat_map(|cell| cell.strain.areas()).sum();
-        let [a, b] = self.strain()?;
-        Ok(a.norm().hypot(b.norm()) / area.sqrt())
+        a.norm().hypot(b.norm()) / area.sqrt()
     }
 
-    /// √(ε:ε/2) for a law, which must not get zero.
-    pub(crate) fn rate_samples(&self) -> Result<Samples> {
-        let ([a, b], least) = (self.strain()?, (LEAST_RATE * self.rms_rate()?).max(1e-30));
-        Ok(Samples::of([&a, &b], move |[a, b]| (a * a + b * b).sqrt().max(least)))
+    /// Returns the strain rate √(ε:ε/2) that a law is given, which is never zero.
+    pub(crate) fn strain_rate_for_laws(&self) -> Result<TabulatedField> {
+        let strain = self.strain()?;
+        let minimum = min_strain_rate(self.root_mean_square(&strain));
+        Ok(TabulatedField::function_of(strain.each_ref(), move |[a, b]| {
+            (a * a + b * b).sqrt().max(minimum)
+        }))
+    }
+
+    /// Reports where [`Motion::strain_rate_for_laws`] is above the true strain rate, if anywhere.
+    pub(crate) fn diagnose_strain_rate(&self) -> Result<Option<Diagnostic>> {
+        let strain @ [a, b] = &self.strain()?;
+        let minimum = min_strain_rate(self.root_mean_square(strain));
+        let is_raised = |&cell: &usize| {
+            a.gauss_values(cell)
+                .zip(b.gauss_values(cell))
+                .any(|(a, b)| a * a + b * b < minimum * minimum)
+        };
+        let cell = self.layout().fluid_cells().find(is_raised);
+        Ok(cell.map(|cell| {
+            raised_strain_rate(self.layout().space.mesh(), cell, minimum, self.equations.time)
+        }))
     }
 
     /// √(ε:ε/2), projected. It is zero in a region with a given velocity.
     pub fn strain_rate(&self) -> Result<Field> {
         Field::from_gauss_values(&self.layout().space, |cell| {
-            let [a, b] = [0, 1].map(|part| self.layout().cells[cell].rates(part, &self.unknowns));
+            let [a, b] = [Rate::Stretching, Rate::Shear]
+                .map(|part| self.layout().cells[cell].rates(part, &self.unknowns));
             Ok(a.iter().zip(b).map(|(a, b)| a.hypot(b)).collect())
         })
     }
 
-    /// The viscosity at a point of a cell, or NaN where the velocity is given.
+    /// Returns the viscosity at a point of a cell, or NaN where the velocity is given.
     pub(crate) fn viscosity_in(&self, cell: usize, x: Point) -> f64 {
         let Equations { fluid, layout, time, viscosity, .. } = &*self.equations;
         let inside = layout.space.mesh().map(cell).just_inside(x);
-        // A law need not be defined at the rim of a cell, where the solver never asks.
+        // A law need not be defined on the faces of a cell, where the solver never evaluates it.
         let sampled = fluid
             .viscosity
-            .sample("", Allowed::Positive, cell, inside, *time)
+            .value(VISCOSITY, Context { time: *time, fields: &fluid.fields }, cell, inside)
             .unwrap_or(viscosity[cell].mean);
         if fluid.flows_in(cell) { sampled } else { f64::NAN }
     }
@@ -241,8 +294,8 @@ impl Motion {
         let space = &self.layout().space;
         let in_cell = |cell: usize| {
             let reference_area: f64 = space.reference(cell).volume.weights.iter().sum();
-            let gain = self.layout().outflow(cell, &self.unknowns).abs() / reference_area;
-            space.volume_points(cell).map(move |point| gain / point.metric.jacobian)
+            let divergence = self.layout().outflow(cell, &self.unknowns).abs() / reference_area;
+            VolumePoint::of(space, cell).map(move |point| divergence / point.metric.jacobian)
         };
         self.layout().fluid_cells().flat_map(in_cell).fold(0.0, f64::max)
     }
@@ -251,7 +304,7 @@ impl Motion {
     pub fn volume_flow(&self, name: &str) -> Result<f64> {
         let (layout, mesh) = (self.layout(), self.layout().space.mesh());
         let through = |&face: &Face| {
-            if let Some((i, scale)) = layout.outlets(face.cell()).nth(face.side()) {
+            if let Some((i, scale)) = layout.flux_unknowns(face.cell()).nth(face.side()) {
                 return Ok(-scale * self.unknowns[i]);
             }
             let table = &layout.basis(face.cell()).tables[1 + face.side()];
@@ -261,23 +314,5 @@ impl Motion {
                 .sum())
         };
         mesh.boundary(name)?.iter().map(through).sum()
-    }
-
-    /// The force of the fluid on a named side. It is the reaction of the side's unknowns, which
-    /// converges twice as fast as the stress does.
-    pub fn force(&self, name: &str) -> Result<Point> {
-        let (equations, layout, levels) = (&self.equations, self.layout(), self.levels()?);
-        let mut force = [0.0; 2];
-        let faces = layout.space.mesh().boundary(name)?;
-        for &face in faces.iter().filter(|face| equations.fluid.flows_in(face.cell())) {
-            let (cell, own) = (face.cell(), &layout.cells[face.cell()]);
-            let mut reaction =
-                equations.push(cell, own, &self.unknowns, self.pressures[cell] - levels[cell]);
-            add_scaled(&mut reaction, 1.0, &equations.load(cell, own)?);
-            for (force, axis) in force.iter_mut().zip([[1.0, 0.0], [0.0, 1.0]]) {
-                *force += inner(&reaction[layout.on_face(face)], &layout.fit(face, |_| Ok(axis))?);
-            }
-        }
-        Ok(force)
     }
 }

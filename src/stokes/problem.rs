@@ -2,18 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use super::{Motion, Solver};
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Fields;
+use crate::coefficient::variable::VariableSet;
 use crate::error::{Result, ensure};
-use crate::fe::{Coefficient, Known, Samples, Space};
+use crate::fe::space::Space;
+use crate::fe::tabulated::TabulatedField;
 use crate::mesh::Face;
 
 /// The highest order of a [`Fluid`]'s velocity.
 pub const MAX_FLOW_ORDER: usize = 8;
 
-/// The problem ∇·(2 η ε(u)) − ∇p + ρ g + f = 0, ∇·u = 0 on a [`Space`], whose order is the velocity's.
+/// The problem ∇·(2 η ε(u)) − ∇p + ρ g + f = 0, ∇·u = 0 on a [`Space`], whose order is the
+/// velocity's.
 ///
-/// The viscosity η starts as 1, and all else as 0. A side with no condition has free slip. Where nothing
-/// fixes the pressure's level its mean is zero, and where nothing stops a rigid motion the flow has none.
+/// The viscosity η starts as 1, and all else as 0. A side with no condition has free slip. Where
+/// nothing fixes the pressure's level its mean is zero, and where nothing stops a rigid motion the
+/// flow has none.
 ///
 /// ```
 /// use dgrepro::{Boundary, Fluid, Grid, Heat, Space, Wall};
@@ -37,39 +42,49 @@ pub struct Fluid {
     pub(crate) density: Coefficient,
     pub(super) gravity: [Coefficient; 2],
     pub(super) force: [Coefficient; 2],
-    /// The velocity in the cells that have one.
+    /// The velocity in the cells where it is given, and not computed.
     pub(super) given: [Coefficient; 2],
     is_given: Vec<bool>,
     walls: Vec<Wall>,
+    /// The index in `walls` for each face that has a condition.
     wall_of: BTreeMap<Face, usize>,
+    /// The values of the unknowns on which the coefficients depend.
+    pub(crate) fields: Fields,
+    /// The same with the composition as it is carried, before it is brought within its bounds. The
+    /// body force uses these where its law is defined for them.
+    pub(super) unbounded_fields: Option<Fields>,
 }
 
 /// A boundary condition of Stokes flow.
 #[derive(Debug, Clone)]
 pub struct Wall {
-    holds: bool,
+    is_dirichlet: bool,
     values: [Coefficient; 2],
 }
 
-/// What a face of a fluid cell meets.
+/// The condition on a face of a fluid cell.
 #[derive(Clone, Copy)]
-pub(super) enum Beyond<'a> {
-    Fluid,
-    Slip,
-    /// With the cell in which to sample it.
-    Velocity(&'a [Coefficient; 2], usize),
+pub(super) enum FaceCondition<'a> {
+    /// There is fluid on the other side too.
+    Interior,
+    FreeSlip,
+    /// The velocity is given. The number is the cell in which it is to be evaluated.
+    Dirichlet(&'a [Coefficient; 2], usize),
     Traction(&'a [Coefficient; 2]),
 }
 
 impl Wall {
-    /// The velocity is given.
+    /// A Dirichlet condition: the velocity is given.
+    #[doc(alias = "Dirichlet")]
     pub fn velocity(u: impl Into<Coefficient>, v: impl Into<Coefficient>) -> Self {
-        Self { holds: true, values: [u.into(), v.into()] }
+        Self { is_dirichlet: true, values: [u.into(), v.into()] }
     }
 
-    /// The force on the fluid per unit area is given: its stress times the outward normal.
+    /// A Neumann condition: the force on the fluid per unit area is given, which is its stress
+    /// times the outward normal.
+    #[doc(alias = "Neumann")]
     pub fn traction(tx: impl Into<Coefficient>, ty: impl Into<Coefficient>) -> Self {
-        Self { holds: false, values: [tx.into(), ty.into()] }
+        Self { is_dirichlet: false, values: [tx.into(), ty.into()] }
     }
 }
 
@@ -87,6 +102,8 @@ impl Fluid {
             is_given: vec![false; space.cells().len()],
             walls: Vec::new(),
             wall_of: BTreeMap::new(),
+            fields: Fields::default(),
+            unbounded_fields: None,
         }
     }
 
@@ -110,14 +127,14 @@ impl Fluid {
         Self { force: [fx.into(), fy.into()], ..self }
     }
 
-    /// Puts a condition on a named boundary. Where names overlap, the later call holds. A curve inside
-    /// the mesh takes a velocity only.
+    /// Puts a condition on a named boundary. Where names overlap, the later call holds. A curve
+    /// inside the mesh takes a velocity only.
     pub fn boundary(mut self, name: &str, wall: Wall) -> Result<Self> {
         let mesh = self.space.mesh();
         for &face in mesh.boundary(name)? {
             let other = mesh.neighbour(face);
             ensure!(
-                wall.holds || other.is_none(),
+                wall.is_dirichlet || other.is_none(),
                 "`{name}` lies inside the mesh, where it takes a velocity, but no traction"
             );
             self.wall_of
@@ -145,44 +162,38 @@ impl Fluid {
         &self.space
     }
 
-    /// The flow at t = 0, by a direct solve and iterative refinement. A viscosity in the strain rate
-    /// takes [`Coupled`](crate::Coupled).
-    ///
-    /// It fails if the data admit no flow, or if round-off leaves under three digits.
-    pub fn solve(&self) -> Result<Motion> {
-        Solver::new(self)?.first(self)
-    }
-
     pub(crate) fn flows_in(&self, cell: usize) -> bool {
         !self.is_given[cell]
     }
 
-    pub(super) fn beyond(&self, face: Face) -> Beyond<'_> {
+    pub(super) fn condition(&self, face: Face) -> FaceCondition<'_> {
         match (self.wall_of.get(&face).map(|&k| &self.walls[k]), self.space.mesh().neighbour(face))
         {
-            (Some(Wall { holds: true, values }), _) => Beyond::Velocity(values, face.cell()),
-            (Some(Wall { values, .. }), _) => Beyond::Traction(values),
-            (None, Some(other)) if self.flows_in(other.cell()) => Beyond::Fluid,
-            (None, Some(other)) => Beyond::Velocity(&self.given, other.cell()),
-            (None, None) => Beyond::Slip,
+            (Some(Wall { is_dirichlet: true, values }), _) => {
+                FaceCondition::Dirichlet(values, face.cell())
+            }
+            (Some(Wall { values, .. }), _) => FaceCondition::Traction(values),
+            (None, Some(other)) if self.flows_in(other.cell()) => FaceCondition::Interior,
+            (None, Some(other)) => FaceCondition::Dirichlet(&self.given, other.cell()),
+            (None, None) => FaceCondition::FreeSlip,
         }
     }
 
     pub(crate) fn slips_on(&self, face: Face) -> bool {
-        self.flows_in(face.cell()) && matches!(self.beyond(face), Beyond::Slip)
+        self.flows_in(face.cell()) && matches!(self.condition(face), FaceCondition::FreeSlip)
     }
 
-    /// The coefficients of ρ g + f.
-    pub(crate) fn drives(&self) -> impl Iterator<Item = &Coefficient> {
+    /// Returns the coefficients of ρ g + f.
+    pub(crate) fn body_force_coefficients(&self) -> impl Iterator<Item = &Coefficient> {
         [&self.density].into_iter().chain(&self.gravity).chain(&self.force)
     }
 
-    /// The coefficients that act inside the cells.
+    /// Returns the coefficients that act inside the cells.
     pub(crate) fn materials(&self) -> impl Iterator<Item = &Coefficient> {
-        self.drives().chain(&self.given).chain([&self.viscosity])
+        self.body_force_coefficients().chain(&self.given).chain([&self.viscosity])
     }
 
-    /// The coefficients of the conditions, each with its faces.
+    /// Returns the coefficients of the boundary conditions, each with its faces.
     pub(crate) fn boundary_data(&self) -> impl Iterator<Item = (&Coefficient, Vec<Face>)> {
         self.walls.iter().enumerate().flat_map(|(k, wall)| {
             let faces = self.wall_of.iter().filter(|entry| *entry.1 == k).map(|entry| *entry.0);
@@ -191,22 +202,24 @@ impl Fluid {
         })
     }
 
-    /// With its laws evaluated in some state.
-    pub(crate) fn knowing(&self, known: &Known) -> Self {
-        let mut bound = self.clone();
-        let vectors = bound.gravity.iter_mut().chain(&mut bound.force);
-        for law in vectors.chain([&mut bound.density]) {
-            *law = law.knowing(known);
-        }
-        bound.viscosity(self.viscosity.knowing(&known.bounded()))
+    /// Returns the unknowns on which any coefficient depends.
+    pub(crate) fn unknowns_used(&self) -> VariableSet {
+        self.materials().map(|coefficient| coefficient.variables().unknowns()).collect()
     }
 
-    /// A `computed` velocity, with the given one in its regions.
-    pub(crate) fn complete(&self, computed: [Samples; 2]) -> [Coefficient; 2] {
-        let computed = computed.map(Coefficient::sampled);
+    /// Returns the linear problem whose coefficients are evaluated with these `fields`.
+    pub(crate) fn with_fields(&self, fields: Fields, unbounded_fields: Option<Fields>) -> Self {
+        Self { fields, unbounded_fields, ..self.clone() }
+    }
+
+    /// Returns the velocity on the whole mesh: the `computed` one in the fluid, and the given one
+    /// elsewhere.
+    pub(crate) fn whole_velocity(&self, computed: [TabulatedField; 2]) -> [Coefficient; 2] {
+        let computed = computed.map(Coefficient::computed);
         if !self.is_given.contains(&true) {
             return computed;
         }
-        [0, 1].map(|d| computed[d].clone().except_where(&self.is_given, self.given[d].clone()))
+        [0, 1]
+            .map(|d| computed[d].clone().except_where(self.is_given.clone(), self.given[d].clone()))
     }
 }

@@ -1,22 +1,22 @@
-//! The rigid motions that no wall stops.
+//! The null space of a flow: the rigid motions that no wall stops.
 //!
-//! Each is held by a spring in one cell. If the forces balance, the springs stay slack, and the solution
-//! is the flow up to a rigid motion. That is then taken out.
+//! Each is held by a spring in one cell. If the forces balance, the springs stay slack, and the
+//! solution is the flow up to a rigid motion. The solver then projects that out.
 
-use faer::Mat;
-
-use super::equations::{Equations, vector};
-use super::layout::{Layout, Piece};
-use super::problem::{Beyond, Fluid};
-use crate::element::Point;
 use crate::error::{Result, ensure};
-use crate::linalg::{add_scaled, inner, solve_vector};
-use crate::mesh::geometry::{bounding_box, difference, dot, length};
+use crate::fe::values::VolumePoint;
+use crate::linalg::vectors::{add_scaled, inner_product};
+use crate::mesh::geometry::bounding_box;
+use crate::plane::{Point, difference, dot, length};
+use crate::stokes::equations::{Equations, TRACTION};
+use crate::stokes::layout::{Layout, Piece};
+use crate::stokes::problem::{FaceCondition, Fluid};
 
-/// A motion is free if it crosses the walls at under 1e-5 of its speed, in the mean square.
+/// A motion is free if its mean square speed across the walls is below this fraction of its own.
 const FREE: f64 = 1e-10;
 
-/// Forces balance if their sum is below this share of their gross size, which leaves room for quadrature.
+/// Forces balance if their sum is below this fraction of the sum of their magnitudes, which leaves
+/// room for quadrature error.
 const BALANCE: f64 = 1e-4;
 
 /// A translation plus a rotation.
@@ -24,7 +24,7 @@ const BALANCE: f64 = 1e-4;
 struct Rigid {
     centre: Point,
     radius: f64,
-    /// Along x, along y and round the centre.
+    /// The speeds along x, along y, and round the centre at the distance `radius`.
     speeds: [f64; 3],
 }
 
@@ -35,20 +35,21 @@ impl Rigid {
     }
 }
 
-/// A free motion r of one piece.
+/// A rigid motion r of one piece that no wall stops.
 #[derive(Debug)]
-pub(super) struct Freedom {
+pub(super) struct RigidMode {
     rigid: Rigid,
     piece: usize,
-    /// The cell of the spring, and the vector s of its energy η (s·u)².
+    /// The cell of the spring.
     pub cell: usize,
+    /// The vector s in the spring's energy η (s·u)².
     pub spring: Vec<f64>,
-    /// ∫ r·v over the piece, for each unknown.
+    /// The integral ∫ r·v over the piece, for each unknown.
     pub moments: Vec<f64>,
 }
 
-/// Takes from each vector its parts along the earlier ones, in some inner product, with the largest first.
-/// Returns them, with the square of their lengths.
+/// Orthogonalises some vectors by Gram–Schmidt with pivoting, in the inner `product`. Returns each
+/// with the square of its length. One whose square is at most `least` counts as zero.
 fn orthogonal(
     mut rest: Vec<[f64; 3]>,
     product: impl Fn([f64; 3], [f64; 3]) -> f64,
@@ -73,49 +74,56 @@ fn free_motions(fluid: &Fluid, piece: &Piece) -> Vec<Rigid> {
     let (centre, radius) =
         ([0, 1].map(|d| low[d].midpoint(high[d])), length(difference(high, low)));
     let units = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-    // Each is something that a free motion must keep at zero.
-    let mut holds: Vec<[f64; 3]> = Vec::new();
+    // Each constraint is a linear form that a free motion must keep at zero.
+    let mut constraints: Vec<[f64; 3]> = Vec::new();
     for face in piece.cells.iter().flat_map(|&cell| mesh.faces(cell)) {
         let (ends, normal) = (mesh.face_ends(face), mesh.normal(face));
         let across = |x| {
             units.map(|speeds| dot(Rigid { centre, radius, speeds }.at(x), normal) / length(normal))
         };
-        match fluid.beyond(face) {
-            Beyond::Velocity(..) => return Vec::new(),
-            // No rotation takes a periodic side to its twin.
-            Beyond::Fluid if mesh.is_periodic(face) => holds.push(units[2]),
+        match fluid.condition(face) {
+            FaceCondition::Dirichlet(..) => return Vec::new(),
+            // No rotation takes a periodic side to its partner.
+            FaceCondition::Interior if mesh.is_periodic(face) => constraints.push(units[2]),
             // A circle's own rotation carries nothing through the chord of an arc.
-            Beyond::Slip if mesh.bulge(face) > 0.0 => {
-                holds.push(across([0, 1].map(|d| ends[0][d].midpoint(ends[1][d]))))
+            FaceCondition::FreeSlip if mesh.bulge(face) > 0.0 => {
+                constraints.push(across([0, 1].map(|d| ends[0][d].midpoint(ends[1][d]))))
             }
-            Beyond::Slip => holds.extend(ends.map(across)),
+            FaceCondition::FreeSlip => constraints.extend(ends.map(across)),
             _ => {}
         }
     }
-    let held =
-        |a: [f64; 3], b: [f64; 3]| holds.iter().map(|hold| inner(hold, &a) * inner(hold, &b)).sum();
-    let least = FREE * holds.len() as f64;
-    let free = orthogonal(units.into(), held, least).into_iter().filter(|motion| motion.1 <= least);
+    let violation = |a: [f64; 3], b: [f64; 3]| {
+        constraints
+            .iter()
+            .map(|constraint| inner_product(constraint, &a) * inner_product(constraint, &b))
+            .sum()
+    };
+    let least = FREE * constraints.len() as f64;
+    let free =
+        orthogonal(units.into(), violation, least).into_iter().filter(|motion| motion.1 <= least);
     free.map(|(speeds, _)| Rigid { centre, radius, speeds }).collect()
 }
 
-impl Freedom {
-    pub fn all(layout: &Layout, fluid: &Fluid) -> Result<Vec<Self>> {
+impl RigidMode {
+    pub fn find_all(layout: &Layout, fluid: &Fluid) -> Vec<Self> {
         let mut all = Vec::new();
         for (number, piece) in layout.pieces.iter().enumerate() {
             let (motions, cell) = (free_motions(fluid, piece), piece.cells[0]);
             let Some(&any) = motions.first() else { continue };
             let moments = |cell, rigid: Rigid| {
-                layout.moments(cell, &layout.basis(cell).fine, |places| {
-                    Ok(places.iter().map(|&x| rigid.at(x)).collect())
-                })
+                let table = &layout.basis(cell).fine;
+                let positions = table.positions(layout.space.mesh().map(cell));
+                layout.moments(
+                    cell,
+                    table,
+                    &Vec::from_iter(positions.into_iter().map(|x| rigid.at(x))),
+                )
             };
 
             let in_cell = |a, b| {
                 let [a, b] = [a, b].map(|speeds| Rigid { speeds, ..any });
-                layout
-                    .space
-                    .volume_points(cell)
+                VolumePoint::of(&layout.space, cell)
                     .map(|point| point.weight * dot(a.at(point.x), b.at(point.x)))
                     .sum()
             };
@@ -124,43 +132,42 @@ impl Freedom {
             {
                 let (rigid, mut sum) = (Rigid { speeds, ..any }, vec![0.0; layout.size()]);
                 for &cell in &piece.cells {
-                    let shares = layout.cells[cell].unknowns.iter().zip(moments(cell, rigid)?);
-                    shares.for_each(|(&i, share)| sum[i as usize] += share);
+                    let local = layout.cells[cell].unknowns.iter().zip(moments(cell, rigid));
+                    local.for_each(|(&i, moment)| sum[i as usize] += moment);
                 }
                 let norm = (square * layout.space.mesh().map(cell).size()).sqrt();
-                let spring = moments(cell, rigid)?.iter().map(|moment| moment / norm).collect();
+                let spring = moments(cell, rigid).iter().map(|moment| moment / norm).collect();
                 all.push(Self { rigid, piece: number, cell, spring, moments: sum });
             }
         }
-        Ok(all)
+        all
     }
 
-    /// Fails unless the forces leave this motion alone.
+    /// Fails unless the forces do no work in this motion, which is the condition for a solution to
+    /// exist.
     pub fn check_balance(&self, equations: &Equations) -> Result<()> {
         let (layout, mesh) = (&equations.layout, equations.layout.space.mesh());
         let (piece, mut net, mut gross) = (&layout.pieces[self.piece], 0.0, 0.0);
         let mut add = |weight: f64, force: Point, x: Point| {
             net += weight * dot(force, self.rigid.at(x));
-            // A weight across the motion only adds its round-off.
+            // A force at right angles to the motion adds only its round-off to the scale.
             gross += weight
                 * (dot(force, self.rigid.at(x)).abs()
                     + 1e-4 * length(force) * length(self.rigid.at(x)));
         };
         for (&cell, map) in piece.cells.iter().map(|cell| (cell, mesh.map(*cell))) {
-            let table = equations.load_table(cell);
-            for (&(point, weight), force) in
-                table.rule.iter().zip(equations.body_forces(cell, &table.places(map))?)
-            {
+            let (table, forces) = equations.tabulate_body_force(cell)?;
+            for (&(point, weight), force) in table.rule.iter().zip(forces) {
                 add(weight * map.metric(point).jacobian, force, map.point(point));
             }
         }
-        for &face in &piece.rim {
-            let Beyond::Traction(given) = equations.fluid.beyond(face) else { continue };
+        for &face in &piece.boundary {
+            let FaceCondition::Traction(given) = equations.fluid.condition(face) else { continue };
             for &(t, weight) in &layout.trace.rule {
                 let x = mesh.point_at(face, t);
                 add(
                     weight * length(mesh.normal_at(face, t)),
-                    vector(given, "the traction", face.cell(), x, equations.time)?,
+                    equations.boundary_value(given, TRACTION, face.cell(), x)?,
                     x,
                 );
             }
@@ -177,15 +184,4 @@ impl Freedom {
         );
         Ok(())
     }
-}
-
-/// Takes from `x` the sum of some `vectors` that leaves it orthogonal to each of the `tests`.
-pub(super) fn remove(x: &mut [f64], vectors: &[&[f64]], tests: &[&[f64]]) {
-    let n = tests.len();
-    let mut amounts: Vec<f64> = tests.iter().map(|test| inner(test, x)).collect();
-    if n > 0 {
-        let overlaps = Mat::from_fn(n, n, |i, j| inner(tests[i], vectors[j]));
-        solve_vector(overlaps.as_ref(), &mut amounts);
-    }
-    vectors.iter().zip(amounts).for_each(|(vector, amount)| add_scaled(x, -amount, vector));
 }

@@ -1,249 +1,298 @@
-//! Solves A u − Bᵀ p = f, B u = 0, where B gives the outflow of each cell.
+//! Solves the saddle-point system A u − Bᵀ p = f, B u = 0, where B gives the outflow of each cell.
 //!
-//! The factors are those of A + Bᵀ W B, with a stiff W. Each solve with them takes most of the error
-//! out of u and p (the augmented Lagrangian). The defect comes from the equations and not from the
-//! matrix, so that also removes its round-off. Where it is slow, GMRES takes over.
+//! The method is the augmented Lagrangian (Fortin and Glowinski 1983), run as [iterative
+//! refinement](crate::linalg::refine). Its preconditioner has the LU factors of A + Bᵀ W B for a
+//! large W, and each correction removes most of the error in u and p. The residual comes from the
+//! equations and not from the matrix, so that also removes the matrix's round-off.
 //!
-//! A vector holds u, and then p h/η for each cell, which is a speed too.
+//! A vector holds u, followed by p h/η for each cell, so that all its entries are speeds.
 
 use std::sync::Arc;
 
-use super::equations::{Elastic, Equations};
-use super::factors::Factors;
-use super::layout::Layout;
-use super::rigid::{Freedom, remove};
-use super::{Fluid, Motion};
 use crate::error::Result;
-use crate::linalg::{Care, Precise, Refiner, accept, add_scaled, inner, peak};
+use crate::linalg::gmres;
+use crate::linalg::gmres::Preconditioned;
+use crate::linalg::refine::{Accuracy, Contraction, Refinable, Refined, refine};
+use crate::linalg::round_off::check_round_off;
+use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
+use crate::stabilisation::null_space;
+use crate::stokes::equations::{Equations, PolymerStress};
+use crate::stokes::layout::Layout;
+use crate::stokes::motion::{Motion, Quality};
+use crate::stokes::preconditioner::Preconditioner;
+use crate::stokes::problem::Fluid;
+use crate::stokes::rigid::RigidMode;
+use crate::stokes::walls::impose_walls;
 
-/// Corrections stop at this share of the greatest speed.
-const TARGET: f64 = 1e-12;
-
-/// A flow under this share of p h/η is the round-off of a fluid at rest.
+/// A flow below this fraction of p h/η is the round-off of a fluid at rest.
 const AT_REST: f64 = 1e-7;
 
-const MOST_CORRECTIONS: usize = 30;
+/// An old preconditioner is tried on a new viscosity up to this [condition
+/// number](Preconditioner::condition_number).
+const MAX_REUSE_CONDITION: f64 = 4.0;
 
-/// Old factors are tried on a viscosity of up to this [spread](Factors::spread).
-const SPREAD: f64 = 4.0;
+/// If each correction reduces the error by this factor, one is enough for an inexact solve.
+const FAST_CONTRACTION: f64 = 1e-2;
 
-/// If corrections shrink at this rate, one is enough for a rough solve.
-const SHARP: f64 = 1e-2;
+/// Above this contrast of viscosities, a preconditioner is tested on a problem with a known answer,
+/// and is not reused.
+const EXTREME_CONTRAST: f64 = 1e9;
 
-/// Above this contrast, the factors are tested on a known answer.
-const BLINDING: f64 = 1e9;
-
-/// Finds the flows of one fluid as its coefficients change. It keeps the factors while they fit.
+/// Finds the flows of one fluid as its coefficients change, and keeps the preconditioner while it
+/// fits.
 #[derive(Debug)]
 pub(crate) struct Solver {
     layout: Arc<Layout>,
-    freedoms: Vec<Freedom>,
-    factors: Option<Factors>,
-    /// The flow that each spring holds back, which is rigid.
-    motions: Vec<Vec<f64>>,
-    /// The share of an error that corrections cannot see.
-    blindness: f64,
-    /// That of the last full solve with these factors.
-    rate: f64,
-}
-
-struct Refined {
-    /// An estimate, for the velocity.
-    error: f64,
-    /// A bound on the size of a correction over that of the one before.
-    rate: f64,
-}
-
-/// The linear system.
-struct System<'a> {
-    equations: &'a Equations,
-    freedoms: &'a [Freedom],
-    factors: &'a Factors,
+    rigid_modes: Vec<RigidMode>,
+    preconditioner: Option<Preconditioner>,
+    /// The null space of A: the flow that each spring of a [`RigidMode`] holds back.
+    null_vectors: Vec<Vec<f64>>,
+    /// The relative error that refinement cannot see with this preconditioner.
+    undetected_error: f64,
+    /// The contraction in the last exact solve with this preconditioner.
+    contraction: f64,
 }
 
 impl Solver {
     pub fn new(fluid: &Fluid) -> Result<Self> {
         let layout = Arc::new(Layout::new(fluid)?);
-        let freedoms = Freedom::all(&layout, fluid)?;
-        Ok(Self { freedoms, layout, factors: None, motions: Vec::new(), blindness: 0.0, rate: 1.0 })
+        Ok(Self {
+            rigid_modes: RigidMode::find_all(&layout, fluid),
+            layout,
+            preconditioner: None,
+            null_vectors: Vec::new(),
+            undetected_error: 0.0,
+            contraction: 1.0,
+        })
     }
 
-    /// The greatest speed that the walls give at t = 0.
+    /// Returns the greatest speed that the walls give at t = 0.
     pub fn wall_speed(&self, fluid: &Fluid) -> Result<f64> {
         let mut x = vec![0.0; self.layout.size()];
         let mut load = x.clone();
-        Equations::new(&self.layout, fluid, 0.0, None)?.impose_walls(&mut x, &mut load)?;
-        Ok(peak(&x))
+        impose_walls(&Equations::new(&self.layout, fluid, 0.0, None)?, &mut x, &mut load)?;
+        Ok(max_norm(&x))
     }
 
-    /// The flow at t = 0, with no polymer.
-    pub fn first(&mut self, fluid: &Fluid) -> Result<Motion> {
-        self.solve(fluid, 0.0, None, None, Care::Full)
+    /// Finds the flow at t = 0, with no polymer.
+    pub fn solve_at_start(&mut self, fluid: &Fluid) -> Result<Motion> {
+        self.solve(fluid, 0.0, None, None, Accuracy::Exact)
     }
 
-    /// The `fluid` has the walls and regions of the first. A `guess` saves corrections.
+    /// Finds a flow. The `fluid` must have the walls and regions of the one that the solver was
+    /// made for. A `guess` saves corrections.
     pub fn solve(
         &mut self,
         fluid: &Fluid,
         time: f64,
-        elastic: Option<Elastic>,
+        polymer: Option<PolymerStress>,
         guess: Option<&Motion>,
-        care: Care,
+        accuracy: Accuracy,
     ) -> Result<Motion> {
-        let (layout, n) = (self.layout.clone(), self.layout.size());
-        let equations = Equations::new(&layout, fluid, time, elastic)?;
-        let (mut x, mut load) = (vec![0.0; n + layout.cells.len()], vec![0.0; n]);
-        equations.impose_walls(&mut x, &mut load)?;
-        layout.add_up(&mut load, &layout.per_cell(|cell, own| equations.load(cell, own))?);
-        self.freedoms.iter().try_for_each(|freedom| freedom.check_balance(&equations))?;
-        // With nothing to drive it the flow is zero, which no corrections of a guess would reach.
-        let guess = guess.filter(|_| peak(&x).max(peak(&load)) > 0.0);
+        let layout = self.layout.clone();
+        let n = layout.size();
+        let equations = Equations::new(&layout, fluid, time, polymer)?;
+        let mut x = vec![0.0; n + layout.cells.len()];
+        let mut load = vec![0.0; n];
+        let mut diagnostics = impose_walls(&equations, &mut x, &mut load)?;
+        layout.scatter_add(&mut load, &layout.per_cell(|cell, own| equations.load(cell, own))?);
+        for mode in &self.rigid_modes {
+            mode.check_balance(&equations)?;
+            diagnostics.insert(null_space::removed_rigid_motion(
+                layout.space.mesh(),
+                mode.cell,
+                time,
+            ));
+        }
+        // With nothing to drive it the flow is exactly zero, which no corrections of a guess would
+        // reach.
+        let is_driven = max_norm(&x).max(max_norm(&load)) > 0.0;
+        let guess = if is_driven { guess } else { None };
 
-        let may_lag = care == Care::Rough && guess.is_some() && equations.contrast() <= BLINDING;
-        let fits = |old: &Factors| {
+        let is_inexact = accuracy == Accuracy::Inexact
+            && guess.is_some()
+            && equations.contrast() <= EXTREME_CONTRAST;
+        let fits = |old: &Preconditioner| {
             old.viscosity == equations.viscosity
-                || may_lag && old.spread(&equations.viscosity) <= SPREAD
+                || (is_inexact && old.condition_number(&equations.viscosity) <= MAX_REUSE_CONDITION)
         };
-        let factors =
-            self.factors.take().filter(fits).map_or_else(|| self.factorise(&equations), Ok)?;
-        let factors = self.factors.insert(factors);
+        let preconditioner = self
+            .preconditioner
+            .take()
+            .filter(fits)
+            .map_or_else(|| self.factorise(&equations), Ok)?;
+        let preconditioner = self.preconditioner.insert(preconditioner);
         if let Some(guess) = guess {
             (0..n).filter(|&i| !layout.is_fixed[i]).for_each(|i| x[i] = guess.unknowns()[i]);
-            layout
-                .fluid_cells()
-                .for_each(|cell| x[n + cell] = guess.pressures[cell] / factors.cells[cell][1]);
+            for cell in layout.fluid_cells() {
+                x[n + cell] =
+                    guess.cell_pressures()[cell] / preconditioner.cells[cell].pressure_unit;
+            }
         }
-        let motions: Vec<&[f64]> = self.motions.iter().map(|motion| &motion[..n]).collect();
-        let moments: Vec<&[f64]> =
-            self.freedoms.iter().map(|freedom| &freedom.moments[..]).collect();
-        remove(&mut load, &moments, &motions);
-        let system = System { equations: &equations, freedoms: &self.freedoms, factors };
-        let error = match guess.filter(|_| may_lag) {
-            None => {
-                let Refined { error, rate } = system.refine(&mut x, &load, 0.0)?;
-                self.rate = rate;
-                error
-            }
-            Some(guess) if system.improve(&mut x, &load, self.rate)? => {
-                guess.round_off * peak(&x[..n])
-            }
-            Some(_) => return self.solve(fluid, time, equations.elastic, guess, Care::Full),
+        let null_vectors: Vec<&[f64]> =
+            self.null_vectors.iter().map(|vector| &vector[..n]).collect();
+        let moments: Vec<&[f64]> = self.rigid_modes.iter().map(|mode| &mode.moments[..]).collect();
+        null_space::project_out(&mut load, &moments, &null_vectors);
+
+        let system = SaddlePoint {
+            equations: &equations,
+            rigid_modes: &self.rigid_modes,
+            preconditioner,
+            load: &load,
+            min_scale: 0.0,
         };
-        let rest = AT_REST * peak(&x[n..]);
-        let pressures =
-            x.drain(n..).zip(&factors.cells).map(|(speed, [_, unit])| speed * unit).collect();
-        remove(&mut x, &motions, &moments);
-        let round_off = accept(error, peak(&x).max(rest), || equations.hardships())?;
-        Ok(Motion::new(equations, x, pressures, [round_off.max(self.blindness), rest]))
+        let error = match guess {
+            Some(guess) if is_inexact => {
+                if !system.solve_inexactly(&mut x, self.contraction)? {
+                    return self.solve(
+                        fluid,
+                        time,
+                        equations.polymer,
+                        Some(guess),
+                        Accuracy::Exact,
+                    );
+                }
+                guess.round_off() * max_norm(&x[..n])
+            }
+            _ => {
+                let Refined { last_correction, contraction } =
+                    refine(&system, &mut x, Contraction::Unknown)?;
+                self.contraction = contraction;
+                contraction * max_norm(&last_correction[..n])
+            }
+        };
+
+        let rest_speed = AT_REST * max_norm(&x[n..]);
+        let pressures = x
+            .drain(n..)
+            .zip(&preconditioner.cells)
+            .map(|(speed, cell)| speed * cell.pressure_unit)
+            .collect();
+        null_space::project_out(&mut x, &null_vectors, &moments);
+        let round_off = check_round_off(error, max_norm(&x).max(rest_speed), || {
+            equations.explain_ill_conditioning()
+        })?;
+        let quality =
+            Quality { round_off: round_off.max(self.undetected_error), rest_speed, diagnostics };
+        Ok(Motion::new(equations, x, pressures, quality))
     }
 
-    fn factorise(&mut self, equations: &Equations) -> Result<Factors> {
-        let (layout, freedoms) = (&equations.layout, &self.freedoms);
-        let (factors, size) =
-            (Factors::new(equations, freedoms)?, layout.size() + layout.cells.len());
-        let system = System { equations, freedoms, factors: &factors };
-        (self.blindness, self.rate, self.motions) = (0.0, 1.0, Vec::new());
-        if equations.contrast() > BLINDING {
-            // Round-off in the factors can hold a stiff body fast. With no load the flow is zero, so what
-            // is left of a rough guess shows that. Such a guess has a small part in the body's motion.
-            let mut x: Vec<f64> = layout.is_fixed.iter().map(|&fixed| f64::from(!fixed)).collect();
+    /// Makes a new preconditioner, and finds what depends on it.
+    fn factorise(&mut self, equations: &Equations) -> Result<Preconditioner> {
+        let layout = &equations.layout;
+        let size = layout.size() + layout.cells.len();
+        let preconditioner = Preconditioner::new(equations, &self.rigid_modes)?;
+        let homogeneous = SaddlePoint {
+            equations,
+            rigid_modes: &self.rigid_modes,
+            preconditioner: &preconditioner,
+            load: &[],
+            min_scale: 1.0,
+        };
+        self.contraction = 1.0;
+        self.undetected_error = 0.0;
+        if equations.contrast() > EXTREME_CONTRAST {
+            // Round-off in the factors can hold a stiff body fast. With no load the flow is zero,
+            // so what refinement leaves of a guess reveals that. The body's motion is only a small
+            // part of the guess, which the scale of 1e-3 allows for.
+            let mut x: Vec<f64> =
+                layout.is_fixed.iter().map(|&is_fixed| f64::from(!is_fixed)).collect();
             x.resize(size, 0.0);
-            system.refine(&mut x, &[], 1.0)?;
-            self.blindness = accept(peak(&x[..layout.size()]), 1e-3, || equations.hardships())?;
+            refine(&homogeneous, &mut x, Contraction::Unknown)?;
+            self.undetected_error = check_round_off(max_norm(&x[..layout.size()]), 1e-3, || {
+                equations.explain_ill_conditioning()
+            })?;
         }
-        for Freedom { cell, spring, .. } in freedoms {
-            let (mut load, mut x) = (vec![0.0; layout.size()], vec![0.0; size]);
-            for (&i, pull) in layout.cells[*cell].unknowns.iter().zip(spring) {
-                load[i as usize] += equations.viscosity[*cell].mean * pull;
+        self.null_vectors.clear();
+        for RigidMode { cell, spring, .. } in &self.rigid_modes {
+            let mut load = vec![0.0; layout.size()];
+            for (&i, force) in layout.cells[*cell].unknowns.iter().zip(spring) {
+                load[i as usize] += equations.viscosity[*cell].mean * force;
             }
-            system.refine(&mut x, &load, 0.0)?;
-            self.motions.push(x);
+            let mut x = vec![0.0; size];
+            refine(
+                &SaddlePoint { load: &load, min_scale: 0.0, ..homogeneous },
+                &mut x,
+                Contraction::Unknown,
+            )?;
+            self.null_vectors.push(x);
         }
-        Ok(factors)
+        Ok(preconditioner)
     }
 }
 
-impl System<'_> {
-    /// f − A u + Bᵀ p, and then −B u. The `load` may be empty.
-    fn defect(&self, x: &[f64], load: &[f64]) -> Result<Vec<f64>> {
-        let (layout, n) = (&self.equations.layout, self.equations.layout.size());
-        let mut pushes = layout.per_cell(|cell, own| {
-            Ok(self.equations.push(cell, own, x, x[n + cell] * self.factors.cells[cell][1]))
+/// The linear system for one load.
+#[derive(Clone, Copy)]
+struct SaddlePoint<'a> {
+    equations: &'a Equations,
+    rigid_modes: &'a [RigidMode],
+    preconditioner: &'a Preconditioner,
+    /// The vector f, which is empty if it is zero.
+    load: &'a [f64],
+    /// The error is measured against no less than this speed.
+    min_scale: f64,
+}
+
+impl SaddlePoint<'_> {
+    /// Returns f − A u + Bᵀ p, followed by −B u.
+    fn residual_with(&self, x: &[f64], load: &[f64]) -> Result<Vec<f64>> {
+        let (equations, layout) = (self.equations, &self.equations.layout);
+        let n = layout.size();
+        let mut forces = layout.per_cell(|cell, own| {
+            let pressure = x[n + cell] * self.preconditioner.cells[cell].pressure_unit;
+            Ok(equations.internal_forces(cell, own, x, pressure))
         })?;
-        for Freedom { cell, spring, .. } in self.freedoms {
-            let stretch = inner(spring, &layout.cells[*cell].gather(x));
-            add_scaled(&mut pushes[*cell], -self.equations.viscosity[*cell].mean * stretch, spring);
+        for RigidMode { cell, spring, .. } in self.rigid_modes {
+            let extension = inner_product(spring, &layout.cells[*cell].gather(x));
+            add_scaled(&mut forces[*cell], -equations.viscosity[*cell].mean * extension, spring);
         }
-        let mut defect = vec![0.0; x.len()];
-        add_scaled(&mut defect, 1.0, load);
-        layout.add_up(&mut defect, &pushes);
-        layout.fluid_cells().for_each(|cell| defect[n + cell] = -layout.outflow(cell, x));
-        Ok(defect)
+        let mut residual = vec![0.0; x.len()];
+        add_scaled(&mut residual, 1.0, load);
+        layout.scatter_add(&mut residual, &forces);
+        layout.fluid_cells().for_each(|cell| residual[n + cell] = -layout.outflow(cell, x));
+        Ok(residual)
     }
 
-    /// δu = (A + Bᵀ W B)⁻¹ (rᵤ + Bᵀ W rₚ), and δp = W (rₚ − B δu).
-    fn correct(&self, mut defect: Vec<f64>) -> Vec<f64> {
-        let (layout, cells) = (&self.equations.layout, &self.factors.cells);
-        let mut lacking = defect.split_off(layout.size());
-        for (cell, lacking) in lacking.iter().enumerate() {
-            layout
-                .outlets(cell)
-                .for_each(|(i, scale)| defect[i] += scale * cells[cell][0] * lacking);
-        }
-        let mut change = self.factors.solve(defect);
-        for piece in &layout.pieces {
-            piece.cells.iter().for_each(|&cell| lacking[cell] -= layout.outflow(cell, &change));
-            // In a closed piece the sum is round-off, which would only move the pressure's level.
-            let sums = piece.cells.iter().map(|&cell| [lacking[cell], cells[cell][0].recip()]);
-            let [net, give] = sums.fold([0.0; 2], |sum, cell| [sum[0] + cell[0], sum[1] + cell[1]]);
-            let level = if piece.is_closed { net / give } else { 0.0 };
-            for &cell in &piece.cells {
-                lacking[cell] = (cells[cell][0] * lacking[cell] - level) / cells[cell][1];
-            }
-        }
-        change.append(&mut lacking);
-        change
-    }
-
-    fn with_refiner<T>(&self, work: impl FnOnce(Refiner<'_>) -> T) -> T {
-        let unloaded = |x: &Precise| self.defect(&x.high, &[]);
-        work(Refiner { solve: &|defect| self.correct(defect), unloaded: &unloaded, doubt: 1.0 })
-    }
-
-    /// Takes x most of the way, or else says that the factors no longer fit.
-    fn improve(&self, x: &mut [f64], load: &[f64], rate: f64) -> Result<bool> {
-        let first = self.correct(self.defect(x, load)?);
-        let change = match rate <= SHARP && self.factors.viscosity == self.equations.viscosity {
-            true => Some(first),
-            false => self.with_refiner(|refiner| refiner.roughly(first))?,
+    /// Improves x by about two digits, given the `contraction` that the preconditioner had for its
+    /// own viscosity. Returns `false` if a new preconditioner would be quicker.
+    fn solve_inexactly(&self, x: &mut [f64], contraction: f64) -> Result<bool> {
+        let first = self.precondition(self.residual_with(x, self.load)?);
+        let correction = if contraction <= FAST_CONTRACTION
+            && self.preconditioner.viscosity == self.equations.viscosity
+        {
+            Some(first)
+        } else {
+            gmres::solve_inexactly(self, first)?
         };
-        Ok(change.map(|change| add_scaled(x, 1.0, &change)).is_some())
+        let Some(correction) = correction else { return Ok(false) };
+        add_scaled(x, 1.0, &correction);
+        Ok(true)
+    }
+}
+
+impl Preconditioned for SaddlePoint<'_> {
+    fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.residual_with(x, &[])
     }
 
-    /// Takes x all the way.
-    fn refine(&self, x: &mut [f64], load: &[f64], least_scale: f64) -> Result<Refined> {
-        let n = self.equations.layout.size();
-        let (mut size, mut error, mut rate, mut is_slow) =
-            (f64::INFINITY, f64::INFINITY, 1.0, false);
-        for _ in 0..MOST_CORRECTIONS {
-            let mut change = self.correct(self.defect(x, load)?);
-            let was_slow = is_slow;
-            is_slow |= peak(&change) > 0.2 * size;
-            if is_slow {
-                change = self.with_refiner(|refiner| refiner.gmres(change, 1e-6))?;
-            }
-            add_scaled(x, 1.0, &change);
-            let before = std::mem::replace(&mut size, peak(&change));
-            // What is left is this correction times the rate at which they shrink.
-            rate =
-                if is_slow || before.is_infinite() { 1.0 } else { (10.0 * size / before).min(1.0) };
-            error = rate * peak(&change[..n]);
-            let scale = peak(&x[..n]).max(1e-2 * peak(&x[n..])).max(least_scale);
-            if !size.is_finite() || rate * size <= TARGET * scale || was_slow && size > 0.5 * before
-            {
-                break;
-            }
-        }
-        Ok(Refined { error, rate })
+    fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
+        self.preconditioner.apply(&self.equations.layout, residual)
+    }
+}
+
+impl Refinable for SaddlePoint<'_> {
+    type Solution = Vec<f64>;
+
+    fn residual(&self, x: &Vec<f64>) -> Result<Vec<f64>> {
+        self.residual_with(x, self.load)
+    }
+
+    fn update(&self, x: &mut Vec<f64>, correction: &[f64]) {
+        add_scaled(x, 1.0, correction);
+    }
+
+    fn scale(&self, x: &Vec<f64>) -> f64 {
+        let (velocity, pressure) = x.split_at(self.equations.layout.size());
+        max_norm(velocity).max(1e-2 * max_norm(pressure)).max(self.min_scale)
     }
 }

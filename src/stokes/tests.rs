@@ -4,6 +4,8 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use rstest::rstest;
 
 use super::*;
+use crate::error::ErrorKind;
+use crate::stokes::problem::Wall;
 use crate::testing::{Cells, bulged, distorted};
 use crate::{Boundary, Diagonal, Error, Grid, Heat, Mesh, Space, convergence_order};
 
@@ -108,15 +110,21 @@ fn a_stiff_or_a_weak_block_tends_to_its_limit(
     let (limit, (found, round_off)) = (speed(6.0).unwrap().0, speed(8.0).unwrap());
     assert_relative_eq!(found, limit, max_relative = 1e-4, epsilon = 0.0);
     assert!(round_off < 1e-6, "{round_off}");
+    // At a contrast of 1e8 the flow is within 2e-8 of its limit, and 1e-7 allows for that.
     for decades in [10.0, 12.0, 14.0, 18.0, 30.0] {
-        match speed(decades) {
-            Ok((beyond, share)) => assert_relative_eq!(
-                beyond,
+        // A stiff block's rigid motion is lost once the contrast is beyond the 16 digits of a
+        // double.
+        if sign > 0.0 && decades > 16.0 {
+            let error = speed(decades).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::RoundOff);
+            assert!(error.to_string().contains("viscosities differ"), "{error}");
+        } else {
+            assert_relative_eq!(
+                speed(decades).unwrap().0,
                 found,
-                max_relative = 1e-6_f64.max(1e3 * share),
+                max_relative = 1e-7,
                 epsilon = 0.0
-            ),
-            Err(error) => assert!(error.to_string().contains("viscosities differ"), "{error}"),
+            );
         }
     }
 }
@@ -174,7 +182,8 @@ fn an_annulus_with_free_slip_does_not_turn() {
         ([k, (k + 3) % (3 * n)], (1..5).map(node).collect())
     });
     let mesh = Mesh::new((0..3 * n).map(vertex).collect(), cells).unwrap().curved(arcs).unwrap();
-    // u_θ = r (r³/3 − 3 r²/2 + 2 r − c) has no shear stress at r = 1 and 2, and c leaves no angular momentum.
+    // u_θ = r (r³/3 − 3 r²/2 + 2 r − c) has no shear stress at r = 1 and 2, and c leaves no angular
+    // momentum.
     let c = (127.0 / 21.0 - 63.0 / 4.0 + 62.0 / 5.0) / (15.0 / 4.0);
     let push = |x: f64, y: f64| -(5.0 * x.hypot(y) - 12.0 + 6.0 / x.hypot(y));
     let fluid = Fluid::new(&Space::new(mesh, 4).unwrap());
@@ -223,7 +232,7 @@ fn a_region_with_a_given_velocity_drags_its_neighbour(#[values(false, true)] is_
     let rate = motion.strain_rate().unwrap();
     assert_eq!(rate.at(0.3, 0.1).unwrap(), 0.0);
     assert_abs_diff_eq!(rate.at(0.3, 0.6).unwrap(), 2.0, epsilon = 1e-10);
-    assert_abs_diff_eq!(motion.rms_rate().unwrap(), 2.0, epsilon = 1e-10);
+    assert_abs_diff_eq!(motion.rms_strain_rate().unwrap(), 2.0, epsilon = 1e-10);
 }
 
 #[rstest]

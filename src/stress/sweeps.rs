@@ -1,33 +1,36 @@
-//! Block Gauss–Seidel in the order of the flow. Each cell solves for all its stress at once.
+//! Block Gauss–Seidel in the order of the flow (Lesaint and Raviart 1974). Each cell solves for all
+//! its stress at once.
 //!
-//! Only the inflow across the cut of a vortex lags, and its error has a whole turn in which to
-//! relax. So the sweeps needed depend on We over the period, and hardly on the mesh.
+//! If no streamline closes, one sweep is exact. In a vortex only the inflow across one cut lags,
+//! and its error has a whole turn in which to relax. So the number of sweeps depends on We over the
+//! period, and hardly on the mesh.
 
 use rayon::prelude::*;
 
-use super::{Moment, StressSolution, StressSystem, stretch};
-use crate::error::Result;
-use crate::linalg::{CellRows, add_scaled, peak, prefetch, solve_rows};
+use crate::linalg::dense::solve_rows;
+use crate::linalg::downwind::CellRows;
+use crate::linalg::vectors::{add_scaled, max_norm, prefetch};
+use crate::stress::stretching::{Moment, stretch};
 
-/// On the largest change, over the largest value.
+/// The sweeps stop when the largest change is below this fraction of the largest value.
 const TOLERANCE: f64 = 1e-10;
 
-/// More would cost about as much as the coupled solve.
-const MOST_SWEEPS: usize = 100;
+/// More sweeps than this would cost about as much as the coupled direct solve.
+const MAX_SWEEPS: usize = 100;
 
-/// A cell's data are fetched so many cells before its turn.
+/// A cell's data are prefetched this many cells before its turn.
 const AHEAD: usize = 4;
 
 /// A cell with a worse condition number is left to the coupled solve, which estimates its error.
 const WORST_CONDITION: f64 = 1e9;
 
-/// B⁻¹, where B is a cell's own block of the coupled system. Entry i × 3n + k has the three rows of node i in
-/// column k, so that one pass over a node's entries gives its new stress.
+/// B⁻¹, where B is a cell's own block of the coupled system. Entry i × 3n + k has the three rows of
+/// node i in column k, so that one pass over a node's entries gives its new stress.
 #[derive(Debug)]
 pub(super) struct Inverse(Vec<[f64; 3]>);
 
 impl Inverse {
-    /// Nothing if the block is nearly singular.
+    /// Inverts the block of a cell, or returns `None` if it is nearly singular.
     fn new(rows: &CellRows, moments: &[Moment], we: f64) -> Option<Self> {
         let (n, size) = (rows.unknowns.len(), 3 * rows.unknowns.len());
         // Row k of [Bᵀ I] has column k of B. Elimination leaves column k of B⁻¹ in its right half.
@@ -41,13 +44,13 @@ impl Inverse {
             }
             row[size + k] = 1.0;
         }
-        let largest = table.chunks(2 * size).map(|row| peak(&row[..size])).fold(0.0, f64::max);
+        let largest = table.chunks(2 * size).map(|row| max_norm(&row[..size])).fold(0.0, f64::max);
         solve_rows(&mut table, 2 * size);
         let (triples, mut entries) = (table.as_chunks::<3>().0, Vec::with_capacity(n * size));
         for i in 0..n {
             entries.extend((0..size).map(|k| triples[2 * n * k + n + i]));
         }
-        (largest * peak(entries.as_flattened()) <= WORST_CONDITION).then_some(Self(entries))
+        (largest * max_norm(entries.as_flattened()) <= WORST_CONDITION).then_some(Self(entries))
     }
 
     /// Sets `sigma` to B⁻¹ `right`, and returns its largest change.
@@ -66,41 +69,49 @@ impl Inverse {
     }
 }
 
-impl StressSystem {
-    /// Nothing if the sweeps do not settle.
-    pub(super) fn sweep(&mut self, we: f64, lambda: f64) -> Result<Option<StressSolution>> {
-        let kept = self.inverses.take().filter(|kept| kept.1 == we).map(|kept| kept.0);
-        let Some(inverses) = kept.or_else(|| self.invert_cells(we)) else { return Ok(None) };
-        let load = self.load(we, lambda);
-        let (mut sigma, mut right) = (vec![[0.0; 3]; load.len()], Vec::new());
-        let settled = (1..=MOST_SWEEPS).find(|_| {
-            let mut change = 0.0_f64;
-            for (k, CellRows { unknowns, links, .. }) in self.downwind.iter().enumerate() {
-                // The order of the flow is not that of memory.
-                if let Some(soon) = self.downwind.get(k + AHEAD) {
-                    prefetch(&load[soon.unknowns.clone()]);
-                    prefetch(&sigma[soon.unknowns.clone()]);
-                    prefetch(&soon.links);
-                    prefetch(&inverses[k + AHEAD].0);
-                }
-                right.clear();
-                right.extend_from_slice(&load[unknowns.clone()]);
-                for &(row, node, value) in links {
-                    add_scaled(&mut right[row as usize], -we * value, &sigma[node as usize]);
-                }
-                let own = &mut sigma[unknowns.clone()];
-                change = change.max(inverses[k].apply(right.as_flattened(), own));
-            }
-            let largest = peak(sigma.as_flattened());
-            largest.is_finite() && change <= TOLERANCE * largest
-        });
-        self.inverses = Some((inverses, we));
-        settled.map(|count| self.solution(&sigma, count)).transpose()
-    }
+/// Inverts the diagonal block of each cell, in the order of the flow. Returns `None` if one is
+/// nearly singular.
+pub(super) fn invert_blocks(
+    downwind: &[CellRows],
+    moments: &[&[Moment]],
+    we: f64,
+) -> Option<Vec<Inverse>> {
+    downwind.par_iter().map(|rows| Inverse::new(rows, moments[rows.cell], we)).collect()
+}
 
-    /// In the order of the flow.
-    fn invert_cells(&self, we: f64) -> Option<Vec<Inverse>> {
-        let moments: Vec<_> = self.cells().map(|(_, moments)| moments).collect();
-        self.downwind.par_iter().map(|rows| Inverse::new(rows, moments[rows.cell], we)).collect()
+/// Sweeps from zero. Returns the nodal stress and the number of sweeps, or `None` if they do not
+/// converge.
+pub(super) fn gauss_seidel(
+    downwind: &[CellRows],
+    inverses: &[Inverse],
+    load: &[[f64; 3]],
+    we: f64,
+) -> Option<(Vec<[f64; 3]>, usize)> {
+    let mut sigma = vec![[0.0; 3]; load.len()];
+    let mut right = Vec::new();
+    for count in 1..=MAX_SWEEPS {
+        let mut change = 0.0_f64;
+        for (k, CellRows { unknowns, links, .. }) in downwind.iter().enumerate() {
+            // The order of the flow is not that of memory, so the processor cannot foresee these
+            // reads.
+            if let Some(soon) = downwind.get(k + AHEAD) {
+                prefetch(&load[soon.unknowns.clone()]);
+                prefetch(&sigma[soon.unknowns.clone()]);
+                prefetch(&soon.links);
+                prefetch(&inverses[k + AHEAD].0);
+            }
+            right.clear();
+            right.extend_from_slice(&load[unknowns.clone()]);
+            for &(row, node, value) in links {
+                add_scaled(&mut right[row as usize], -we * value, &sigma[node as usize]);
+            }
+            change =
+                change.max(inverses[k].apply(right.as_flattened(), &mut sigma[unknowns.clone()]));
+        }
+        let largest = max_norm(sigma.as_flattened());
+        if largest.is_finite() && change <= TOLERANCE * largest {
+            return Some((sigma, count));
+        }
     }
+    None
 }

@@ -1,7 +1,10 @@
 use approx::assert_abs_diff_eq;
+use faer::Mat;
 use rstest::rstest;
 
-use super::*;
+use crate::fe::space::Space;
+use crate::stress::problem::Stress;
+use crate::stress::stretching::Gradient;
 use crate::testing::{Cells, distorted};
 use crate::{Error, convergence_order};
 

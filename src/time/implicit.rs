@@ -1,127 +1,129 @@
-//! The two-stage, L-stable, diagonally implicit Runge–Kutta scheme.
+//! The two-stage, L-stable, diagonally implicit Runge–Kutta scheme of Alexander (1977).
 
 use std::f64::consts::FRAC_1_SQRT_2;
+use std::sync::Arc;
 
+use crate::diagnostic::Diagnostics;
 use crate::error::Result;
-use crate::fe::Field;
-use crate::linalg::{Blocks, Precise, add_scaled};
+use crate::fe::field::Field;
+use crate::heat::assembly;
+use crate::heat::discretisation::Discretisation;
+use crate::heat::shifted::{Assembled, RightSide, Shift, ShiftedSolver, Solution, Unrefined};
+use crate::linalg::blocks::BlockMatrix;
+use crate::linalg::double_double::DoubleDouble;
 use crate::memory::reserve;
-use crate::transport::terms::Terms;
-use crate::transport::{Factored, Heat, System};
+use crate::time::driver::Step;
 
+/// The diagonal entry of the Butcher tableau.
 const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;
 
-/// Solves are refined once their round-off could add up to this share of T.
-const DRIFT: f64 = 1e-8;
+/// Solves are refined once the round-off of all steps so far could add up to this fraction of T.
+const MAX_ACCUMULATED_ROUND_OFF: f64 = 1e-8;
 
-/// They are also refined above this ratio of conductivities, for the sake of the heat flows.
-const CONTRAST: f64 = 1e4;
-
+/// A temperature, with all that is needed to advance it by implicit steps.
 #[derive(Debug)]
 pub(super) struct Implicit {
-    heat: Heat,
-    nodal: Precise,
+    nodal: DoubleDouble,
     round_off: f64,
-    system: System,
-    contrast: f64,
-    mass: Blocks,
-    /// The factors of K + M/step for the last two steps, the later one last.
-    factors: Vec<(Factored, f64)>,
+    equations: Assembled,
+    mass: Arc<BlockMatrix>,
+    /// The factors of K + M/Δt for the last two lengths of a stage, with the later one last.
+    cache: Vec<Factorised>,
+    pub diagnostics: Diagnostics,
+}
+
+#[derive(Debug)]
+struct Factorised {
+    stage_length: f64,
+    solver: ShiftedSolver,
 }
 
 impl Implicit {
-    pub fn new(heat: &Heat, initial: &Field) -> Result<Self> {
-        heat.space.check_direct_solve(heat.work())?;
-        reserve(heat.space.size().solver_bytes(heat.work())?, "implicit stepping")?;
-        let system = heat.assemble_again(0.0)?;
-        let (mass, contrast) = (system.terms().mass()?, system.terms().ldg()?.contrast());
-        let nodal = initial.precise().into_owned();
+    pub fn new(discretisation: Discretisation, initial: &Field) -> Result<Self> {
+        let (space, kind) = (discretisation.space(), assembly::solver_kind(&discretisation.heat));
+        space.check_direct_solve(kind)?;
+        reserve(space.size().solver_bytes(kind)?, "implicit stepping")?;
         Ok(Self {
-            heat: heat.clone(),
-            nodal,
+            nodal: initial.precise().into_owned(),
             round_off: 0.0,
-            system,
-            contrast,
-            mass,
-            factors: Vec::new(),
+            mass: assembly::mass(&discretisation)?.into(),
+            equations: Assembled::new(discretisation)?,
+            cache: Vec::new(),
+            diagnostics: Diagnostics::default(),
         })
     }
 
     pub fn temperature(&self) -> Result<Field> {
-        Ok(Field::from_precise(&self.heat.space, self.nodal.clone())?
-            .with_round_off(self.round_off))
+        Solution { nodal: self.nodal.clone(), round_off: self.round_off }
+            .into_field(self.equations.discretisation.space())
     }
 
     pub fn restart(&mut self, state: &Field) {
-        (self.nodal, self.round_off) = (state.precise().into_owned(), state.round_off());
+        self.nodal = state.precise().into_owned();
+        self.round_off = state.round_off();
     }
 
-    /// Each stage is a backward Euler step of γ Δt. The second starts from an extrapolation.
-    pub fn step(&mut self, time: f64, step: f64) -> Result<()> {
+    /// Takes one step. Each stage is a backward Euler step of length γ Δt, and the second starts
+    /// from an extrapolation of the first.
+    pub fn step(&mut self, step: Step) -> Result<()> {
         let mut start = std::mem::take(&mut self.nodal.high);
-        let first = self.stage(&start, time + GAMMA * step, GAMMA * step)?;
+        let stage_length = GAMMA * step.length;
+        let first = self.stage(&start, step.start + stage_length, stage_length)?;
         for (start, reached) in start.iter_mut().zip(first.high) {
             *start += (1.0 - GAMMA) / GAMMA * (reached - *start);
         }
-        self.nodal = self.stage(&start, time + step, GAMMA * step)?;
+        self.nodal = self.stage(&start, step.start + step.length, stage_length)?;
         Ok(())
     }
 
-    /// Solves M (T − start)/step = f − K T, with all of them at `time`.
-    fn stage(&mut self, start: &[f64], time: f64, step: f64) -> Result<Precise> {
-        self.update(time)?;
-        let (factored, step) = self.factors_for(step)?;
-        let mut first = factored.lu.solve(self.system.stiffness.residual(start, &self.system.load));
-        add_scaled(&mut first, 1.0, start);
-        let solution = if factored.doubt * time / step <= DRIFT && self.contrast <= CONTRAST {
-            Precise::new(first)
-        } else {
-            let stored = |x: &[f64], factor: f64, sum: &mut [f64]| {
-                add_scaled(sum, -factor / step, &self.mass.residual(x, &vec![0.0; x.len()]));
-            };
-            let (terms, mut load) = (Terms { time, ..self.system.terms() }, vec![0.0; start.len()]);
-            stored(start, 1.0, &mut load);
-            let (refined, error) = factored.refine(
-                first,
-                &terms.ldg()?,
-                &|x, defect| stored(&x.high, -1.0, defect),
-                &load,
-            )?;
-            self.round_off = self.round_off.max(error);
-            refined
-        };
-        self.factors.push((factored, step));
-        Ok(solution)
+    /// Solves M (T − start)/length = f − K T, with M, f and K at `time`.
+    fn stage(&mut self, start: &[f64], time: f64, length: f64) -> Result<DoubleDouble> {
+        self.assemble_at(time)?;
+        let mut factorised = self.take_factors(length)?;
+        let unrefined = Unrefined::WithinMagnitude(MAX_ACCUMULATED_ROUND_OFF * length / time);
+        let right = RightSide { anchor: start, ..RightSide::default() };
+        let solution = factorised.solver.solve(&self.equations, right, unrefined)?;
+        self.round_off = self.round_off.max(solution.round_off);
+        self.cache.push(factorised);
+        Ok(solution.nodal)
     }
 
-    fn update(&mut self, time: f64) -> Result<()> {
-        let unsteady = self.heat.unsteady();
-        if unsteady.operator() {
-            self.factors.clear();
-            self.system = self.heat.assemble_again(time)?;
-            self.mass = self.system.terms().mass()?;
-            self.contrast = self.system.terms().ldg()?.contrast();
-        } else if unsteady.any() {
-            self.system.load = Terms { time, ..self.system.terms() }.ldg()?.load()?;
+    /// Assembles again whatever depends on time.
+    fn assemble_at(&mut self, time: f64) -> Result<()> {
+        let Assembled { discretisation, stiffness, load } = &mut self.equations;
+        let unsteady = discretisation.heat.unsteady_terms();
+        if unsteady.any() {
+            discretisation.set_time(time)?;
+            *load = assembly::load(discretisation)?;
+        }
+        if unsteady.affect_operator() {
+            self.cache.clear();
+            *stiffness = assembly::stiffness(discretisation)?;
+            self.mass = assembly::mass(discretisation)?.into();
+            self.diagnostics.extend_from_slice(&discretisation.stabilisation().diagnostics);
         }
         Ok(())
     }
 
-    /// Takes the factors of a step that is the same up to round-off, or else makes them.
-    fn factors_for(&mut self, step: f64) -> Result<(Factored, f64)> {
-        if let Some(place) =
-            self.factors.iter().position(|kept| (kept.1 - step).abs() <= 1e-10 * step)
-        {
-            return Ok(self.factors.remove(place));
+    /// Takes from the cache the factors for a stage of this length, up to round-off, or else makes
+    /// them.
+    fn take_factors(&mut self, stage_length: f64) -> Result<Factorised> {
+        let is_same =
+            |kept: &Factorised| (kept.stage_length - stage_length).abs() <= 1e-10 * stage_length;
+        if let Some(index) = self.cache.iter().position(is_same) {
+            return Ok(self.cache.remove(index));
         }
-        // An error estimate takes turns between a step and its half. Keep both, if there is room.
-        self.factors.retain(|kept| (0.4..2.5).contains(&(kept.1 / step)));
-        self.factors.drain(..self.factors.len().saturating_sub(1));
-        let (size, work) = (self.heat.space.size(), self.heat.work());
-        if reserve(size.matrix_bytes(work)? + size.factor_bytes(work)?, "").is_err() {
-            self.factors.clear();
+        // Step doubling alternates between a step and its half, so one more set of factors is kept
+        // if there is room.
+        self.cache.retain(|kept| (0.4..2.5).contains(&(kept.stage_length / stage_length)));
+        self.cache.drain(..self.cache.len().saturating_sub(1));
+        let discretisation = &self.equations.discretisation;
+        let (size, kind) =
+            (discretisation.space().size(), assembly::solver_kind(&discretisation.heat));
+        if reserve(size.matrix_bytes(kind)? + size.factor_bytes(kind)?, "").is_err() {
+            self.cache.clear();
         }
-        let matrix = self.system.stiffness.plus(step.recip(), &self.mass);
-        Ok((Factored::new(&matrix, &self.system.load, &self.system.terms().ldg()?)?.0, step))
+        let shift = Shift { weight: stage_length.recip(), matrix: self.mass.clone() };
+        Ok(Factorised { stage_length, solver: ShiftedSolver::new(&self.equations, Some(shift))? })
     }
 }

@@ -1,7 +1,9 @@
 //! Time-stepping schemes and their coefficients.
 
 use crate::error::Result;
-use crate::kernel::{Operator, Update};
+use crate::kernel::Operator;
+use crate::kernel::update::Update;
+use crate::time::driver::Step;
 
 /// A method for advancing in time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -9,11 +11,13 @@ use crate::kernel::{Operator, Update};
 pub enum Scheme {
     /// First order. Above order 0 in space it is unstable for pure advection at any step.
     ForwardEuler,
-    /// Shu and Osher's third-order scheme, a convex combination of three Euler steps.
+    /// The third-order scheme of Shu and Osher (1988). It is strong stability preserving (SSP): a
+    /// convex combination of three Euler steps.
     SspRk3,
-    /// Carpenter and Kennedy's fourth-order scheme, with five stages and two registers.
+    /// The fourth-order scheme of Carpenter and Kennedy (1994), with five stages and two registers.
     LowStorageRk4,
-    /// The L-stable, second-order, two-stage diagonally implicit Runge–Kutta scheme.
+    /// The L-stable, second-order, two-stage diagonally implicit Runge–Kutta scheme of Alexander
+    /// (1977).
     Implicit,
 }
 
@@ -56,8 +60,8 @@ impl Scheme {
         }
     }
 
-    /// How far the region of stability reaches along the negative real axis.
-    pub(super) fn reach(self) -> f64 {
+    /// Returns how far the region of stability reaches along the negative real axis.
+    pub(super) fn stability_limit(self) -> f64 {
         match self {
             Self::ForwardEuler => 2.0,
             Self::SspRk3 => 2.51,
@@ -67,7 +71,8 @@ impl Scheme {
     }
 
     /// Takes one step of an explicit scheme.
-    pub(super) fn step(self, operator: &mut Operator, time: f64, step: f64) -> Result<()> {
+    pub(super) fn step(self, operator: &mut Operator, step: Step) -> Result<()> {
+        let Step { start: time, length: step, .. } = step;
         if self == Self::LowStorageRk4 {
             let stage = |[a, b, c]: [f64; 3]| (time + c * step, Update::LowStorage { a, b, step });
             return operator.stages(&LOW_STORAGE_RK4.map(stage));

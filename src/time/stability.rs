@@ -1,62 +1,121 @@
-//! Estimates the largest stable time step of an explicit scheme.
+//! The CFL condition: an estimate of the longest stable step of an explicit scheme.
 
-use super::Scheme;
-use crate::element::Shape;
+use crate::coefficient::points::Points;
+use crate::element::shape::Shape;
 use crate::error::Result;
-use crate::fe::{Field, Points, Space};
-use crate::kernel::{Operator, Update};
-use crate::linalg::extremes;
-use crate::mesh::geometry::dot;
-use crate::transport::Heat;
-use crate::transport::terms::Terms;
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::fe::values::CellValues;
+use crate::heat::discretisation::Discretisation;
+use crate::kernel::Operator;
+use crate::kernel::update::Update;
+use crate::mesh::geometry::Metric;
+use crate::plane::{Point, dot, extremes};
+use crate::time::scheme::Scheme;
+use crate::transport::problem::Heat;
 
-/// The share of the estimated limit that the default step takes.
+/// The default step is this fraction of the estimated limit.
 const SAFETY: f64 = 0.8;
 
-/// Enough for an eigenvalue 15% above the rest to stand out among a million.
+/// This many power iterations let an eigenvalue that is 15% above the rest stand out among a
+/// million.
 const POWER_ITERATIONS: usize = 60;
 
-/// The most times at which the radius of conduction is found.
-const MOST_RADII: usize = 34;
+/// The spectral radius of conduction is costly, and is computed at no more times than this.
+const MAX_RADII: usize = 34;
 
-/// The rates, in 1/time, that limit the step.
+/// Finds the stable step of one scheme, and remembers what it can.
+#[derive(Debug)]
+pub(super) struct StabilityLimit {
+    scheme: Scheme,
+    is_limited: bool,
+    /// The rates at some time. They hold for ever if the operator is steady.
+    known: Option<(f64, Rates)>,
+}
+
+impl StabilityLimit {
+    pub fn new(scheme: Scheme, is_limited: bool) -> Self {
+        Self { scheme, is_limited, known: None }
+    }
+
+    /// Returns the stable step at one time. It is zero if no step is stable, and infinite if all
+    /// are.
+    pub fn at(&mut self, heat: &Heat, time: f64) -> Result<f64> {
+        if self.scheme == Scheme::Implicit {
+            return Ok(f64::INFINITY);
+        }
+        let reused = self.known.and_then(|(known_at, rates)| {
+            if !heat.unsteady_terms().affect_operator() {
+                return Some(rates);
+            }
+            // A much faster or a reversed flow may need another stabilisation, so its rates are
+            // found anew.
+            let ratio = heat.velocity_ratio(known_at, time)?;
+            (0.0..2.0).contains(&ratio).then(|| rates.with_velocity_scaled(ratio))
+        });
+        let rates = match reused {
+            Some(rates) => rates,
+            None => self.known.insert((time, Rates::new(heat, &[time])?)).1,
+        };
+        Ok(rates.stable_step(self.scheme, self.is_limited))
+    }
+
+    /// Returns a step that is stable at all of some `times`, which are asked for only if the
+    /// operator changes.
+    pub fn over(&mut self, heat: &Heat, times: impl FnOnce() -> Vec<f64>) -> Result<f64> {
+        if self.scheme == Scheme::Implicit || !heat.unsteady_terms().affect_operator() {
+            return self.at(heat, 0.0);
+        }
+        Ok(Rates::new(heat, &times())?.stable_step(self.scheme, self.is_limited))
+    }
+}
+
+/// Tells the user which step is stable.
+pub(super) fn describe_stable_step(stable: f64) -> String {
+    match stable {
+        0.0 => "forward Euler has no stable step here; use SSP-RK3".into(),
+        _ => format!("a stable step is {stable:.3e}"),
+    }
+}
+
+/// The rates, in units of 1/time, that limit the step.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Rates {
     /// A bound on the spectral radius of advection.
     advection: f64,
-    /// One over the longest Euler step that keeps cell means in bounds.
+    /// One over the longest Euler step that keeps the cell means within bounds (Zhang and Shu
+    /// 2010).
     bounded: f64,
-    /// |u|²/κ. Forward Euler amplifies waves, and conduction must damp them at least as fast.
+    /// This is |u|²/κ, for the diffusivity κ. Forward Euler amplifies waves, and conduction must
+    /// damp them at least as fast.
     undamped: f64,
     /// The spectral radius of conduction.
     conduction: f64,
 }
 
 impl Rates {
-    /// The greatest rates at some times. Conduction is dear, and is looked at in few of them.
+    /// Finds the greatest rates at some times.
     pub fn new(heat: &Heat, times: &[f64]) -> Result<Self> {
-        let (mut rates, unsteady) = (Self::default(), heat.unsteady());
-        let stride = if unsteady.conduction || unsteady.capacity {
-            times.len().div_ceil(MOST_RADII)
-        } else {
-            usize::MAX
-        };
-        for (k, &time) in
-            times.iter().enumerate().take(if unsteady.operator() { usize::MAX } else { 1 })
-        {
-            let terms = Terms::new(heat, time)?;
+        let unsteady = heat.unsteady_terms();
+        let radius_changes = unsteady.conduction || unsteady.capacity;
+        let stride = if radius_changes { times.len().div_ceil(MAX_RADII) } else { usize::MAX };
+        let mut rates = Self::default();
+        let mut discretisation = Discretisation::new(heat, times[0])?;
+        for (k, &time) in times.iter().enumerate() {
+            if k > 0 {
+                discretisation.set_time(time)?;
+            }
             if heat.advects() {
-                rates.include_advection(&terms)?;
+                rates.include_advection(&discretisation)?;
             }
             if heat.conducts() && k % stride == 0 {
-                rates.conduction = rates.conduction.max(conduction_radius(&terms)?);
+                rates.conduction = rates.conduction.max(conduction_radius(&discretisation)?);
             }
         }
         Ok(rates)
     }
 
-    /// The rates when the velocity is so many times as high.
-    pub fn sped_up(self, ratio: f64) -> Self {
+    fn with_velocity_scaled(self, ratio: f64) -> Self {
         let Self { advection, bounded, undamped, conduction } = self;
         Self {
             advection: ratio * advection,
@@ -66,89 +125,100 @@ impl Rates {
         }
     }
 
-    /// Zero if no step is stable, and infinite if all are.
-    pub fn stable_step(self, scheme: Scheme, limited: bool) -> f64 {
-        if limited {
-            let euler = Scheme::ForwardEuler.reach() * SAFETY;
-            let linear = scheme.reach() * SAFETY / (self.advection + self.conduction);
-            return linear.min((self.bounded + self.conduction / euler).recip());
+    /// Returns the stable step of a scheme. It is zero if no step is stable, and infinite if all
+    /// are.
+    pub fn stable_step(self, scheme: Scheme, is_limited: bool) -> f64 {
+        let limit = scheme.stability_limit() * SAFETY;
+        if is_limited {
+            let euler_limit = Scheme::ForwardEuler.stability_limit() * SAFETY;
+            let linear = limit / (self.advection + self.conduction);
+            return linear.min((self.bounded + self.conduction / euler_limit).recip());
         }
         let undamped = if scheme == Scheme::ForwardEuler { self.undamped } else { 0.0 };
-        scheme.reach() * SAFETY / (self.advection + self.conduction + undamped)
+        limit / (self.advection + self.conduction + undamped)
     }
 
-    fn include_advection(&mut self, terms: &Terms<'_>) -> Result<()> {
-        let space = &terms.heat.space;
+    fn include_advection(&mut self, discretisation: &Discretisation) -> Result<()> {
+        let space = discretisation.space();
         let p = space.order() as f64;
+        let mut values = CellValues::new(space, 0);
         for cell in space.cells() {
-            let (map, reference) = (space.mesh().map(cell), space.reference(cell));
+            values.reinit(cell);
+            let (map, reference) = (space.mesh().map(cell), values.reference());
+            let is_triangle = reference.element.shape == Shape::Triangle;
+            // The spectral radius is in units of the rate at which the flow crosses the cell. The
+            // weight is that of a face in Zhang and Shu's rule for the cell mean.
             let n = reference.element.lobatto_points() as f64;
-            // The spectral radius in units of the crossing rate, and the weight of a face in
-            // Zhang and Shu's rule for the cell mean.
-            let (radius, face_weight) = match reference.element.shape {
-                Shape::Triangle => ((p + 1.0) * (p + 2.0) / 2.0 + 1.0, 2.0 / (3.0 * n * (n - 1.0))),
-                _ => ((p + 1.0) * (p + 2.0), 1.0 / (n * (n - 1.0))),
+            let (radius, face_weight) = if is_triangle {
+                ((p + 1.0) * (p + 2.0) / 2.0 + 1.0, 2.0 / (3.0 * n * (n - 1.0)))
+            } else {
+                ((p + 1.0) * (p + 2.0), 1.0 / (n * (n - 1.0)))
             };
-            let points = space.points_of(cell);
-            let (ratios, mut fastest) = (capacity_ratios(terms, &points)?, 0.0_f64);
-            let on_faces = reference.rim.points.iter().map(|&point| map.metric(point));
-            let metrics = points.inside.iter().map(|point| point.metric).chain(on_faces);
-            for (q, (u, metric)) in terms.velocities(&points)?.into_iter().zip(metrics).enumerate()
-            {
-                let u = [ratios[q] * u[0], ratios[q] * u[1]];
-                let [a, b] = [dot(u, metric.normals[0]), dot(u, metric.normals[1])];
-                let third = if reference.element.shape == Shape::Triangle { a + b } else { 0.0 };
-                // The flow into the cell, over its size: |u|/h in 1D.
-                let crossing = (a.abs() + b.abs() + third.abs()) / (2.0 * metric.jacobian);
-                fastest = fastest.max(crossing);
-                if p > 0.0 && crossing > 0.0 && q < points.inside.len() && self.undamped.is_finite()
-                {
-                    let diffusivity = terms.conductivity(cell, points.x[q])?
-                        / terms.capacity(cell, points.x[q])?;
-                    self.undamped = self.undamped.max(dot(u, u) / diffusivity);
-                }
-            }
+            let velocity = wave_velocity(discretisation, &values)?;
+            let on_faces = reference.all_faces.points.iter().map(|&point| map.metric(point));
+            let metrics = values.interior.iter().map(|point| point.metric).chain(on_faces);
+            // The crossing rate is the flow into the cell over its size, which in 1D is |u|/h.
+            let crossing_rate = |(&u, metric): (&Point, Metric)| {
+                let [a, b] = metric.normals.map(|normal| dot(u, normal));
+                let third = if is_triangle { a + b } else { 0.0 };
+                (a.abs() + b.abs() + third.abs()) / (2.0 * metric.jacobian)
+            };
+            let fastest = velocity.iter().zip(metrics).map(crossing_rate).fold(0.0, f64::max);
             self.advection = self.advection.max(radius * fastest);
             self.bounded = self.bounded.max(fastest / face_weight);
+
+            if p > 0.0 && fastest > 0.0 && self.undamped.is_finite() {
+                let conductivity = discretisation.conductivity(values.interior_points())?;
+                let capacity = discretisation.capacity(values.interior_points())?;
+                for ((&u, k), c) in velocity.iter().zip(conductivity).zip(capacity) {
+                    // Where both u and k are zero this is NaN, which `max` ignores.
+                    self.undamped = self.undamped.max(dot(u, u) / (k / c));
+                }
+            }
         }
         Ok(())
     }
 }
 
-/// At each point, how much faster than the flow T moves. What a face lets in may all go to the least
-/// capacity in the cell.
-fn capacity_ratios(terms: &Terms<'_>, points: &Points) -> Result<Vec<f64>> {
-    if terms.heat.capacity.is_constant() {
-        return Ok(vec![1.0; points.x.len()]);
+/// Returns the velocity at which T travels, at all points of a cell. It is the flow's velocity
+/// times the advected capacity over the stored one. The heat that a face lets in may all go to the
+/// least capacity in the cell.
+fn wave_velocity(discretisation: &Discretisation, values: &CellValues<'_>) -> Result<Vec<Point>> {
+    let mut velocity = discretisation.given().velocity(values.all_points())?;
+    if discretisation.heat.capacity.is_constant() {
+        return Ok(velocity);
     }
-    let (cell, map) = (points.cell, terms.heat.space.mesh().map(points.cell));
-    let stored: Vec<f64> =
-        points.within().iter().map(|&x| terms.capacity(cell, x)).collect::<Result<_>>()?;
-    let least = extremes(stored.iter().copied())[0];
-    let on_faces = points.rim.iter().map(|point| (map.just_inside(point.x), least));
-    let all = points.within().iter().copied().zip(stored).chain(on_faces);
-    all.map(|(x, stored)| Ok(terms.carried_capacity(cell, x)? / stored)).collect()
+    let mut stored = discretisation.capacity(values.interior_points())?;
+    let [least, _] = extremes(stored.iter().copied());
+    stored.resize(velocity.len(), least);
+    let inside_faces: Vec<Point> = values.faces().flat_map(|face| face.just_inside()).collect();
+    let mut advected = discretisation.advected_capacity(values.interior_points())?;
+    advected
+        .extend(discretisation.advected_capacity(Points::anywhere(values.cell, &inside_faces))?);
+    for ((u, advected), stored) in velocity.iter_mut().zip(advected).zip(stored) {
+        *u = u.map(|u| advected / stored * u);
+    }
+    Ok(velocity)
 }
 
-/// By power iteration, which suits a symmetric operator.
-fn conduction_radius(terms: &Terms<'_>) -> Result<f64> {
-    let (heat, time) = (terms.heat.homogeneous().velocity(0.0, 0.0), terms.time);
-    let still = Terms { heat: &heat, time, repairs: terms.repairs.clone() };
-    let mut operator = Operator::new(&still, &noise(&heat.space)?, None)?;
+/// Finds the spectral radius of conduction by power iteration, which suits a symmetric operator.
+fn conduction_radius(discretisation: &Discretisation) -> Result<f64> {
+    let mut at_rest = discretisation.homogeneous();
+    at_rest.heat = at_rest.heat.velocity(0.0, 0.0);
+    let mut operator = Operator::new(at_rest, &random_field(discretisation.space())?, None)?;
     let mut radius = 0.0;
     for _ in 0..POWER_ITERATIONS {
-        let norm = operator.temperature()?.norm();
-        if norm == 0.0 {
-            return Ok(0.0);
+        radius = operator.temperature()?.norm();
+        if radius == 0.0 {
+            break;
         }
-        radius = norm;
-        operator.stages(&[(time, Update::Rate { factor: norm.recip() })])?;
+        operator.stages(&[(discretisation.time(), Update::Rate { factor: radius.recip() })])?;
     }
     Ok(radius)
 }
 
-/// A field with a share of every mode, the same on every run.
-pub(super) fn noise(space: &Space) -> Result<Field> {
+/// Returns a field that has a component in every mode. It is the same on every run.
+pub(super) fn random_field(space: &Space) -> Result<Field> {
     let mut random = fastrand::Rng::with_seed(1);
     Field::new(space, (0..space.unknowns()).map(|_| random.f64() - 0.5).collect())
 }

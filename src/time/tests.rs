@@ -1,13 +1,16 @@
 use std::f64::consts::TAU;
 
+use Cells::{Quadrilaterals, Segments, Triangles};
+use Scheme::{ForwardEuler, Implicit, LowStorageRk4, SspRk3};
 use approx::assert_abs_diff_eq;
 use rstest::rstest;
 
-use super::*;
+use crate::fe::field::Field;
 use crate::testing::{Cells, distorted, every_mesh, periodic, random_field};
+use crate::time::scheme::Scheme;
+use crate::time::transient::Transient;
+use crate::transport::problem::Heat;
 use crate::{Boundary, Coefficient, Error, Space, convergence_order};
-use Cells::{Quadrilaterals, Segments, Triangles};
-use Scheme::{ForwardEuler, Implicit, LowStorageRk4, SspRk3};
 
 /// T = 1 + x sin t + t² lies in the space at all times, so only the time error is left.
 #[rstest]
@@ -194,7 +197,8 @@ fn no_pulse_is_missed(
     let allowed = match source {
         // The tolerance is a share of the wave's range, 640.
         _ if source.starts_with("100 * cos") => 0.1,
-        // A jump that moves is not located. A step of a tenth of a cell can miss a seventh of itself.
+        // A jump that moves is not located. A step of a tenth of a cell can miss a seventh of
+        // itself.
         _ if source.contains("- x") => 0.05,
         _ => 3e-4,
     };

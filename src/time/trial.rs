@@ -1,9 +1,10 @@
 //! What a step that the user gave will do.
 
-use super::stability::noise;
-use super::{Transient, guard::advice, step_count};
 use crate::error::{Result, input};
 use crate::kernel::Operator;
+use crate::time::{Transient, step_count};
+use crate::time::guard::advice;
+use crate::time::stability::noise;
 use crate::transport::terms::Terms;
 
 /// A step is unstable if noise grows this many times.
@@ -13,7 +14,8 @@ const GROWTH: f64 = 100.0;
 const HALF: [f64; 2] = [15.0, 200.0];
 
 impl Transient {
-    /// What there is to say against the step of [`Transient::with_step`], for a run from 0 to `end`.
+    /// What there is to say against the step of [`Transient::with_step`], for a run from 0 to
+    /// `end`.
     ///
     /// A step above the stable one is tried on noise, and is an error if that would grow a
     /// hundredfold. There is a warning if it passes, and one if a formula changes faster than the

@@ -1,12 +1,15 @@
 //! The heat equation and its boundary conditions, as the user states them.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Fields;
+use crate::coefficient::variable::VariableSet;
 use crate::error::{Result, ensure};
-use crate::fe::{Coefficient, Known, Space};
+use crate::fe::field::Field;
+use crate::fe::space::Space;
 use crate::mesh::Face;
-use crate::stokes::Motion;
+use crate::transport::flux::FixedFlux;
 
 /// The problem c (∂T/∂t + u·∇T) = ∇·(k ∇T) + H on a [`Space`].
 ///
@@ -20,46 +23,51 @@ pub struct Heat {
     pub(crate) capacity: Coefficient,
     pub(crate) velocity: [Coefficient; 2],
     pub(crate) conductivity: Coefficient,
-    /// For each cell, or empty.
-    pub(crate) least_conductivity: Arc<[f64]>,
     pub(crate) source: Coefficient,
-    /// ℰ and 𝒞, if the user fixed them.
-    pub(super) ldg: Option<[f64; 2]>,
-    /// The first is the default.
+    pub(crate) fixed_flux: Option<FixedFlux>,
+    /// The values of the unknowns on which the coefficients of a non-linear problem depend.
+    pub(crate) fields: Fields,
+    /// The temperature that is in `fields`, as a polynomial.
+    pub(crate) lagged_temperature: Option<Field>,
+    /// The first condition applies to every boundary face that has no other.
     conditions: Vec<Boundary>,
+    /// The index in `conditions` for each face that has been given one.
     condition_of: HashMap<Face, usize>,
-    /// The faces between two cells that have a condition, in order.
+    /// The faces between two cells that have a condition, sorted.
     inner: Vec<Face>,
 }
 
 /// A boundary condition of the heat equation. All are imposed weakly, through the fluxes.
 #[derive(Debug, Clone)]
-pub struct Boundary(pub(super) Condition);
+pub struct Boundary(Condition);
 
 #[derive(Debug, Clone)]
-pub(super) enum Condition {
-    Temperature(Coefficient),
-    Flux(Coefficient),
-    Convection { coefficient: Coefficient, ambient: Coefficient },
+pub(crate) enum Condition {
+    Dirichlet(Coefficient),
+    Neumann(Coefficient),
+    Robin { coefficient: Coefficient, ambient: Coefficient },
 }
 
 impl Boundary {
-    /// T is given. Without conduction it acts only where the flow enters.
+    /// A Dirichlet condition: T is given. Without conduction it acts only where the flow enters.
+    #[doc(alias = "Dirichlet")]
     pub fn temperature(value: impl Into<Coefficient>) -> Self {
-        Self(Condition::Temperature(value.into()))
+        Self(Condition::Dirichlet(value.into()))
     }
 
-    /// k ∂T/∂n is given: the heat conducted in, per unit area.
+    /// A Neumann condition: k ∂T/∂n is given, which is the heat conducted in per unit area.
+    #[doc(alias = "Neumann")]
     pub fn flux(value: impl Into<Coefficient>) -> Self {
-        Self(Condition::Flux(value.into()))
+        Self(Condition::Neumann(value.into()))
     }
 
-    /// k ∂T/∂n = coefficient (ambient − T).
+    /// A Robin condition: k ∂T/∂n = coefficient (ambient − T).
+    #[doc(alias = "Robin")]
     pub fn convection(
         coefficient: impl Into<Coefficient>,
         ambient: impl Into<Coefficient>,
     ) -> Self {
-        Self(Condition::Convection { coefficient: coefficient.into(), ambient: ambient.into() })
+        Self(Condition::Robin { coefficient: coefficient.into(), ambient: ambient.into() })
     }
 }
 
@@ -71,9 +79,11 @@ impl Heat {
             capacity: 1.0.into(),
             velocity: [0.0.into(), 0.0.into()],
             conductivity: 0.0.into(),
-            least_conductivity: Arc::default(),
+
             source: 0.0.into(),
-            ldg: None,
+            fixed_flux: None,
+            fields: Fields::default(),
+            lagged_temperature: None,
             conditions: vec![Boundary::flux(0.0)],
             condition_of: HashMap::new(),
             inner: Vec::new(),
@@ -88,11 +98,6 @@ impl Heat {
     /// Sets the velocity. In 1D its second component has no effect.
     pub fn velocity(self, ux: impl Into<Coefficient>, uy: impl Into<Coefficient>) -> Self {
         Self { velocity: [ux.into(), uy.into()], ..self }
-    }
-
-    /// Takes the velocity from a computed flow.
-    pub fn carried_by(self, motion: &Motion) -> Self {
-        Self { velocity: motion.velocity(), ..self }
     }
 
     /// Sets k ≥ 0.
@@ -114,7 +119,7 @@ impl Heat {
         let inner: Vec<Face> =
             faces.iter().copied().filter(|&face| mesh.neighbour(face).is_some()).collect();
         ensure!(
-            inner.is_empty() || condition.0.transfer().is_none(),
+            inner.is_empty() || condition.0.transfer_coefficient().is_none(),
             "`{name}` lies inside the mesh, where it takes a temperature or a flux, but no convection"
         );
         // A periodic side has the name on one of its two faces only.
@@ -139,7 +144,7 @@ impl Heat {
             penalty >= 0.0 && penalty.is_finite() && bias.is_finite(),
             "the penalty {penalty} and the bias {bias} must be finite, and the penalty not negative"
         );
-        Ok(Self { ldg: Some([penalty, bias]), ..self })
+        Ok(Self { fixed_flux: Some(FixedFlux { penalty, bias }), ..self })
     }
 
     /// The space of the problem.
@@ -147,72 +152,102 @@ impl Heat {
         &self.space
     }
 
-    /// The condition on a face, if it has no cell [across](Heat::across) it.
-    pub(super) fn condition(&self, face: Face) -> Option<&Condition> {
-        self.across(face).is_none().then(|| self.given(face))
+    /// Returns the boundary condition of a face, or `None` if the face has a
+    /// [neighbour](Heat::neighbour).
+    #[inline]
+    pub(crate) fn condition(&self, face: Face) -> Option<&Condition> {
+        self.neighbour(face).is_none().then(|| self.assigned_condition(face))
     }
 
-    fn given(&self, face: Face) -> &Condition {
+    pub(crate) fn is_dirichlet(&self, face: Face) -> bool {
+        matches!(self.condition(face), Some(Condition::Dirichlet(_)))
+    }
+
+    /// Whether a face has a condition of its own, and not the default one.
+    pub(crate) fn has_own_condition(&self, face: Face) -> bool {
+        self.condition_of.contains_key(&face)
+    }
+
+    fn assigned_condition(&self, face: Face) -> &Condition {
         &self.conditions[self.condition_of.get(&face).copied().unwrap_or(0)].0
     }
 
-    fn inner_condition(&self, face: Face) -> Option<&Condition> {
-        self.inner.binary_search(&face).ok().map(|_| self.given(face))
-    }
-
-    /// The neighbour's face. A temperature on an inner curve makes it a boundary of both sides.
     #[inline]
-    pub(crate) fn across(&self, face: Face) -> Option<Face> {
-        let is_open =
-            |_: &Face| !matches!(self.inner_condition(face), Some(Condition::Temperature(_)));
-        self.space.mesh().neighbour(face).filter(is_open)
+    fn inner_condition(&self, face: Face) -> Option<&Condition> {
+        self.inner.binary_search(&face).ok().map(|_| self.assigned_condition(face))
     }
 
-    /// The faces with no cell across them, in order.
-    pub(crate) fn rim(&self) -> impl Iterator<Item = Face> {
-        self.space.mesh().all_faces().filter(|&face| self.across(face).is_none())
+    /// Returns the same face as the neighbouring cell sees it. A Dirichlet condition on an inner
+    /// curve makes that a boundary of both cells.
+    #[inline]
+    pub(crate) fn neighbour(&self, face: Face) -> Option<Face> {
+        match self.inner_condition(face) {
+            Some(Condition::Dirichlet(_)) => None,
+            _ => self.space.mesh().neighbour(face),
+        }
     }
 
-    /// The heat that an inner face releases.
-    pub(super) fn release(&self, face: Face) -> Option<&Coefficient> {
+    /// Returns the faces on which a boundary condition applies, in order.
+    pub(crate) fn boundary_faces(&self) -> impl Iterator<Item = Face> {
+        self.space.mesh().all_faces().filter(|&face| self.neighbour(face).is_none())
+    }
+
+    /// Returns the heat that an inner face releases, if it has a Neumann condition.
+    pub(crate) fn released_heat(&self, face: Face) -> Option<&Coefficient> {
         match self.inner_condition(face)? {
-            Condition::Flux(flux) => Some(flux),
+            Condition::Neumann(flux) => Some(flux),
             _ => None,
         }
     }
 
-    /// The inner faces that release heat, from both sides.
-    pub(crate) fn heaters(&self) -> impl Iterator<Item = Face> {
-        self.inner.iter().copied().filter(|&face| self.release(face).is_some())
+    /// Returns the inner faces that release heat, each from both sides.
+    pub(crate) fn heated_faces(&self) -> impl Iterator<Item = Face> {
+        self.inner.iter().copied().filter(|&face| self.released_heat(face).is_some())
     }
 
-    /// The coefficients that act inside the cells.
+    pub(crate) fn has_heated_faces(&self) -> bool {
+        self.heated_faces().next().is_some()
+    }
+
+    /// Returns the coefficients that act inside the cells.
     pub(crate) fn materials(&self) -> [&Coefficient; 5] {
         [&self.capacity, &self.velocity[0], &self.velocity[1], &self.conductivity, &self.source]
     }
 
-    /// The coefficients of the conditions, each with its faces in order.
+    /// Returns the coefficients of the boundary conditions.
+    pub(crate) fn boundary_coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        self.conditions.iter().flat_map(|Boundary(condition)| condition.coefficients())
+    }
+
+    /// Returns the coefficients of the boundary conditions, each with its faces in order.
     pub(crate) fn boundary_data(&self) -> impl Iterator<Item = (&Coefficient, Vec<Face>)> {
         self.conditions.iter().enumerate().flat_map(|(index, Boundary(condition))| {
-            let own = self.condition_of.iter().filter(|entry| *entry.1 == index);
-            let mut faces: Vec<Face> = own.map(|entry| *entry.0).collect();
+            let own = self.condition_of.iter().filter(|&(_, &other)| other == index);
+            let mut faces: Vec<Face> = own.map(|(&face, _)| face).collect();
             faces.sort_unstable();
-            condition
-                .transfer()
-                .into_iter()
-                .chain([condition.value()])
-                .map(move |datum| (datum, faces.clone()))
+            condition.coefficients().map(move |coefficient| (coefficient, faces.clone()))
         })
+    }
+
+    /// Returns the unknowns on which any coefficient depends. The problem is linear if there are
+    /// none.
+    pub(crate) fn unknowns_used(&self) -> VariableSet {
+        let all = self.materials().into_iter().chain(self.boundary_coefficients());
+        all.map(|coefficient| coefficient.variables().unknowns()).collect()
     }
 
     pub(crate) fn advects(&self) -> bool {
         !self.velocity.iter().all(Coefficient::is_zero)
     }
 
+    /// Whether the LDG terms are needed: for a conductivity, a Robin condition or a given flux.
     pub(crate) fn conducts(&self) -> bool {
-        let convects = |b: &Boundary| matches!(b.0, Condition::Convection { .. });
-        let heats = |b: &Boundary| matches!(&b.0, Condition::Flux(flux) if !flux.is_zero());
-        !self.conductivity.is_zero() || self.conditions.iter().any(|b| convects(b) || heats(b))
+        let exchanges_heat = |Boundary(condition): &Boundary| match condition {
+            Condition::Dirichlet(_) => false,
+            Condition::Neumann(flux) => !flux.is_zero(),
+            Condition::Robin { .. } => true,
+        };
+        !self.conductivity.is_zero() || self.conditions.iter().any(exchanges_heat)
     }
 
     /// Whether nothing conducts, and c u is constant in each cell.
@@ -221,74 +256,58 @@ impl Heat {
             && self.velocity.iter().chain([&self.capacity]).all(Coefficient::is_constant)
     }
 
-    /// The velocity at one time over that at another, if that is one number and the materials are steady.
-    pub(crate) fn speedup(&self, from: f64, to: f64) -> Option<f64> {
-        let mut ratios = self.velocity.iter().filter(|u| !u.is_zero()).map(|u| u.growth(from, to));
-        let (first, unsteady) = (ratios.next()??, self.unsteady());
+    /// Returns the number r with u(`to`) = r u(`from`) everywhere, if there is one and the
+    /// materials are steady.
+    pub(crate) fn velocity_ratio(&self, from: f64, to: f64) -> Option<f64> {
+        let components = self.velocity.iter().filter(|u| !u.is_zero());
+        let mut ratios = components.map(|u| u.ratio_between(from, to));
+        let first = ratios.next()??;
         let is_same = |ratio: Option<f64>| {
             ratio.is_some_and(|ratio| (ratio - first).abs() <= 8.0 * f64::EPSILON * first.abs())
         };
+        let unsteady = self.unsteady_terms();
         (ratios.all(is_same) && !unsteady.capacity && !unsteady.conduction).then_some(first)
     }
 
-    /// Which parts of the problem change with time.
-    pub(crate) fn unsteady(&self) -> Parts {
-        let any = |of: fn(&Condition) -> Option<&Coefficient>| {
-            self.conditions.iter().filter_map(|b| of(&b.0)).any(Coefficient::is_unsteady)
-        };
-        let (capacity, conductivity) =
-            (self.capacity.is_unsteady(), self.conductivity.is_unsteady());
-        let moves = self.velocity.iter().any(Coefficient::is_unsteady);
-        Parts {
+    /// Returns the terms of the equation that change with time.
+    pub(crate) fn unsteady_terms(&self) -> Terms {
+        let conditions = || self.conditions.iter().map(|Boundary(condition)| condition);
+        let capacity = self.capacity.is_unsteady();
+        let conductivity = self.conductivity.is_unsteady();
+        // The conductivity decides the upwind weight on an open boundary, and all three decide how
+        // the heat of an inner face is shared between its cells.
+        let advection =
+            capacity || conductivity || self.velocity.iter().any(Coefficient::is_unsteady);
+        let releases = |face| advection || self.assigned_condition(face).value().is_unsteady();
+        Terms {
             capacity,
-            advection: capacity || conductivity || moves,
-            conduction: conductivity || any(Condition::transfer),
-            source: self.source.is_unsteady()
-                || self.heaters().any(|face| {
-                    self.given(face).value().is_unsteady() || capacity || conductivity || moves
-                }),
-            boundary: any(|condition| Some(condition.value())),
+            advection,
+            conduction: conductivity
+                || conditions()
+                    .filter_map(Condition::transfer_coefficient)
+                    .any(Coefficient::is_unsteady),
+            source: self.source.is_unsteady() || self.heated_faces().any(releases),
+            boundary: conditions().any(|condition| condition.value().is_unsteady()),
         }
     }
 
-    /// Sets the condition of the sides that have no other.
-    pub(crate) fn by_default(mut self, condition: Boundary) -> Self {
+    /// Sets the condition of the boundary faces that have no other.
+    pub(crate) fn with_default_condition(mut self, condition: Boundary) -> Self {
         self.conditions[0] = condition;
         self
     }
 
-    /// Whether no coefficient depends on an unknown.
-    pub(crate) fn is_linear(&self) -> bool {
-        !self
-            .materials()
-            .into_iter()
-            .chain(self.boundary_data().map(|datum| datum.0))
-            .any(Coefficient::is_law)
+    /// Returns the linear problem whose coefficients are evaluated with these `fields`.
+    pub(crate) fn with_fields(&self, fields: Fields) -> Self {
+        Self { fields, ..self.clone() }
     }
 
-    /// With its laws evaluated in some state.
-    pub(crate) fn knowing(&self, known: &Known) -> Self {
-        let mut bound = self.clone();
-        let on_sides =
-            bound.conditions.iter_mut().flat_map(|Boundary(condition)| match condition {
-                Condition::Temperature(value) | Condition::Flux(value) => vec![value],
-                Condition::Convection { coefficient, ambient } => vec![coefficient, ambient],
-            });
-        for law in on_sides.chain([&mut bound.capacity, &mut bound.conductivity, &mut bound.source])
-        {
-            *law = law.knowing(&known.bounded());
-        }
-        bound
-    }
-
-    /// The same operator, with no source and zero boundary values.
+    /// Returns the problem with the same operator, no source and zero boundary values.
     pub(crate) fn homogeneous(&self) -> Self {
         let zeroed = |Boundary(condition): &Boundary| match condition {
-            Condition::Temperature(_) => Boundary::temperature(0.0),
-            Condition::Flux(_) => Boundary::flux(0.0),
-            Condition::Convection { coefficient, .. } => {
-                Boundary::convection(coefficient.clone(), 0.0)
-            }
+            Condition::Dirichlet(_) => Boundary::temperature(0.0),
+            Condition::Neumann(_) => Boundary::flux(0.0),
+            Condition::Robin { coefficient, .. } => Boundary::convection(coefficient.clone(), 0.0),
         };
         Self { conditions: self.conditions.iter().map(zeroed).collect(), ..self.clone() }
             .source(0.0)
@@ -296,24 +315,28 @@ impl Heat {
 }
 
 impl Condition {
+    /// Returns the coefficient that belongs to the load.
     fn value(&self) -> &Coefficient {
-        let (Self::Temperature(value)
-        | Self::Flux(value)
-        | Self::Convection { ambient: value, .. }) = self;
+        let (Self::Dirichlet(value) | Self::Neumann(value) | Self::Robin { ambient: value, .. }) =
+            self;
         value
     }
 
-    fn transfer(&self) -> Option<&Coefficient> {
+    fn transfer_coefficient(&self) -> Option<&Coefficient> {
         match self {
-            Self::Convection { coefficient, .. } => Some(coefficient),
+            Self::Robin { coefficient, .. } => Some(coefficient),
             _ => None,
         }
     }
+
+    fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        self.transfer_coefficient().into_iter().chain([self.value()])
+    }
 }
 
-/// A choice among the parts of a [`Heat`] problem.
+/// A selection of the terms of the heat equation.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Parts {
+pub(crate) struct Terms {
     pub capacity: bool,
     pub advection: bool,
     pub conduction: bool,
@@ -321,15 +344,16 @@ pub(crate) struct Parts {
     pub boundary: bool,
 }
 
-impl Parts {
+impl Terms {
     pub const ALL: Self =
         Self { capacity: true, advection: true, conduction: true, source: true, boundary: true };
 
-    pub fn operator(self) -> bool {
+    /// Whether any of them is in the matrices M and K.
+    pub fn affect_operator(self) -> bool {
         self.capacity || self.advection || self.conduction
     }
 
     pub fn any(self) -> bool {
-        self.operator() || self.source || self.boundary
+        self.affect_operator() || self.source || self.boundary
     }
 }

@@ -12,7 +12,8 @@ use tempfile::{TempDir, tempdir};
 
 use crate::{assert_outcome, dgrepro, read};
 
-/// A heated wall, held at 20 on the left and cooled on the right. Its quadratic T is solved exactly.
+/// A heated wall, held at 20 on the left and cooled on the right. Its quadratic T is solved
+/// exactly.
 const WALL: &str = r#"
     constants = { k = 10, h = 100, q = 1e4, unused = 1 }
     mesh = { x = [0, 0.1], cells = 2, order = 2 }
@@ -74,8 +75,8 @@ fn example(name: &str, options: &[&str]) -> impl Fn(&str) -> String + use<> {
     move |file| read(folder.path().join("out").join(file))
 }
 
-/// SciPy fits the exact solution. The time steps may move a value by a tenth of its deviation, which
-/// is 0.03% of it, and the slopes by about as much; χ² moves by twice that tenth.
+/// SciPy fits the exact solution. The time steps may move a value by a tenth of its deviation,
+/// which is 0.03% of it, and the slopes by about as much; χ² moves by twice that tenth.
 #[test]
 fn the_soil_example_agrees_with_scipy() {
     let (file, scipy) =
@@ -182,8 +183,9 @@ fn chosen_steps_leave_the_deviation_exact(#[values("implicit", "lsrk4")] scheme:
     assert_relative_eq!(k.standard_deviation, exact, max_relative = 1e-3);
 }
 
-/// A warm layer at rest has T = 1 − y, and its density is less by α T. The pull at the middle of its top
-/// is −2Gα ∫∫ z²/(x² + z²) dx dz, which is −2Gα (atan ½ + ½ − ¼ atan 2). The heat flow gives k.
+/// A warm layer at rest has T = 1 − y, and its density is less by α T. The pull at the middle of
+/// its top is −2Gα ∫∫ z²/(x² + z²) dx dz, which is −2Gα (atan ½ + ½ − ¼ atan 2). The heat flow
+/// gives k.
 #[test]
 fn a_coupled_case_is_fitted_to_the_gravity_of_its_temperature() {
     let case = r#"

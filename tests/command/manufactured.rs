@@ -44,7 +44,8 @@ struct Solved {
     is_transient: bool,
 }
 
-/// The problem comes from `seed`, and its units from `units`. Nothing if the run owns up to a fault.
+/// The problem comes from `seed`, and its units from `units`. Nothing if the run owns up to a
+/// fault.
 fn solve(seed: u64, units: u64, rough: f64) -> Option<Solved> {
     let (mut random, mut units) = (Rng::with_seed(seed), Rng::with_seed(units));
     let power =

@@ -209,7 +209,11 @@ fn a_map_grades_a_grid_towards_a_layer() {
         &["mesh.map: the cell with corners", "folded"],
     );
     let torn = "mesh={x=[0,1], y=[0,1], cells=[2,2], periodic='x', map=['x', 'y*(1+x)']}";
-    assert_outcome(solve(case, &[torn]).1, 2, &["moves two periodic sides differently"]);
+    assert_outcome(
+        solve(case, &[torn, "heat.velocity=[-1000, 0]"]).1,
+        2,
+        &["moves two periodic sides differently"],
+    );
 }
 
 #[test]

@@ -1,12 +1,12 @@
 //! A bilinear velocity field in a box, and its measures.
 
 use crate::baselines::rectangles::Rectangles;
-use crate::element::Point;
 use crate::error::{Result, ensure};
-use crate::fe::{Field, Space};
-use crate::linalg::add_scaled;
-use crate::mesh::Grid;
-use crate::mesh::geometry::dot;
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::linalg::vectors::add_scaled;
+use crate::mesh::grid::Grid;
+use crate::plane::{Point, dot};
 
 /// The solution of a [`Stokes`](crate::Stokes) problem. It is always finite.
 #[derive(Debug, Clone)]
@@ -22,7 +22,8 @@ pub(super) enum Wall {
     Bottom,
 }
 
-/// The root mean square and the mean magnitude of a line through evenly spaced values.
+/// Returns the root mean square and the mean magnitude of the piecewise linear function through
+/// evenly spaced values.
 pub(super) fn wall_measures(values: &[f64]) -> [f64; 2] {
     let mean = |over_piece: fn(f64, f64) -> f64| {
         values.array_windows().map(|&[a, b]| over_piece(a, b)).sum::<f64>()
@@ -45,7 +46,7 @@ impl Flow {
     }
 
     /// For the result of [`Stokes::solve`](crate::Stokes::solve), an estimate of the error from
-    /// round-off, as a share of the greatest speed. A solve fails if it is above 1e-3.
+    /// round-off, as a fraction of the greatest speed. A solve fails if it is above 1e-3.
     pub fn round_off(&self) -> f64 {
         self.round_off
     }
@@ -69,7 +70,7 @@ impl Flow {
         self.mean_product(self).sqrt()
     }
 
-    /// The mean of the dot product with another flow on the same cells.
+    /// Returns the mean of the dot product with another flow on the same cells.
     pub(super) fn mean_product(&self, other: &Self) -> f64 {
         let [across, up] = self.grid.cells;
         let (mut sum, mut smoothed) = (0.0, vec![[0.0; 2]; across + 1]);
@@ -109,7 +110,7 @@ impl Flow {
         wall_measures(&self.along(Wall::Top).collect::<Vec<_>>())[1]
     }
 
-    /// The horizontal velocity at the nodes of a wall.
+    /// Returns the horizontal velocity at the nodes of a wall.
     pub(super) fn along(&self, wall: Wall) -> impl Iterator<Item = f64> {
         let row = match wall {
             Wall::Top => self.grid.cells[1],

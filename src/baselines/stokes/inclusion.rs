@@ -2,13 +2,14 @@
 
 use faer::Mat;
 
-use super::element::{Material, StokesElement};
-use super::flow::{Wall, wall_measures};
-use super::nested::solve_nested;
-use super::sparse::{FIXED, Numbering, dissection_order};
-use super::{Flow, STIFF, Stokes};
+use crate::baselines::stokes::Stokes;
+use crate::baselines::stokes::element::{Material, StokesElement};
+use crate::baselines::stokes::flow::{Flow, Wall, wall_measures};
+use crate::baselines::stokes::nested::solve_nested;
+use crate::baselines::stokes::sparse::{FIXED, Numbering, STIFF, dissection_order};
 use crate::error::{Result, ensure};
-use crate::linalg::{Block, Blocks, accept};
+use crate::linalg::blocks::{Block, BlockMatrix};
+use crate::linalg::round_off::check_round_off;
 
 /// The flows round one inclusion, for any contrast Δρ of its density. They are affine in Δρ.
 #[derive(Debug, Clone)]
@@ -66,9 +67,11 @@ impl Stokes {
         self.reserve_memory(3.0)?;
         let numbering = Numbering::new(grid, dissection_order(grid));
         let (materials, load) = self.sample(&element, &numbering)?;
-        // These solves are not refined, so their bound on round-off has to do.
+        // These solves are not refined, so their round-off is judged by its bound.
         let stiffest = Material { viscosity: [viscosity; 4], ..materials[0] };
-        accept(self.doubt(&[&materials[..], &[stiffest]].concat()), 1.0, || STIFF.into())?;
+        check_round_off(self.error_bound(&[&materials[..], &[stiffest]].concat()), 1.0, || {
+            STIFF.into()
+        })?;
         let block = |cell: usize, material: &Material| {
             let (all, matrix) = (numbering.unknowns(cell), element.matrix(material));
             let free: Vec<usize> = (0..8).filter(|&i| all[i] != FIXED).collect();
@@ -94,7 +97,7 @@ impl Stokes {
             materials.iter().enumerate().map(|(cell, material)| block(cell, material)).collect();
         let unit_load = element.load([self.gravity; 4]);
         solve_nested(
-            &Blocks { size: numbering.count, blocks },
+            &BlockMatrix { size: numbering.count, blocks },
             &rings,
             &load,
             |k, load| rings[k].iter().for_each(|&(cell, _)| numbering.add(cell, unit_load, load)),

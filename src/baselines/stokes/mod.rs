@@ -1,35 +1,39 @@
-//! Slow viscous flow in a box with free slip, on bilinear elements with a penalty.
+//! The thesis's method for Stokes flow in a box with free slip: bilinear (Q1P0) elements with a
+//! penalty (Hughes, Liu and Brooks 1979).
 
-mod element;
-mod flow;
-mod inclusion;
-mod nested;
-mod sparse;
+pub(crate) mod element;
+pub(crate) mod flow;
+pub(crate) mod inclusion;
+pub(crate) mod nested;
+pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 
 use crate::baselines::rectangles::Rectangles;
+use crate::baselines::stokes::element::{Material, StokesElement};
+use crate::baselines::stokes::flow::Flow;
+use crate::baselines::stokes::sparse::{Cholesky, Numbering, Pattern, STIFF};
+use crate::coefficient::Coefficient;
+use crate::coefficient::fields::Context;
+use crate::coefficient::points::Points;
 use crate::error::{Result, ensure};
-use crate::fe::{Allowed, Coefficient};
-use crate::linalg::{Precise, Refiner, accept, extremes, peak};
+use crate::linalg::double_double::DoubleDouble;
+use crate::linalg::gmres::Preconditioned;
+use crate::linalg::refine::{Contraction, Refinable, refine, undetected_error};
+use crate::linalg::round_off::check_round_off;
+use crate::linalg::vectors::{add_scaled, max_norm};
 use crate::memory::reserve;
-use element::{Material, StokesElement};
-pub use flow::Flow;
-pub use inclusion::Inclusion;
-use sparse::{Cholesky, Numbering, Pattern};
+use crate::plane::extremes;
+use crate::stokes::equations::{DENSITY, VISCOSITY};
 
 /// The most cells that a [`Stokes`] problem may have.
 const MAX_STOKES_CELLS: usize = 5_000_000;
 
-/// The default penalty, over the viscosity of each cell.
+/// The default penalty is this many times the viscosity of each cell.
 const PENALTY: f64 = 1e4;
 
-/// The pressure iteration stops at this change, over the greatest speed.
-const SETTLED: f64 = 1e-10;
-
-/// Why the matrix may be nearly singular.
-pub(crate) const STIFF: &str =
-    "the viscosities, the penalty or the sides of the cells span too many orders of magnitude";
+/// Uzawa's iteration stops when the change is below this fraction of the greatest speed.
+const UZAWA_TOLERANCE: f64 = 1e-10;
 
 /// The problem ∇·(2 η ε(u)) − ∇p = ρ g ŷ, ∇·u = 0, in a rectangle with free slip on all sides.
 ///
@@ -124,64 +128,64 @@ impl Stokes {
         let values = pattern.values(|cell| element.matrix(&materials[cell]));
         finished(Phase::Assembly);
         let cholesky = Cholesky::new(&pattern, &values)?;
-        let defect = |x: &Precise, pressures: &[f64], mut defect: Vec<f64>| {
-            for (cell, material) in materials.iter().enumerate() {
-                let pressure = pressures.get(cell).copied().unwrap_or(0.0);
-                numbering.add(
-                    cell,
-                    element.forces(material, &numbering.relative(cell, x), pressure),
-                    &mut defect,
-                );
-            }
-            Ok(defect)
+        let error_bound = self.error_bound(&materials);
+        let mut velocity = DoubleDouble::new(cholesky.solve(load.clone()));
+        let mut system = PenalisedSystem {
+            element: &element,
+            numbering: &numbering,
+            materials: &materials,
+            cholesky: &cholesky,
+            load: &load,
+            pressures: vec![0.0; materials.len()],
+            // A fluid at rest has no speed to measure by, but the penalty lets it sag at first.
+            min_scale: max_norm(&velocity.high) / PENALTY,
         };
-        let refiner = Refiner {
-            solve: &|defect| cholesky.solve(defect),
-            unloaded: &|x| defect(x, &[], vec![0.0; load.len()]),
-            doubt: self.doubt(&materials),
-        };
-        let mut velocity = Precise::new(cholesky.solve(load.clone()));
-        // A fluid at rest has no speed to measure by, but the penalty lets it sag at first.
-        let sag = peak(&velocity.high) / PENALTY;
-        let scale = |velocity: &[f64]| peak(velocity).max(sag);
-        let (mut pressures, mut change, mut error) =
-            (vec![0.0; materials.len()], f64::INFINITY, 0.0);
-        if self.penalty.is_some() || refiner.doubt > SETTLED.sqrt() {
-            error = refiner.refine(&mut velocity, &|x| defect(x, &[], load.clone()), &scale)?;
+        let contraction = Contraction::AtMost(error_bound);
+        let mut error = 0.0;
+        if self.penalty.is_some() || error_bound > UZAWA_TOLERANCE.sqrt() {
+            error = refine(&system, &mut velocity, contraction)?.error();
         }
         // Each step of Uzawa's method gains about four digits.
-        while self.penalty.is_none() && change > SETTLED * scale(&velocity.high) {
-            for (cell, (material, pressure)) in materials.iter().zip(&mut pressures).enumerate() {
+        let mut change = f64::INFINITY;
+        while self.penalty.is_none() && change > UZAWA_TOLERANCE * system.scale(&velocity) {
+            for (cell, (material, pressure)) in
+                materials.iter().zip(&mut system.pressures).enumerate()
+            {
                 *pressure += element.pressure(material, &numbering.relative(cell, &velocity));
             }
-            let mut moved = velocity.high.clone();
-            error =
-                refiner.refine(&mut velocity, &|x| defect(x, &pressures, load.clone()), &scale)?;
-            moved.iter_mut().zip(&velocity.high).for_each(|(old, new)| *old -= new);
-            if peak(&moved) >= 0.9 * std::mem::replace(&mut change, peak(&moved)) {
-                // It has stalled. At this rate, ten times as much may be to come.
+            let mut difference = velocity.high.clone();
+            error = refine(&system, &mut velocity, contraction)?.error();
+            add_scaled(&mut difference, -1.0, &velocity.high);
+            let previous_change = std::mem::replace(&mut change, max_norm(&difference));
+            if change >= 0.9 * previous_change {
+                // The iteration has stalled. At this rate the changes to come add up to ten times
+                // the last.
                 error += 10.0 * change;
                 break;
             }
         }
         let mut flow = numbering.flow(velocity.high.as_chunks::<1>().0, 0)?;
-        let size = scale(&velocity.high);
-        flow.round_off =
-            accept(error.max(refiner.blindness(load.len())? * size), size, || STIFF.into())?;
+        let scale = system.scale(&velocity);
+        let homogeneous =
+            PenalisedSystem { load: &[], pressures: Vec::new(), min_scale: 1.0, ..system };
+        error = error.max(undetected_error(&homogeneous, load.len(), error_bound)? * scale);
+        flow.round_off = check_round_off(error, scale, || STIFF.into())?;
         finished(Phase::Solve);
         Ok(flow)
     }
 
-    /// The rounding of the stiffest entries acts like a spring on every node. This is the most that
-    /// those can hold back against the weakest viscosity.
-    fn doubt(&self, materials: &[Material]) -> f64 {
+    /// Bounds the relative error of a solve with the Cholesky factors. Rounding the stiffest
+    /// entries acts like a spring on every node, and this is the most that those springs can hold
+    /// back against the weakest viscosity.
+    fn error_bound(&self, materials: &[Material]) -> f64 {
         let [weakest, stiffest] =
             extremes(materials.iter().flat_map(|m| m.viscosity.into_iter().chain([m.penalty])));
         let [narrow, wide] = extremes(self.grid.spacing());
         f64::EPSILON * stiffest / weakest * (wide / narrow).powi(2) * materials.len() as f64 / 10.0
     }
 
-    /// Fails unless there is room for so many times the factors. Their size is fitted to measurements.
+    /// Fails unless there is room for so many copies of the factors, whose size is fitted to
+    /// measurements.
     pub(crate) fn reserve_memory(&self, copies: f64) -> Result<()> {
         let width = self.grid.cells[0].min(self.grid.cells[1]) as f64;
         reserve(
@@ -190,7 +194,7 @@ impl Stokes {
         )
     }
 
-    /// The material of each cell, and the load.
+    /// Evaluates the material of each cell, and assembles the load.
     fn sample(
         &self,
         element: &StokesElement,
@@ -206,19 +210,64 @@ impl Stokes {
         let (mut materials, mut load) =
             (Vec::with_capacity(self.grid.cell_count()), vec![0.0; numbering.count]);
         for cell in 0..self.grid.cell_count() {
-            let (mut viscosity, mut weight) = ([0.0; 4], [0.0; 4]);
-            for (q, x) in self.grid.points(cell, Rectangles::GAUSS_POINTS).into_iter().enumerate() {
-                viscosity[q] =
-                    self.viscosity.sample("the viscosity", Allowed::Positive, cell, x, 0.0)?;
-                weight[q] = self.gravity
-                    * self.density.sample("the density", Allowed::Finite, cell, x, 0.0)?;
-            }
+            let x = self.grid.points(cell, Rectangles::GAUSS_POINTS);
+            let points = Points::anywhere(cell, &x);
+            let [mut viscosity, mut density] = [[0.0; 4]; 2];
+            self.viscosity.evaluate(VISCOSITY, Context::at(0.0), points, &mut viscosity)?;
+            self.density.evaluate(DENSITY, Context::at(0.0), points, &mut density)?;
+            let weight = density.map(|density| self.gravity * density);
             materials.push(Material {
                 viscosity,
-                penalty: self.penalty.unwrap_or(PENALTY * peak(&viscosity)),
+                penalty: self.penalty.unwrap_or(PENALTY * max_norm(&viscosity)),
             });
             numbering.add(cell, element.load(weight), &mut load);
         }
         Ok((materials, load))
+    }
+}
+
+/// The penalised equations, with the pressure of Uzawa's method beside that of the penalty. An
+/// empty load or pressure counts as zero.
+struct PenalisedSystem<'a> {
+    element: &'a StokesElement,
+    numbering: &'a Numbering,
+    materials: &'a [Material],
+    cholesky: &'a Cholesky,
+    load: &'a [f64],
+    pressures: Vec<f64>,
+    /// The error is measured against no less than this speed.
+    min_scale: f64,
+}
+
+impl Preconditioned for PenalisedSystem<'_> {
+    fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
+        Self { load: &[], pressures: Vec::new(), ..*self }.residual(&DoubleDouble::new(x.to_vec()))
+    }
+
+    fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
+        self.cholesky.solve(residual)
+    }
+}
+
+impl Refinable for PenalisedSystem<'_> {
+    type Solution = DoubleDouble;
+
+    fn residual(&self, x: &DoubleDouble) -> Result<Vec<f64>> {
+        let mut residual = self.load.to_vec();
+        residual.resize(self.numbering.count, 0.0);
+        for (cell, material) in self.materials.iter().enumerate() {
+            let pressure = self.pressures.get(cell).copied().unwrap_or(0.0);
+            let forces = self.element.forces(material, &self.numbering.relative(cell, x), pressure);
+            self.numbering.add(cell, forces, &mut residual);
+        }
+        Ok(residual)
+    }
+
+    fn update(&self, x: &mut DoubleDouble, correction: &[f64]) {
+        x.add(correction);
+    }
+
+    fn scale(&self, x: &DoubleDouble) -> f64 {
+        max_norm(&x.high).max(self.min_scale)
     }
 }

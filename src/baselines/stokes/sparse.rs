@@ -10,16 +10,21 @@ use faer::sparse::linalg::cholesky::{
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
-use super::Flow;
-use super::element::Matrix;
 use crate::baselines::rectangles::Rectangles;
+use crate::baselines::stokes::element::Matrix;
+use crate::baselines::stokes::flow::Flow;
 use crate::error::{Error, Result};
-use crate::linalg::Precise;
+use crate::linalg::double_double::DoubleDouble;
 
-/// The number of a velocity that a wall holds at zero.
+/// Why the matrix may be nearly singular, for a message.
+pub(crate) const STIFF: &str =
+    "the viscosities, the penalty or the sides of the cells span too many orders of magnitude";
+
+/// This stands for the number of a velocity that a wall holds at zero.
 pub(super) const FIXED: u32 = u32::MAX;
 
-/// The nodes of two halves, each in this order, and then the line between them.
+/// Orders the nodes by nested dissection: the two halves of the grid, each in this order, and then
+/// the line between them.
 pub(super) fn dissection_order(grid: &Rectangles) -> Vec<[usize; 2]> {
     fn visit(ranges: [Range<usize>; 2], order: &mut Vec<[usize; 2]>) {
         let axis = usize::from(ranges[1].len() > ranges[0].len());
@@ -64,20 +69,20 @@ impl Numbering {
         std::array::from_fn(|i| self.numbers[nodes[i / 2]][i % 2])
     }
 
-    /// The velocities at the corners of a cell, less that at its first.
-    pub fn relative(&self, cell: usize, velocity: &Precise) -> [f64; 8] {
+    /// Returns the velocities at the corners of a cell, less that at its first corner.
+    pub fn relative(&self, cell: usize, velocity: &DoubleDouble) -> [f64; 8] {
         let unknowns = self.unknowns(cell);
         let above = |i: u32, level: f64| {
-            if i == FIXED { -level } else { velocity.above(i as usize, level) }
+            if i == FIXED { -level } else { velocity.minus(i as usize, level) }
         };
         let levels =
             [0, 1].map(|d| velocity.high.get(unknowns[d] as usize).copied().unwrap_or(0.0));
         std::array::from_fn(|k| above(unknowns[k], levels[k % 2]))
     }
 
-    pub fn add(&self, cell: usize, shares: [f64; 8], vector: &mut [f64]) {
-        let free = self.unknowns(cell).into_iter().zip(shares).filter(|&(i, _)| i != FIXED);
-        free.for_each(|(i, share)| vector[i as usize] += share);
+    pub fn add(&self, cell: usize, local: [f64; 8], vector: &mut [f64]) {
+        let free = self.unknowns(cell).into_iter().zip(local).filter(|&(i, _)| i != FIXED);
+        free.for_each(|(i, entry)| vector[i as usize] += entry);
     }
 
     pub fn flow<const R: usize>(&self, vectors: &[[f64; R]], which: usize) -> Result<Flow> {
@@ -86,7 +91,7 @@ impl Numbering {
     }
 }
 
-/// The entries of the lower triangle, by columns.
+/// The sparsity pattern of the lower triangle, in compressed columns.
 pub(super) struct Pattern<'a> {
     numbering: &'a Numbering,
     starts: Vec<u32>,
@@ -119,7 +124,7 @@ impl<'a> Pattern<'a> {
         Self { numbering, starts, rows }
     }
 
-    /// The sum of the cells' matrices.
+    /// Assembles the element matrices into the entries of the pattern.
     pub fn values(&self, matrix_of: impl Fn(usize) -> Matrix) -> Vec<f64> {
         let mut values = vec![0.0; self.rows.len()];
         for cell in 0..self.numbering.grid.cell_count() {
@@ -174,7 +179,7 @@ impl Cholesky {
                 stack,
                 Default::default(),
             )
-            .map_err(|_| Error::Singular(super::STIFF.into()))?;
+            .map_err(|_| Error::Singular(STIFF.into()))?;
         Ok(Self { symbolic, values })
     }
 

@@ -11,8 +11,8 @@ fn distance(a: &Flow, b: &Flow) -> f64 {
     a.plus(-1.0, b).unwrap().vrms() / b.vrms()
 }
 
-/// With η = e^{2y}, the stream function ψ = sin πx sin πy needs ρ = r(y) cos πx. From the curl of the
-/// momentum equation, r = −[(D² + π²) η (D² + π²) − 4π² D η D] sin πy / π, with D = d/dy.
+/// With η = e^{2y}, the stream function ψ = sin πx sin πy needs ρ = r(y) cos πx. From the curl of
+/// the momentum equation, r = −[(D² + π²) η (D² + π²) − 4π² D η D] sin πy / π, with D = d/dy.
 #[test]
 fn a_variable_viscosity_converges_at_order_two() {
     let density = |x: f64, y: f64| {

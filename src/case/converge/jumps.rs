@@ -1,83 +1,77 @@
 //! Two errors that finer meshes may not show: a jump of the data inside cells, and an overshoot.
 
-use super::ErrorBar;
-use super::run::Run;
+use crate::case::Case;
+use crate::case::converge::result::ErrorBar;
+use crate::case::converge::run::Run;
 use crate::case::discontinuity::{jump_in_cell, jump_on_face};
-use crate::case::formula::Tape;
-use crate::case::settings::Setting;
-use crate::case::{Case, Outcome, Problem};
-use crate::element::Point;
-use crate::error::Result;
-use crate::time::data_range;
-use crate::transport::terms::Terms;
+use crate::case::outcome::Outcome;
+use crate::case::problem::Problem;
+use crate::case::quantity::Measure;
+use crate::case::settings::Entry;
+use crate::case::specification::{FlowElement, Specification};
+use crate::coefficient::formula::tape::Tape;
+use crate::error::{Result, recover};
+use crate::heat::discretisation::Discretisation;
+use crate::heat::range::steady_range;
+use crate::plane::Point;
+use crate::time::bounds::DataRange;
 
-/// A field has a front if it jumps between cells by this share of its range, and if the jump is
+/// A field has a front if it jumps between cells by this fraction of its range, and if the jump is
 /// still `PERSISTENT` times as high on cells a quarter as wide.
 const FRONT: f64 = 0.02;
 const PERSISTENT: f64 = 0.5;
 
-/// A warning for each formula of a table in which `find` sees a jump.
-fn search(
-    table: &Setting<'_>,
+/// Returns a warning for each of some formulas in which `find` sees a jump.
+fn search<'a>(
+    entries: impl IntoIterator<Item = &'a Entry>,
     find: impl Fn(&dyn Fn(Point) -> f64) -> Option<Point>,
-    found: &mut Vec<String>,
-) {
-    let settings = table.entries().unwrap_or_default();
-    for setting in settings.iter().flat_map(|entry| entry.1.items()) {
-        // What is no formula in x and y alone cannot be searched.
-        let Ok(formula) = setting.formula() else { continue };
-        if formula.constant().is_some() {
-            continue;
+) -> Vec<String> {
+    let warning = |Entry { key, formula }: &Entry| {
+        // A constant has no jump, and a formula in the unknowns cannot be searched.
+        if formula.constant().is_some() || !formula.variables().unknowns().is_empty() {
+            return None;
         }
-        let tape = Tape::new(&formula);
-        let place = find(&|[x, y]| tape.value(&[x, y, 0.0]));
-        found.extend(place.map(|[x, y]| {
-            format!(
-                "{} jumps inside cells, as at ({}, {}); all runs may misplace the jump alike, and \
-                 the errors are then too small, so let the cells follow it",
-                setting.key, x as f32, y as f32
-            )
+        let tape = Tape::new(formula);
+        let [x, y] = find(&|x| tape.at(x, 0.0))?;
+        Some(format!(
+            "{key} jumps inside cells, as at ({}, {}); all runs may misplace the jump alike, and \
+             the errors are then too small, so let the cells follow it",
+            x as f32, y as f32
+        ))
+    };
+    entries.into_iter().filter_map(warning).collect()
+}
+
+/// Returns warnings of data that jump inside the cells of the `finest` run. Data are seen at the
+/// Gauss points only, so a jump near a face seems to lie on it until the cells are smaller than its
+/// distance.
+pub(super) fn inside_cells(specification: &Specification, finest: &Outcome) -> Vec<String> {
+    let Some((_, field)) = finest.fields.first() else { return Vec::new() };
+    let (space, mesh) = (field.space(), field.space().mesh());
+    let gravity = match &specification.equations.flow {
+        Some(FlowElement::Dg { gravity }) => &gravity[..],
+        _ => &[],
+    };
+    let everywhere = specification.materials.entries().chain(gravity);
+    let mut warnings =
+        search(everywhere, |f| space.cells().find_map(|cell| jump_in_cell(f, space, cell)));
+    for region in &specification.regions {
+        let cells = mesh.region(&region.name).unwrap_or_default();
+        warnings.extend(search(region.materials.entries(), |f| {
+            cells.iter().find_map(|&cell| jump_in_cell(f, space, cell))
         }));
     }
+    for side in &specification.sides {
+        let faces = mesh.boundary(&side.name).unwrap_or_default();
+        warnings.extend(search(side.entries(), |f| {
+            faces.iter().find_map(|&face| jump_on_face(f, mesh, face))
+        }));
+    }
+    warnings
 }
 
-/// Warns of data that jump inside the cells of the `finest` run. They are seen at the Gauss points
-/// only, and a jump near a face stays on it until the cells are smaller than its distance.
-pub(super) fn inside_cells(case: &Case, finest: &Outcome) -> Result<Vec<String>> {
-    let Some((_, field)) = finest.fields.first() else { return Ok(Vec::new()) };
-    let (space, mesh, mut found) = (field.space(), field.space().mesh(), Vec::new());
-    case.inspect(|root| {
-        let named = |table| root.get(table).and_then(|all| all.entries().ok()).unwrap_or_default();
-        for table in ["heat", "stress", "stokes", "composition"].iter().flat_map(|t| root.get(t)) {
-            search(
-                &table,
-                |f| space.cells().find_map(|cell| jump_in_cell(f, space, cell)),
-                &mut found,
-            );
-        }
-        for (name, table) in named("region") {
-            let cells = mesh.region(name).unwrap_or_default();
-            search(
-                &table,
-                |f| cells.iter().find_map(|&cell| jump_in_cell(f, space, cell)),
-                &mut found,
-            );
-        }
-        for (name, table) in named("boundary") {
-            let faces = mesh.boundary(name).unwrap_or_default();
-            search(
-                &table,
-                |f| faces.iter().find_map(|&face| jump_on_face(f, mesh, face)),
-                &mut found,
-            );
-        }
-        Ok(())
-    })?;
-    Ok(found)
-}
-
-/// At a front, polynomials overshoot by as much on any mesh, so the extremes settle at wrong values.
-/// Where the data bound T, the excess is known to be error.
+/// At a front, polynomials overshoot by as much on any mesh, so the extremes settle at wrong
+/// values. Where the data bound T, the excess is known to be error.
 pub(super) fn allow_for_overshoots(
     case: &Case,
     runs: &[Run],
@@ -89,16 +83,18 @@ pub(super) fn allow_for_overshoots(
         if jump < FRONT.max(PERSISTENT * before) {
             continue;
         }
-        let allowed = match &case.problem {
-            Problem::Heat(case) => match &case.time {
-                Some(time) => data_range(&case.heat, &case.initial, time.end).ok(),
-                None => Terms::new(&case.heat, 0.0)?.steady_range()?,
-            },
+        let allowed = match (&case.problem, &case.specification.time) {
+            (Problem::Heat(problem), Some(time)) => {
+                recover(DataRange::find(&problem.heat, &problem.initial, time.end))?
+                    .and_then(|range| range.bounds().ok())
+            }
+            (Problem::Heat(problem), None) => {
+                steady_range(&Discretisation::new(&problem.heat, 0.0)?)?
+            }
             _ => None,
         };
-        let suffix = if field == "T" { String::new() } else { format!("_{field}") };
-        let names = ["min", "max"].map(|end| format!("{end}{suffix}"));
-        for bar in bars.iter_mut().filter(|bar| names.contains(&bar.quantity)) {
+        let extremes = [Measure::Min(field), Measure::Max(field)];
+        for bar in bars.iter_mut().filter(|bar| extremes.contains(&bar.measure)) {
             match allowed.filter(|[low, high]| low <= high) {
                 Some([low, high]) if !(low..=high).contains(&bar.best) => {
                     bar.best = bar.best.clamp(low, high);
@@ -106,9 +102,10 @@ pub(super) fn allow_for_overshoots(
                 }
                 Some(_) => {}
                 None => warn(&format!(
-                    "{} may hold an overshoot that its error leaves out, since {field} has a front \
+                    "{} may hold an overshoot that its error leaves out, since {} has a front \
                      that no run resolves",
-                    bar.quantity
+                    bar.quantity,
+                    field.name()
                 )),
             }
         }

@@ -1,25 +1,27 @@
 //! The limit of one quantity, from its values on meshes that are halved again and again.
 //!
-//! If the error is C hᵖ, each change is r = 2⁻ᵖ times the one before, and those still to come add up
-//! to r/(1 − r) times the last. That is Richardson's extrapolation, with the order that is observed.
+//! If the error is C hᵖ, each change is r = 2⁻ᵖ times the one before, and those still to come add
+//! up to r/(1 − r) times the last. That is Richardson's extrapolation, with the order that is
+//! observed.
 
-use crate::linalg::peak;
+use crate::linalg::vectors::max_norm;
 
-/// The safety factor of Roache's grid convergence index, for three meshes.
+/// The safety factor of the grid convergence index of Roache (1998), for three meshes.
 const SAFETY: f64 = 1.25;
 
-/// Up to this r, the order is about 1 or more, and the last run has removed most of the error.
-const BRISK: f64 = 0.6;
+/// Up to this r the order is about 1 or more, and the last run has removed most of the error.
+const FAST_RATIO: f64 = 0.6;
 
-/// From this r on, an order of 0.23, convergence cannot be told from growth like ln h, where r = 1.
-const STALLED: f64 = 0.85;
+/// From this r on, which is an order of 0.23, convergence cannot be told from growth like ln h,
+/// where r = 1.
+const STALLED_RATIO: f64 = 0.85;
 
-/// Changes that do not shrink may be chance, if they are below this share of the scale.
+/// Changes that do not shrink may be chance, if they are below this fraction of the scale.
 const CHANCE: f64 = 0.01;
 
 /// Without a rate, the error is taken as this many times the greatest change: the index's factor
 /// where no order is observed.
-const BLIND_SAFETY: f64 = 3.0;
+const SAFETY_WITHOUT_ORDER: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Trend {
@@ -31,7 +33,7 @@ pub(super) enum Trend {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Limit {
     pub best: f64,
-    /// That of the first value.
+    /// The estimated error of the first value.
     pub error: f64,
     pub trend: Trend,
     /// Whether a further run would add little.
@@ -47,32 +49,34 @@ impl Limit {
             return Self { best, error: f64::INFINITY, trend: Trend::Drifts, is_clear: false };
         };
         let (total, ratio) = ((last - first).abs(), change / before);
-        let limit = |best: f64, doubt: f64, trend, is_clear| {
-            let error = (SAFETY * (best - first).abs()).max(doubt).max(f64::EPSILON * scale);
+        let limit = |best: f64, uncertainty: f64, trend, is_clear| {
+            let error = (SAFETY * (best - first).abs()).max(uncertainty).max(f64::EPSILON * scale);
             Self { best, error, trend, is_clear }
         };
         if change.abs() <= noise {
             return limit(last, change.abs(), Trend::Settles, true);
         }
-        // Point values wander as their place in the cell changes. That is harmless once it is slight.
-        let wander = change.abs().max(before.abs());
-        if ratio.abs() < STALLED {
+        // Point values wander as their place in the cell changes. That is harmless once it is
+        // slight.
+        let fluctuation = change.abs().max(before.abs());
+        if ratio.abs() < STALLED_RATIO {
             let rest = if ratio > 0.0 { change * ratio / (1.0 - ratio) } else { 0.0 };
-            let doubt = rest.abs().max(change.abs());
-            let is_clear = doubt <= 0.5 * total && (ratio <= BRISK || wander <= 0.1 * total);
-            let trend = if doubt <= total { Trend::Settles } else { Trend::Doubtful };
-            return limit(last + rest, doubt, trend, is_clear);
+            let uncertainty = rest.abs().max(change.abs());
+            let is_clear =
+                uncertainty <= 0.5 * total && (ratio <= FAST_RATIO || fluctuation <= 0.1 * total);
+            let trend = if uncertainty <= total { Trend::Settles } else { Trend::Doubtful };
+            return limit(last + rest, uncertainty, trend, is_clear);
         }
         let keeps_growing = matches!(changes[..], [.., a, b, c, d]
-            if [b / a, c / b, d / c].iter().all(|ratio| (STALLED..4.5).contains(ratio)));
-        let is_large = change.abs() > CHANCE * scale && wander > 0.1 * total;
+            if [b / a, c / b, d / c].iter().all(|ratio| (STALLED_RATIO..4.5).contains(ratio)));
+        let is_large = change.abs() > CHANCE * scale && fluctuation > 0.1 * total;
         if keeps_growing || (is_large && ratio > 0.0) {
             limit(last, f64::INFINITY, Trend::Drifts, false)
-        } else if wander <= 0.25 * total {
-            limit(last, wander, Trend::Settles, wander <= 0.1 * total)
+        } else if fluctuation <= 0.25 * total {
+            limit(last, fluctuation, Trend::Settles, fluctuation <= 0.1 * total)
         } else {
-            let recent = peak(&changes[changes.len() - 2..]);
-            limit(last, BLIND_SAFETY * recent, Trend::Doubtful, false)
+            let recent = max_norm(&changes[changes.len() - 2..]);
+            limit(last, SAFETY_WITHOUT_ORDER * recent, Trend::Doubtful, false)
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The file of measurements.
 
-use crate::case::Outcome;
-use crate::element::Point;
+use crate::case::outcome::Outcome;
 use crate::error::{Error, Result, ensure, input};
 use crate::files::{Csv, Record, plain};
+use crate::plane::Point;
 
 /// Each time is a snapshot, and a run takes no more.
-const MOST_TIMES: usize = 10_000;
+const MAX_TIMES: usize = 10_000;
 
-/// A time may pass the end by this share, as one that a spreadsheet has added up does.
+/// A time may pass the end by this fraction, as one that a spreadsheet has added up does.
 const LATE: f64 = 1e-9;
 
 /// The columns of every file, and then that of a transient case.
@@ -19,7 +19,7 @@ const GRAVITY: &str = "gravity";
 #[derive(Debug)]
 pub(super) struct Datum {
     pub line: usize,
-    /// In a transient case.
+    /// Only a case in time has this.
     pub t: Option<f64>,
     pub x: Option<f64>,
     pub y: Option<f64>,
@@ -28,7 +28,7 @@ pub(super) struct Datum {
     pub sigma: f64,
 }
 
-/// `end` is that of a transient case.
+/// Reads the measurements. A case in time gives its `end`.
 pub(super) fn read(bytes: &[u8], end: Option<f64>, warn: &dyn Fn(&str)) -> Result<Vec<Datum>> {
     // A header that is found by one column can be told which other it lacks.
     let mut csv = Csv::parse(bytes, &NEEDED[..3]).or_else(|error| {
@@ -59,8 +59,8 @@ pub(super) fn read(bytes: &[u8], end: Option<f64>, warn: &dyn Fn(&str)) -> Resul
     }
     let count = times(&data).len();
     ensure!(
-        count <= MOST_TIMES,
-        "it has {count} different times, and the limit is {MOST_TIMES}; thin or average them"
+        count <= MAX_TIMES,
+        "it has {count} different times, and the limit is {MAX_TIMES}; thin or average them"
     );
     Ok(data)
 }
@@ -121,10 +121,10 @@ impl Datum {
         Ok([x, if dimension == 1 { 0.0 } else { self.y.ok_or_else(|| missing("y"))? }])
     }
 
-    /// What an outcome has for it, unless it is gravity.
+    /// Returns the model's value for this datum, unless that is gravity.
     pub fn of(&self, outcome: &Outcome) -> Result<f64> {
         let at_line = |error: Error| error.at(format!("line {}", self.line));
-        let fields = outcome.fields.iter().map(|field| field.0);
+        let fields = outcome.fields.iter().map(|field| field.0.name());
         let names = fields.chain(outcome.quantities().map(|row| row.0)).collect::<Vec<_>>();
         let name = (names.iter().find(|&&name| name == self.quantity))
             .or_else(|| names.iter().find(|name| name.eq_ignore_ascii_case(&self.quantity)))
@@ -135,7 +135,7 @@ impl Datum {
                     names.iter().copied().chain([GRAVITY]),
                 ))
             })?;
-        if let Some((_, field)) = outcome.fields.iter().find(|field| field.0 == *name) {
+        if let Some((_, field)) = outcome.fields.iter().find(|field| field.0.name() == *name) {
             let [x, y] = self.place(field.space().mesh().dimension())?;
             return field.at(x, y).map_err(at_line);
         }

@@ -1,54 +1,64 @@
 //! The attraction of `stokes.density`, less `fit.background_density`.
 
-use crate::case::formula::Tape;
-use crate::case::settings::{Setting, read};
-use crate::case::{Case, Outcome};
-use crate::element::Point;
+use crate::case::Case;
+use crate::case::outcome::Outcome;
+use crate::case::quantity::Component;
+use crate::case::settings::{Entry, read};
+use crate::coefficient::formula::tape::Tape;
+use crate::coefficient::variable::{PerVariable, Variable, VariableSet};
 use crate::error::{Result, ensure};
+use crate::fe::field::Field;
 use crate::gravity::gravity_of_mesh;
+use crate::plane::Point;
 
-/// The fields that a density may use, in the order of a formula's variables.
-const FIELDS: [&str; 2] = ["T", "C"];
-
-/// The pull at some stations, in an outcome of a case with `[stokes]`.
+/// Returns the downward pull at some stations, for an outcome of a case with `[stokes]`.
 pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Result<Vec<f64>> {
-    let (space, fields) =
-        (outcome.field("u")?.space(), FIELDS.map(|name| outcome.field(name).ok()));
-    let known: Vec<&str> = FIELDS.into_iter().filter(|name| outcome.field(name).is_ok()).collect();
-    let tape = |table: Option<Setting<'_>>, key: &str| {
-        read(&table.and_then(|table| table.get(key)), |given| {
-            Ok(Tape::new(&given.formula_in(&known)?))
-        })
+    let space = outcome.field("u")?.space();
+    let available = [(Variable::Temperature, Component::T), (Variable::Composition, Component::C)];
+    let fields: Vec<(Variable, &Field)> = available
+        .into_iter()
+        .filter_map(|(variable, of)| Some((variable, outcome.component(of)?)))
+        .collect();
+    let unknowns: VariableSet =
+        fields.iter().map(|&(variable, _)| VariableSet::of(&[variable])).collect();
+    let compile = |Entry { key, formula }: &Entry| {
+        ensure!(
+            !formula.variables().contains(Variable::StrainRate),
+            "{key}: a density that depends on `strain_rate` cannot be fitted to gravity"
+        );
+        Ok(Tape::new(formula))
     };
-    case.inspect(|root| {
-        let (whole, background) =
-            (tape(root.get("stokes"), "density")?, tape(root.get("fit"), "background_density")?);
-        let mut regions = Vec::new();
-        for (name, table) in read(&root.get("region"), Setting::entries)?.unwrap_or_default() {
-            regions.extend(tape(Some(table), "density")?.map(|tape| (name, tape)));
+    let background = case.document.read(|root| {
+        let given = root.get("fit").and_then(|table| table.get("background_density"));
+        read(&given, |given| compile(&given.law(unknowns)?))
+    })?;
+    let whole = case.specification.materials.density.as_ref().map(compile).transpose()?;
+    let mut regions = Vec::new();
+    for region in &case.specification.regions {
+        if let Some(density) = &region.materials.density {
+            regions.push((space.mesh().region(&region.name)?, compile(density)?));
         }
-        let mut of_cell = vec![whole.as_ref(); space.cells().len()];
-        for (name, tape) in &regions {
-            space.mesh().region(name)?.iter().for_each(|&cell| of_cell[cell] = Some(tape));
+    }
+    let mut density_of_cell = vec![whole.as_ref(); space.cells().len()];
+    for (cells, density) in &regions {
+        cells.iter().for_each(|&cell| density_of_cell[cell] = Some(density));
+    }
+    let contrast = |cell: usize, reference: Point, [x, y]: Point| {
+        let mut variables = PerVariable::default();
+        variables[Variable::X] = x;
+        variables[Variable::Y] = y;
+        variables[Variable::Time] = outcome.time;
+        for &(variable, field) in &fields {
+            variables[variable] = field.in_cell(cell, reference);
         }
-        let contrast = |cell: usize, reference: Point, [x, y]: Point| {
-            let [temperature, composition] =
-                fields.map(|field| field.map_or(0.0, |field| field.in_cell(cell, reference)));
-            let state = [x, y, outcome.time, temperature, composition];
-            let [density, background] = [of_cell[cell], background.as_ref()]
-                .map(|tape| tape.map_or(0.0, |tape| tape.value(&state)));
-            let contrast = density - background;
-            ensure!(
-                contrast.is_finite(),
-                "the density less its background is {contrast} at ({x}, {y})"
-            );
-            Ok(contrast)
-        };
-        gravity_of_mesh(
-            space.mesh(),
-            space.points().max(space.order() + 2).max(3),
-            contrast,
-            stations,
-        )
-    })
+        let [density, background] = [density_of_cell[cell], background.as_ref()]
+            .map(|tape| tape.map_or(0.0, |tape| tape.value(&variables)));
+        let contrast = density - background;
+        ensure!(
+            contrast.is_finite(),
+            "the density less its background is {contrast} at ({x}, {y})"
+        );
+        Ok(contrast)
+    };
+    gravity_of_mesh(space.mesh(), space.points().max(space.order() + 2).max(3), contrast, stations)
 }

@@ -1,86 +1,28 @@
-//! The constants that make a case agree best with measurements.
+//! Finds the constants that make a case agree best with measurements.
 //!
-//! A trial reads the case again with other constants, and looks only at its outcomes. So every kind
+//! A trial gives the case other constants, solves it, and looks only at its outcomes. So every kind
 //! of case can be fitted.
 
 mod data;
-mod doubts;
+
 mod gravity;
 mod model;
 mod picture;
 mod plan;
+pub(super) mod result;
 mod tables;
+mod warnings;
 
 use std::path::Path;
 
-use super::output::Output;
-use super::{Case, Outcome};
+use crate::case::Case;
+use crate::case::fit::model::Model;
+use crate::case::fit::plan::Plan;
+use crate::case::fit::result::Fit;
+use crate::case::instance::Written;
+use crate::case::output::Output;
+use crate::case::signatures::FIT_PICTURE;
 use crate::error::Result;
-use model::Model;
-use plan::Plan;
-pub(super) use tables::earlier_files;
-
-/// One constant of a [`Fit`].
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Parameter {
-    /// Its key in `[constants]`.
-    pub name: String,
-    /// The value that fits best.
-    pub value: f64,
-    /// It is infinite if the value cannot be trusted. A warning then says why.
-    pub standard_deviation: f64,
-    /// With each parameter, in order; NaN where there is none.
-    pub correlations: Vec<f64>,
-}
-
-/// What [`Case::fit`] finds.
-#[derive(Debug, Clone)]
-pub struct Fit {
-    estimate: Estimate,
-    outcome: Outcome,
-}
-
-#[derive(Debug, Clone)]
-struct Estimate {
-    parameters: Vec<Parameter>,
-    /// (model − value)/σ for each datum.
-    residuals: Vec<f64>,
-    probability: f64,
-    runs: usize,
-}
-
-impl Fit {
-    /// The rows of `fit.csv`.
-    pub fn parameters(&self) -> &[Parameter] {
-        &self.estimate.parameters
-    }
-
-    /// The sum of the squares of (model − value)/σ.
-    pub fn chi_squared(&self) -> f64 {
-        self.estimate.residuals.iter().map(|r| r * r).sum()
-    }
-
-    /// The number of data, less that of the parameters.
-    pub fn degrees_of_freedom(&self) -> usize {
-        self.estimate.residuals.len() - self.parameters().len()
-    }
-
-    /// The chance that noise alone gives a larger χ².
-    pub fn probability(&self) -> f64 {
-        self.estimate.probability
-    }
-
-    /// How many trials it took.
-    pub fn runs(&self) -> usize {
-        self.estimate.runs
-    }
-
-    /// The results of the case with the best constants.
-    pub fn outcome(&self) -> &Outcome {
-        &self.outcome
-    }
-}
 
 impl Case {
     /// Finds the constants that `[fit]` names, from its data. `warn` also hears of each reason to
@@ -108,29 +50,23 @@ impl Case {
     /// As [`Case::fit`], and writes its tables, its picture, and the files of [`Case::solve_into`]
     /// for the best constants.
     pub fn fit_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Fit> {
-        self.fit_and_write(folder, true, &warn)
+        self.fit_and_write(folder, Written::TablesAndFields, &warn)
     }
 
     /// As [`Case::fit_into`], with the tables only.
     pub fn tabulate_fit_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Fit> {
-        self.fit_and_write(folder, false, &warn)
+        self.fit_and_write(folder, Written::Tables, &warn)
     }
 
-    fn fit_and_write(&self, folder: &Path, with_fields: bool, warn: &dyn Fn(&str)) -> Result<Fit> {
+    fn fit_and_write(&self, folder: &Path, written: Written, warn: &dyn Fn(&str)) -> Result<Fit> {
         let plan = Plan::new(self, warn)?;
-        tables::spare(&plan, folder)?;
+        tables::check_data_is_safe(&plan, folder)?;
         // A folder that cannot be made is better known before the work than after it.
-        let mut bare = Output::new(folder)?;
+        let mut output = Output::new(folder)?;
         let (estimate, best) = Model::new(self, &plan).estimate(warn)?;
-        let (mut output, outcome) = if with_fields {
-            best.stage(folder, warn)?
-        } else {
-            let outcome =
-                best.run_keeping(best.journal(&mut bare)?.as_ref(), warn, &mut |_| Ok(()))?;
-            (bare, outcome)
-        };
-        if with_fields {
-            output.add(tables::PICTURE, &picture::draw(&plan.data, &estimate.residuals)?)?;
+        let outcome = best.run_into(&mut output, written, warn)?;
+        if written == Written::TablesAndFields {
+            output.add(FIT_PICTURE.name, &picture::draw(&plan.data, &estimate.residuals)?)?;
         }
         let fit = Fit { estimate, outcome };
         tables::add(&fit, &plan.data, &mut output)?;

@@ -3,28 +3,43 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::data::times;
-use super::plan::Plan;
-use super::{Estimate, Parameter, doubts, gravity};
-use crate::case::converge::{Pace, geometry_warnings};
-use crate::case::{Case, Outcome};
-use crate::error::{Error, Result, input};
-use crate::inverse::bounded::{Minimum, Problem, Trial};
+use crate::case::Case;
+use crate::case::check::Checks;
+use crate::case::converge::geometry::{Thresholds, geometry_warnings};
+use crate::case::converge::time_steps::TimeSteps;
+use crate::case::fit::data::times;
+use crate::case::fit::gravity;
+use crate::case::fit::plan::Plan;
+use crate::case::fit::result::{Estimate, Parameter};
+use crate::case::fit::warnings;
+use crate::case::outcome::Outcome;
+use crate::case::specification::Specification;
+use crate::error::{Error, Result, ensure, input, recover};
+use crate::inverse::bounded::descent::Minimum;
+use crate::inverse::bounded::problem::{Problem, Trial};
 
-/// The step of the differences, and the standard deviations within which a descent ends.
-type Care = [f64; 2];
-const SMOOTH: Care = [1e-3, 1e-2];
+/// How finely the search can look at a model.
+#[derive(Debug, Clone, Copy)]
+struct Resolution {
+    /// The relative step of the finite differences.
+    difference: f64,
+    /// A descent ends when its step is below this many standard deviations.
+    tolerance: f64,
+}
 
-/// Chosen time steps change with the parameters, and the results then jump by up to the tolerance.
-/// Long differences reach over that.
-const JUMPY: Care = [2e-2, 0.3];
-const SLIGHTLY_JUMPY: Care = [1e-2, 3e-2];
+const SMOOTH: Resolution = Resolution { difference: 1e-3, tolerance: 1e-2 };
+
+/// Chosen time steps change with the parameters, and the results then jump by up to the tolerance
+/// in time. Long differences reach over those jumps.
+const NOISY: Resolution = Resolution { difference: 2e-2, tolerance: 0.3 };
+const SLIGHTLY_NOISY: Resolution = Resolution { difference: 1e-2, tolerance: 3e-2 };
 
 /// Equal steps are tried at these multiples of the number of chosen ones. The first leaves room for
 /// the stable step to shrink.
 const MORE_STEPS: [f64; 5] = [1.25, 2.5, 5.0, 10.0, 20.0];
 
-/// An error of this length in the residuals moves no parameter by more of its standard deviation.
+/// An error of this norm in the residuals moves no parameter by more than this many standard
+/// deviations.
 const HARMLESS: f64 = 0.1;
 
 /// How the trials go through time.
@@ -35,14 +50,12 @@ enum Stepping {
     Tolerance(f64),
 }
 
-impl Stepping {
-    fn change(self) -> Vec<String> {
-        match self {
-            Self::AsGiven => Vec::new(),
-            Self::Equal(step) => vec![format!("time.step={step:e}")],
-            Self::Tolerance(tolerance) => vec![format!("time.tolerance={tolerance:e}")],
-        }
-    }
+/// The meshes on which trials are made.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Fineness {
+    AsGiven,
+    /// The cells are halved, to see how much the mesh matters.
+    Refined,
 }
 
 pub(super) struct Model<'a> {
@@ -51,7 +64,8 @@ pub(super) struct Model<'a> {
     times: Vec<f64>,
     /// The data at each of the times, or all in one list if the case is steady.
     frames: Vec<Vec<usize>>,
-    /// The first datum that a solution had nothing for. Other parameters seldom mend that.
+    /// The error of the first datum that a solution had no value for. Other parameters seldom mend
+    /// that.
     bad_datum: OnceLock<Error>,
     runs: AtomicUsize,
 }
@@ -66,33 +80,36 @@ impl<'a> Model<'a> {
         Self { case, plan, times, frames, bad_datum: OnceLock::new(), runs: 0.into() }
     }
 
-    /// The best parameters, and the case that has them.
+    /// Finds the best parameters, and returns them with the case that has them.
     pub fn estimate(&self, warn: &dyn Fn(&str)) -> Result<(Estimate, Case)> {
-        let (best, stepping, care) = self.minimum(warn)?;
+        let (best, stepping, resolution) = self.minimum(warn)?;
         let values = &best.trial.parameters;
-        let widening = doubts::widening(&best.trial);
-        let spread =
-            self.with_problem(stepping, care, |problem| problem.spread(&best, widening))?;
-        let deviations = doubts::trusted(self.plan, &best, &spread, warn);
+        let widening = warnings::widening(&best.trial);
+        let uncertainty = self
+            .with_problem(stepping, resolution, |problem| problem.uncertainty(&best, widening))?;
+        let deviations = warnings::trusted(self.plan, &best, &uncertainty, warn);
         match self.finer(values, stepping) {
-            Ok(finer) => doubts::of_resolution(self.plan, &best, &finer, &deviations, warn)?,
+            Ok(finer) => warnings::of_resolution(self.plan, &best, &finer, &deviations, warn)?,
             Err(error) => warn(&format!(
                 "the error from the mesh is not known, since a finer run fails: {error}"
             )),
         }
-        let case = self.case.changed(&self.plan.changes(values))?;
-        // A finer run keeps the mesh's shape. An area is off by twice the share of its radius.
-        let shares =
+        let case = self.case.with_constants(&self.plan.constants(values), |_| ())?;
+        // A finer run keeps the mesh's shape, so that is checked apart. The relative error of an
+        // area is twice that of its radius.
+        let relative_deviations =
             deviations.iter().zip(values).map(|(deviation, value)| deviation / value.abs());
-        let least = shares.fold(f64::INFINITY, f64::min) / 2.0;
-        if case.space().is_some() {
-            geometry_warnings(&case, [least; 2])?.iter().for_each(|warning| warn(warning));
+        let least = relative_deviations.fold(f64::INFINITY, f64::min) / 2.0;
+        if case.problem.space().is_some() {
+            geometry_warnings(&case.specification, Thresholds { straight: least, curved: least })?
+                .iter()
+                .for_each(|warning| warn(warning));
         }
         let parameter = |(j, name): (usize, &String)| Parameter {
             name: name.clone(),
             value: values[j],
             standard_deviation: deviations[j],
-            correlations: spread.correlations.row(j).iter().copied().collect(),
+            correlations: uncertainty.correlations.row(j).iter().copied().collect(),
         };
         let estimate = Estimate {
             parameters: self.plan.names.iter().enumerate().map(parameter).collect(),
@@ -103,12 +120,13 @@ impl<'a> Model<'a> {
         Ok((estimate, case))
     }
 
-    fn minimum(&self, warn: &dyn Fn(&str)) -> Result<(Minimum, Stepping, Care)> {
-        let guess = self.trial(&self.plan.guess, &[]);
+    fn minimum(&self, warn: &dyn Fn(&str)) -> Result<(Minimum, Stepping, Resolution)> {
+        let guess = self.trial(&self.plan.guess, Stepping::AsGiven);
         self.bad_datum.get().cloned().map_or(Ok(()), Err)?;
-        let chooses_steps = !self.times.is_empty() && self.case.number("time", "step")?.is_none();
-        let care = if chooses_steps { JUMPY } else { SMOOTH };
-        let found = self.with_problem(Stepping::AsGiven, care, |problem| problem.search(guess));
+        let chooses_steps = !self.times.is_empty() && self.given_step().is_none();
+        let resolution = if chooses_steps { NOISY } else { SMOOTH };
+        let found =
+            self.with_problem(Stepping::AsGiven, resolution, |problem| problem.search(guess));
         let found = found.map_err(|error| {
             warn(
                 "the case cannot be fitted from the first guess, nor from elsewhere in the ranges",
@@ -116,74 +134,122 @@ impl<'a> Model<'a> {
             self.bad_datum.get().cloned().unwrap_or(error)
         })?;
         if !chooses_steps {
-            return Ok((found, Stepping::AsGiven, care));
+            return Ok((found, Stepping::AsGiven, resolution));
         }
-        let (start, stepping, care) = self.smooth_stepping(found.trial)?;
-        Ok((self.with_problem(stepping, care, |problem| problem.descend(start))?, stepping, care))
+        let (start, stepping, resolution) = self.smooth_stepping(found.trial)?;
+        Ok((
+            self.with_problem(stepping, resolution, |problem| problem.descend(start))?,
+            stepping,
+            resolution,
+        ))
     }
 
-    /// Equal steps, the same for all trials, make the model smooth. They serve if they agree with a
-    /// run at a far tighter tolerance. A short pulse would take too many, and gets that tolerance.
-    fn smooth_stepping(&self, given: Trial) -> Result<(Trial, Stepping, Care)> {
+    /// Chooses how the final descent steps in time. Equal steps, the same for all trials, make the
+    /// model smooth, and are used if they agree with a run at a far tighter tolerance. A short
+    /// pulse would take too many of them, and gets that tolerance instead.
+    fn smooth_stepping(&self, given: Trial) -> Result<(Trial, Stepping, Resolution)> {
         let values = &given.parameters;
-        let (_, case, outcome) = self.run(values, &[])?;
-        let Some([mean_step, tighter]) = Pace::of(&case, &outcome)?.chosen() else {
+        let (_, case, outcome) = self.run(values, Stepping::AsGiven, Fineness::AsGiven)?;
+        let steps = TimeSteps::of(&case, &outcome)?;
+        let Some(mean_step) = steps.mean_chosen_step() else {
             return Ok((given, Stepping::AsGiven, SMOOTH));
         };
-        let Ok(tight) = self.trial(values, &Stepping::Tolerance(tighter).change()) else {
-            return Ok((given, Stepping::AsGiven, JUMPY));
+        let tighter = steps.much_tighter_tolerance();
+        let Some(tight) = recover(self.trial(values, Stepping::Tolerance(tighter)))? else {
+            return Ok((given, Stepping::AsGiven, NOISY));
         };
         let error = |trial: &Trial| (&trial.residuals - &tight.residuals).norm_l2();
         for (level, factor) in (1..).zip(MORE_STEPS) {
             let stepping = Stepping::Equal(mean_step / factor);
-            let Ok(equal) = self.trial(values, &stepping.change()) else { continue };
+            let Some(equal) = recover(self.trial(values, stepping))? else { continue };
             let is_no_worse = level == MORE_STEPS.len() && error(&equal) <= error(&given);
             if is_no_worse || error(&equal) <= HARMLESS * tight.scatter() {
                 return Ok((equal, stepping, SMOOTH));
             }
         }
-        Ok((tight, Stepping::Tolerance(tighter), SLIGHTLY_JUMPY))
+        Ok((tight, Stepping::Tolerance(tighter), SLIGHTLY_NOISY))
     }
 
-    /// A trial with the cells halved, and any equal steps shortened.
+    fn given_step(&self) -> Option<f64> {
+        self.case.specification.time.as_ref()?.step
+    }
+
+    /// Makes a trial with the cells halved, and any equal steps shortened.
     fn finer(&self, values: &[f64], stepping: Stepping) -> Result<Trial> {
-        let mut refined = vec![self.case.refinement(1)?];
-        // A quarter of the way through a linear cell, the error is the same after halving it.
-        let is_linear = self.case.space().is_some_and(|space| space.order() == 1);
-        refined.extend(is_linear.then(|| "mesh.order=2".into()));
         let with =
-            |stepping: Stepping| self.trial(values, &[refined.clone(), stepping.change()].concat());
+            |stepping| Trial::new(values.into(), self.run(values, stepping, Fineness::Refined)?.0);
         let step = match stepping {
             Stepping::Equal(step) => Some(step),
-            _ => self.case.number("time", "step")?,
+            _ => self.given_step(),
         };
         let Some(step) = step else { return with(stepping) };
         // Explicit conduction needs under a quarter of the step, and far less at a higher order.
-        let shorter = |factor: f64| with(Stepping::Equal(step / factor));
-        shorter(2.0).or_else(|_| shorter(5.0)).or_else(|_| shorter(30.0))
+        for factor in [2.0, 5.0] {
+            if let Some(trial) = recover(with(Stepping::Equal(step / factor)))? {
+                return Ok(trial);
+            }
+        }
+        with(Stepping::Equal(step / 30.0))
     }
 
     fn with_problem<T>(
         &self,
         stepping: Stepping,
-        [difference, tolerance]: Care,
+        Resolution { difference, tolerance }: Resolution,
         work: impl FnOnce(Problem<'_>) -> T,
     ) -> T {
-        let residuals = |values: &[f64]| Ok(self.run(values, &stepping.change())?.0);
+        let residuals = |values: &[f64]| Ok(self.run(values, stepping, Fineness::AsGiven)?.0);
         work(Problem { ranges: &self.plan.ranges, residuals: &residuals, difference, tolerance })
     }
 
-    fn trial(&self, values: &[f64], more: &[String]) -> Result<Trial> {
-        Trial::new(values.into(), self.run(values, more)?.0)
+    fn trial(&self, values: &[f64], stepping: Stepping) -> Result<Trial> {
+        Trial::new(values.into(), self.run(values, stepping, Fineness::AsGiven)?.0)
     }
 
-    /// The residuals of the case with some values and `more` changes; that case, and its outcome.
-    fn run(&self, values: &[f64], more: &[String]) -> Result<(Vec<f64>, Case, Outcome)> {
+    /// Makes the specification of a trial. It has a snapshot at each time of the data, and no
+    /// checks.
+    fn adjust(&self, specification: &mut Specification, stepping: Stepping, fineness: Fineness) {
+        specification.checks = Checks::default();
+        if let Some(time) = &mut specification.time {
+            time.snapshots.clone_from(&self.times);
+            match stepping {
+                Stepping::AsGiven => {}
+                Stepping::Equal(step) => time.step = Some(step),
+                Stepping::Tolerance(tolerance) => time.tolerance = Some(tolerance),
+            }
+        }
+        if fineness == Fineness::Refined {
+            let mesh = &mut specification.mesh;
+            mesh.refine += 1;
+            // A quarter of the way through a linear cell, the error is the same after halving it.
+            // So the order is raised too.
+            if mesh.order == 1 && self.case.problem.space().is_some() {
+                mesh.order = 2;
+                mesh.quadrature = mesh.quadrature.map(|points| points.max(3));
+            }
+        }
+    }
+
+    /// Solves the case with some values of the parameters. Returns its residuals, that case, and
+    /// its outcome.
+    fn run(
+        &self,
+        values: &[f64],
+        stepping: Stepping,
+        fineness: Fineness,
+    ) -> Result<(Vec<f64>, Case, Outcome)> {
         self.runs.fetch_add(1, Ordering::Relaxed);
-        let mut changes = [&self.plan.changes(values), more, &["check={}".into()]].concat();
-        changes
-            .extend((!self.times.is_empty()).then(|| format!("time.snapshots={:?}", self.times)));
-        let case = self.case.changed(&changes)?;
+        let adjust =
+            |specification: &mut Specification| self.adjust(specification, stepping, fineness);
+        let case = self.case.with_constants(&self.plan.constants(values), adjust)?;
+        if let (Some(time), Some(&last)) = (&case.specification.time, self.times.last()) {
+            ensure!(
+                last <= time.end,
+                "{}: time.end is {}, but the data go on to t = {last}",
+                case.name,
+                time.end
+            );
+        }
         let (mut residuals, mut frames) =
             (vec![f64::NAN; self.plan.data.len()], self.frames.iter());
         let mut compare = |outcome: &Outcome| {
@@ -192,7 +258,7 @@ impl<'a> Model<'a> {
                 .map_or(Ok(()), |frame| self.compare(&case, outcome, frame, &mut residuals))
         };
         // The best fit is solved again, and gives its warnings then.
-        let outcome = case.run(&|_| (), &mut compare)?;
+        let outcome = case.run(None, &|_| (), &mut compare)?;
         compare(&outcome)?;
         Ok((residuals, case, outcome))
     }

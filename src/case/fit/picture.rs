@@ -1,6 +1,6 @@
 //! `fit.svg`: for each quantity, the model beside the data, and their residuals.
 
-use super::data::Datum;
+use crate::case::fit::data::Datum;
 use crate::error::Result;
 use crate::figure::{Figure, Panel, Style};
 use crate::files::{plain, round_to_digits};
@@ -8,11 +8,11 @@ use crate::plane::extremes;
 
 /// A panel has this many colours and room for this many names, and each panel has a letter.
 const COLOURS: usize = 7;
-const MOST_ROWS: usize = 16;
-const MOST_PANELS: usize = 26;
+const MAX_ROWS: usize = 16;
+const MAX_PANELS: usize = 26;
 
 /// Data with more series than this are drawn as scattered.
-const MOST_SERIES: usize = 4 * COLOURS;
+const MAX_SERIES: usize = 4 * COLOURS;
 
 /// A datum, and its residual.
 type Compared<'a> = (&'a Datum, f64);
@@ -32,11 +32,12 @@ pub(super) fn draw(data: &[Datum], residuals: &[f64]) -> Result<String> {
         quantities.into_iter().map(|group| group.1).partition(|rows| rows.len() == 1);
     let single = single.concat();
     let panels =
-        several.iter().flat_map(|rows| panels(rows)).chain(single.chunks(MOST_ROWS).map(singles));
-    Figure::new(2, panels.take(MOST_PANELS)).svg()
+        several.iter().flat_map(|rows| panels(rows)).chain(single.chunks(MAX_ROWS).map(singles));
+    Figure::new(2, panels.take(MAX_PANELS)).svg()
 }
 
-/// Quantities that have one datum each. They differ in their units, but not in those of sigma.
+/// Plots the quantities that have one datum each. They differ in their units, but not in those of
+/// sigma.
 fn singles(rows: &[Compared<'_>]) -> Panel {
     let at =
         |x: fn(&Compared<'_>) -> f64| (0..).zip(rows).map(move |(k, row)| [x(row), -f64::from(k)]);
@@ -47,7 +48,8 @@ fn singles(rows: &[Compared<'_>]) -> Panel {
         .series("model", Style::Rings, at(|row| row.1))
 }
 
-/// An axis of residuals shows at least those that noise would give.
+/// Returns the half-width of an axis of residuals, which shows at least those that noise would
+/// give.
 fn reach(rows: &[Compared<'_>]) -> f64 {
     1.08 * rows.iter().map(|row| row.1.abs()).fold(3.0, f64::max)
 }
@@ -82,10 +84,10 @@ fn series<'a>(rows: &[Compared<'a>]) -> Option<(Coordinate, Groups<'a>)> {
             });
             named.collect::<Vec<_>>().join(", ")
         };
-        (*abscissa, grouped(rows, label, MOST_SERIES))
+        (*abscissa, grouped(rows, label, MAX_SERIES))
     };
     let best = varying.iter().map(along).min_by_key(|(_, series)| series.len());
-    best.filter(|(_, series)| series.len() <= MOST_SERIES && 2 * series.len() <= rows.len())
+    best.filter(|(_, series)| series.len() <= MAX_SERIES && 2 * series.len() <= rows.len())
 }
 
 fn panels(rows: &[Compared<'_>]) -> Vec<Panel> {

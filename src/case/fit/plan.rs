@@ -1,12 +1,15 @@
 //! The `[fit]` table.
 
-use super::data::{self, Datum};
 use crate::case::Case;
+use crate::case::fit::data;
+use crate::case::fit::data::Datum;
 use crate::case::settings::{Setting, read};
+use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::plain;
 
-/// Differences need this many digits between the ends of a range.
+/// The ends of a range must differ by this fraction, or finite differences would have no digits
+/// left.
 const NARROWEST: f64 = 1e-9;
 
 /// Squares of the parameters must stay finite.
@@ -24,7 +27,9 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(case: &Case, warn: &dyn Fn(&str)) -> Result<Self> {
-        case.inspect(|root| Self::read(case, root, warn)).map_err(|error| error.at(&case.name))
+        case.document
+            .read(|root| Self::read(case, root, warn))
+            .map_err(|error| error.at(&case.name))
     }
 
     fn read(case: &Case, root: &Setting<'_>, warn: &dyn Fn(&str)) -> Result<Self> {
@@ -33,7 +38,9 @@ impl Plan {
             .ok_or_else(|| input!("[fit] is missing; it names the `data` and the `parameters`"))?;
         let [file, parameters, background] =
             table.keys(["data", "parameters", "background_density"])?;
-        read(&background, |given| given.formula_in(&["T", "C"]))?;
+        read(&background, |given| {
+            given.law(VariableSet::of(&[Variable::Temperature, Variable::Composition]))
+        })?;
         let (file, parameters) =
             (table.require("data", file)?, table.require("parameters", parameters)?);
         let constants = read(&root.get("constants"), Setting::entries)?.unwrap_or_default();
@@ -58,11 +65,12 @@ impl Plan {
             "fit.parameters is empty; give a constant and its range, as in k = [0.1, 10]"
         );
 
-        let (name, bytes) = (file.text()?, case.with_source(|source| source.read(&file))?);
-        let data = data::read(&bytes, case.number("time", "end")?, &|note| {
-            warn(&format!("{name}: {note}"))
-        })
-        .map_err(|error| error.at(name))?;
+        let (name, bytes) = (file.text()?, case.document.files.read(&file)?);
+        let data =
+            data::read(&bytes, case.specification.time.as_ref().map(|time| time.end), &|note| {
+                warn(&format!("{name}: {note}"))
+            })
+            .map_err(|error| error.at(name))?;
         let [rows, count] = [data.len(), names.len()];
         ensure!(
             rows >= count,
@@ -71,13 +79,9 @@ impl Plan {
         Ok(Self { names, ranges, guess, file: (name.into(), bytes), data })
     }
 
-    /// The changes that give the parameters these values.
-    pub fn changes(&self, values: &[f64]) -> Vec<String> {
-        self.names
-            .iter()
-            .zip(values)
-            .map(|(name, value)| format!("constants.'{name}'={value:e}"))
-            .collect()
+    /// Pairs the names of the parameters with some values.
+    pub fn constants(&self, values: &[f64]) -> Vec<(&str, f64)> {
+        self.names.iter().map(String::as_str).zip(values.iter().copied()).collect()
     }
 }
 

@@ -2,19 +2,26 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::Options;
-use super::kind::Kind;
-use crate::element::Point;
+use crate::case::gmsh::kind::Kind;
 use crate::error::{Result, ensure, input};
-use crate::linalg::extremes;
-use crate::mesh::geometry::{cross, difference, length, sum};
-use crate::mesh::{JOIN, Mesh};
+use crate::mesh::Mesh;
+use crate::mesh::conformity::JOIN;
+use crate::plane::{Point, cross, difference, extremes, length, sum};
+
+/// What to take from a file.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::case) struct Options {
+    /// Whether the nodes along the edges curve the cells.
+    pub curved: bool,
+    /// Whether periodic sides are joined.
+    pub periodic: bool,
+}
 
 /// A periodic link between two entities of one dimension.
 pub(super) struct Link {
     pub dimension: i64,
     pub entities: [i64; 2],
-    /// By their tags.
+    /// The linked pairs of nodes, given by their tags.
     pub nodes: Vec<[i64; 2]>,
 }
 
@@ -27,16 +34,16 @@ struct Element {
 
 #[derive(Default)]
 pub(super) struct Builder {
-    /// By dimension and physical tag.
+    /// The name of each physical group, under its dimension and its tag.
     pub names: HashMap<[i64; 2], String>,
-    /// Read only if they are to be joined.
+    /// The periodic links, which are read only if they are to be joined.
     pub links: Vec<Link>,
     pub has_links: bool,
     /// Whether the geometry has a surface, meshed or not.
     pub has_surface: bool,
     places: Vec<[f64; 3]>,
     node_of_tag: HashMap<i64, usize>,
-    /// By dimension.
+    /// The elements of each dimension.
     elements: [Vec<Element>; 3],
 }
 
@@ -95,7 +102,10 @@ impl Builder {
         let curves = self.curves(&vertices);
         let mut mesh = Mesh::new(vertices, &cells)?;
         if options.curved {
-            mesh = mesh.curved(curves)?;
+            mesh = mesh.curved(curves).map_err(|error| {
+                error
+                    .map_message(|why| format!("{why}; mesh.curved = false reads the corners only"))
+            })?;
         }
         for (tag, cells) in &regions {
             mesh.name_region(&name(dimension, *tag), cells.clone())?;
@@ -254,8 +264,8 @@ fn is_alike(shift: Point, other: Point) -> bool {
     length(difference(shift, other)) <= 1e-4 * length(other)
 }
 
-/// A cell's corners, anticlockwise from the leftmost, so that its quadrature points do not depend on
-/// how the file lists it.
+/// A cell's corners, anticlockwise from the leftmost, so that its quadrature points do not depend
+/// on how the file lists it.
 fn in_order(corners: &[usize], vertices: &[Point]) -> Vec<usize> {
     let (mut corners, last) = (corners.to_vec(), corners.len() - 1);
     let across = |a: usize, b: usize| difference(vertices[corners[a]], vertices[corners[b]]);

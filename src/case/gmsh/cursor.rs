@@ -7,7 +7,7 @@ use crate::error::{Error, Result, ensure, input};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Encoding {
     Text,
-    /// With the width of a `size_t`.
+    /// A binary file also says how many bytes a `size_t` has.
     Binary {
         big_endian: bool,
         size_width: usize,

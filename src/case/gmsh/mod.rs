@@ -1,24 +1,17 @@
 //! Reads Gmsh's MSH formats 2.2 and 4.1, as text or binary.
 
-mod builder;
+pub(super) mod builder;
 mod cursor;
 mod kind;
 mod sections;
 #[cfg(test)]
 mod tests;
 
+use crate::case::gmsh::builder::{Builder, Options};
+use crate::case::gmsh::cursor::{Cursor, Encoding};
 use crate::error::{Result, ensure, input};
 use crate::files::decode;
 use crate::mesh::Mesh;
-use builder::Builder;
-use cursor::{Cursor, Encoding};
-
-/// What to take from a file.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Options {
-    pub curved: bool,
-    pub periodic: bool,
-}
 
 /// The mesh, with its physical curves as boundaries and its physical surfaces as regions, and
 /// warnings about what was left out.

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::builder::{Builder, Link};
-use super::cursor::{Cursor, Encoding};
-use super::kind::Kind;
+use crate::case::gmsh::builder::{Builder, Link};
+use crate::case::gmsh::cursor::{Cursor, Encoding};
+use crate::case::gmsh::kind::Kind;
 use crate::error::{Result, ensure};
 use crate::files::decode;
 

@@ -1,43 +1,41 @@
-//! A coupled problem in time, at third order, with one solve of the flow to a step.
-//!
-//! The flow is extrapolated from the last three states. C goes with it in as many explicit steps as it
-//! needs, and T takes one implicit step (BDF3). Then the flow is found anew. How far T and the flow end
-//! from their extrapolations gives the error of the step.
-//!
-//! A limiter at every stage would smear C, and slow an overturn by a percent. So C is carried as the scheme
-//! has it, and its buoyancy too. All else sees it brought within its bounds, with its integral unchanged.
+//! A coupled problem in time. [`step`] computes a step and [`error`] estimates its error. This file
+//! chooses the steps and accepts them.
 
 mod error;
+mod multistep;
 mod saved;
+mod step;
 
-use error::sizes;
+use crate::coefficient::variable::VariableSet;
+use crate::coupled::evolution::error::{ErrorScales, PerField, prediction_errors};
+use crate::coupled::evolution::multistep::{History, ORDER};
+use crate::coupled::evolution::step::Solvers;
+use crate::coupled::problem::Coupled;
+use crate::coupled::state::State;
+use crate::error::{Error, Result, ensure, recover};
+use crate::stabilisation::tolerance::DEFAULT_TOLERANCE;
+use crate::time::control::check_tolerance;
+use crate::time::dependence::TimeDependence;
+use crate::time::driver;
+use crate::time::driver::{MAX_STEPS, Step, Stepper, Verdict};
 
-use super::multistep::Levels;
-use super::pass::Passes;
-use super::{Coupled, State, state};
-use crate::error::{Error, Result, ensure};
-use crate::fe::Field;
-use crate::linalg::Care;
-use crate::time::{Carrier, DEFAULT_TOLERANCE, Data, MAX_STEPS, check_tolerance, data_range};
+/// BDF3 stays stable if no step is longer than the one before by more than this factor.
+const MAX_GROWTH: f64 = 1.5;
 
-/// The states in a step's polynomials. One more gives its error.
-const ORDER: usize = 3;
+/// The first step, the shortest one that an error may ask for, and the longest, as fractions of the
+/// run.
+const FIRST_STEP: f64 = 1e-5;
+const MIN_STEP: f64 = 1e-12;
+const MAX_STEP: f64 = 0.02;
 
-/// The formula stays stable if no step is longer than the last by more than this.
-const GROWTH: f64 = 1.5;
+/// A run fails after this many steps in a row of the shortest length.
+const MAX_MINIMAL_STEPS: u32 = 200;
 
-/// The first step, the shortest that an error may ask for, and the longest, as shares of the run.
-const FIRST: f64 = 1e-5;
-const SHORTEST: f64 = 1e-12;
-const LONGEST: f64 = 0.02;
+/// A step whose computation fails is treated as one with this many times the allowed error.
+const FAILED_ERROR_RATIO: f64 = 100.0;
 
-/// On its way, C may pass its bounds by this share of their width.
-const SLACK: f64 = 0.5;
-
-const MOST_CRAWLS: u32 = 200;
-
-/// A given step with a larger error, over the size of the fields, is unstable.
-const WILD: f64 = 3.0;
+/// A given step is unstable if its error is this many times the size of the fields.
+const UNSTABLE_ERROR: f64 = 3.0;
 
 /// A [`Coupled`] problem on its way through time.
 ///
@@ -53,27 +51,28 @@ const WILD: f64 = 3.0;
 /// ```
 #[derive(Debug)]
 pub struct Evolution {
-    passes: Passes,
-    carrier: Carrier,
-    data: Data,
+    solvers: Solvers,
+    dependence: TimeDependence,
     end: f64,
-    step: Option<f64>,
-    tolerance: f64,
-    /// Those of C.
-    bounds: [f64; 2],
-    /// The latest first.
-    levels: Vec<State>,
+    stepping: Stepping,
+    /// The last few states, the latest first.
+    history: Vec<State>,
     steps: u64,
-    /// How many steps in a row were the shortest.
-    crawled: u32,
-    /// The step that the last error suggests.
-    wish: f64,
-    /// The mean of T at the start.
-    level: f64,
-    /// The greatest speed so far, and the greatest range of T, or its distance from that level.
-    greatest: [f64; 2],
-    /// The greatest error of a step so far, over the size of the fields.
-    pub(crate) worst: f64,
+    /// The number of steps in a row that had the shortest length.
+    minimal_steps: u32,
+    /// The length of step that the last error suggests.
+    proposal: f64,
+    scales: ErrorScales,
+    /// The largest error of a given step so far, over the size of the fields.
+    pub(crate) max_given_step_error: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Stepping {
+    /// Equal steps of at most this length are taken.
+    Given(f64),
+    /// Steps are chosen to meet this tolerance.
+    Adaptive(f64),
 }
 
 impl Coupled {
@@ -84,72 +83,52 @@ impl Coupled {
             self.polymer.is_none(),
             "the stress of a polymer is steady, and cannot be stepped in time"
         );
-        let (mut passes, mut bounds, mut start) = (Passes::new(self)?, [0.0; 2], State::default());
-        let mut data = self.heat.as_ref().map_or_else(Data::default, |heat| Data::new(&heat.0));
+        let (solvers, start) = Solvers::start(self, end)?;
+        let mesh = self.space.mesh();
+        let mut dependence =
+            self.heat.as_ref().map(|(heat, _)| TimeDependence::new(heat)).unwrap_or_default();
         if let Some(fluid) = &self.fluid {
-            data = data.with(self.space.mesh(), fluid.materials(), fluid.boundary_data());
+            dependence = dependence.with(mesh, fluid.materials(), fluid.boundary_data());
         }
-        if let Some((carrier, initial)) = &self.composition {
-            // With conduction, the search takes in every side, wherever the fluid will enter.
-            bounds = data_range(&carrier.clone().conductivity(1.0), initial, end)?;
-            start =
-                start.with_composition(Field::project(&self.space, initial.clone())?, bounds)?;
-            data = data.with(self.space.mesh(), [], carrier.boundary_data());
+        if let Some((carrier, _)) = &self.composition {
+            dependence = dependence.with(mesh, [], carrier.boundary_data());
         }
-        let start = passes.initial(start)?;
-        let levels = vec![passes.complete(&start)?];
-        let (tolerance, wish) = (DEFAULT_TOLERANCE, FIRST * end);
         Ok(Evolution {
-            passes,
-            carrier: Carrier::default(),
-            data,
+            solvers,
+            dependence,
             end,
-            step: None,
-            tolerance,
-            bounds,
-            level: mean(&levels[0]),
-            levels,
+            stepping: Stepping::Adaptive(DEFAULT_TOLERANCE),
+            scales: ErrorScales::new(&start, mesh, end),
+            history: vec![start],
             steps: 0,
-            crawled: 0,
-            wish,
-            greatest: [0.0; 2],
-            worst: 0.0,
-        })
-    }
-}
-
-impl Passes {
-    /// The state with the flow that its T and C drive, and the heat problem of all those.
-    fn complete(&mut self, state: &State) -> Result<State> {
-        let iteration = self.iteration([false, self.flow_uses[2]], &|_, _| ());
-        let state = iteration.settle(state, &mut |state, care| self.flow(state, care))?;
-        Ok(State {
-            heat: state.temperature.is_some().then(|| self.heat_in(&state)).transpose()?,
-            ..state
+            minimal_steps: 0,
+            proposal: FIRST_STEP * end,
+            max_given_step_error: 0.0,
         })
     }
 }
 
 impl Evolution {
-    /// Sets the longest step, and takes equal ones. Their start then costs one order.
+    /// Sets the longest step, and takes equal ones. The first two have too few states behind them,
+    /// which costs the run one order.
     pub fn with_step(self, step: f64) -> Result<Self> {
         ensure!(
             step > 0.0 && self.end / step <= MAX_STEPS as f64,
             "the time step {step} is not positive, or takes more than {MAX_STEPS} steps"
         );
-        Ok(Self { step: Some(step), ..self })
+        Ok(Self { stepping: Stepping::Given(step), ..self })
     }
 
-    /// Chooses the steps so that the error of each is this share of what it changes. The default is 1e-4.
-    /// An unstable flow amplifies those errors, as it does any disturbance.
+    /// Chooses the steps so that the error of each is this fraction of what it changes. The default
+    /// is 1e-4. An unstable flow amplifies those errors, as it does any disturbance.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
         check_tolerance(tolerance)?;
-        Ok(Self { step: None, tolerance, ..self })
+        Ok(Self { stepping: Stepping::Adaptive(tolerance), ..self })
     }
 
     /// The present state.
     pub fn state(&self) -> &State {
-        &self.levels[0]
+        &self.history[0]
     }
 
     /// The number of steps that lead to it.
@@ -159,120 +138,168 @@ impl Evolution {
 
     /// Advances to exactly `time`.
     pub fn advance_to(&mut self, time: f64) -> Result<&State> {
-        while self.step_towards(time)?.time < time {}
+        driver::run_to_end(&mut BdfStepper::new(self, time)?)?;
         Ok(self.state())
     }
 
     /// Takes one step, which ends no later than `time`.
     pub fn step_towards(&mut self, time: f64) -> Result<&State> {
-        let (now, shortest) = (self.state().time, SHORTEST * self.end);
-        ensure!(
-            (now..=self.end).contains(&time),
-            "cannot advance from t = {now} to t = {time}, in a run that ends at {}",
-            self.end
-        );
-        let latest = self.state().known([!self.data.is_empty(); 3])?;
-        self.data.unknowns =
-            latest.fields.map(|samples| samples.map_or([0.0; 2], |samples| samples.range()));
-        while self.state().time < time {
-            let longest = self.step.unwrap_or(self.wish.clamp(shortest, LONGEST * self.end));
-            let even = (time - now) / ((time - now) / longest * (1.0 - 1e-9)).ceil();
-            let step = if self.step.is_some() {
-                even
-            } else {
-                self.data.smooth_step(now, even, shortest.min(even))
-            };
-            let is_forced = self.step.is_some() || step.min(longest) <= shortest;
-            let next =
-                self.attempt(if step < (1.0 - 1e-9) * (time - now) { now + step } else { time });
-            let crosses_jump = step <= shortest && step < even;
-            let (state, excess) = match next.and_then(|state| Ok((self.excess(&state)?, state))) {
-                Ok((excess, state)) => (state, excess),
-                Err(error) if is_forced => return Err(failed_at(now, error)),
-                Err(_) => (self.state().clone(), 100.0),
-            };
-            self.wish = step * (0.85 * excess.powf(-1.0 / ORDER as f64)).clamp(0.1, GROWTH);
-            if excess <= 1.0 || is_forced {
-                self.crawled = if is_forced && self.step.is_none() { self.crawled + 1 } else { 0 };
-                if self.crawled > MOST_CRAWLS {
-                    let why = "the steps have shrunk to nothing; the solution may be unbounded, or a law may jump";
-                    return Err(Error::NoConvergence(format!("at t = {now:.6e}, {why}")));
-                }
-                self.accept(state, crosses_jump)?;
-                break;
-            }
-        }
+        driver::take_step(&mut BdfStepper::new(self, time)?)?;
         Ok(self.state())
     }
 
-    fn accept(&mut self, state: State, crosses_jump: bool) -> Result<()> {
-        let is_full = self.levels.len() > ORDER;
-        let [speed, range] = sizes(&state);
-        self.greatest = [
-            self.greatest[0].max(speed),
-            self.greatest[1].max(range).max((mean(&state) - self.level).abs()),
-        ];
-        if crosses_jump {
-            // The past says nothing of what follows.
-            self.levels.clear();
-            self.wish = FIRST * self.end;
-        } else if self.step.is_some() && is_full {
-            self.worst = self.worst.max(
-                self.misses(&state)?
-                    .into_iter()
-                    .zip(self.greatest)
-                    .map(|(miss, size)| miss / size)
-                    .fold(0.0, f64::max),
-            );
-            if self.worst > WILD {
+    /// Returns the name of a coefficient that `count` equal steps cannot follow, in the present
+    /// state.
+    pub(crate) fn unresolved_by(&self, count: u64) -> Result<Option<&str>> {
+        self.dependence.unresolved_by(self.end, count, &self.state().fields(VariableSet::UNKNOWNS)?)
+    }
+}
+
+/// The steps of an [`Evolution`] up to some time.
+struct BdfStepper<'a> {
+    run: &'a mut Evolution,
+    until: f64,
+    /// What is special about the step that was last proposed.
+    kind: StepKind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum StepKind {
+    /// The step is accepted only if its error is within the tolerance.
+    Controlled,
+    /// The user gave its length.
+    Given,
+    /// The error has shrunk it to the shortest length.
+    Minimal,
+    /// It has the shortest length, and crosses a jump in the data.
+    AcrossJump,
+}
+
+/// A step that could be computed.
+struct Trial {
+    state: State,
+    prediction_errors: PerField,
+}
+
+impl<'a> BdfStepper<'a> {
+    fn new(run: &'a mut Evolution, until: f64) -> Result<Self> {
+        let now = run.state().time;
+        ensure!(
+            (now..=run.end).contains(&until),
+            "cannot advance from t = {now} to t = {until}, in a run that ends at {}",
+            run.end
+        );
+        Ok(Self { run, until, kind: StepKind::Controlled })
+    }
+}
+
+impl Stepper for BdfStepper<'_> {
+    /// This is `None` if the step failed, and a shorter one may succeed.
+    type Trial = Option<Trial>;
+
+    fn propose(&mut self) -> Result<Option<Step>> {
+        let run = &mut *self.run;
+        let start = run.state().time;
+        if start >= self.until {
+            return Ok(None);
+        }
+        let remaining = self.until - start;
+        let even = |longest: f64| remaining / (remaining / longest * (1.0 - 1e-9)).ceil();
+        let length;
+        (length, self.kind) = match run.stepping {
+            Stepping::Given(longest) => (even(longest), StepKind::Given),
+            Stepping::Adaptive(_) => {
+                if !run.dependence.is_empty() {
+                    run.dependence.unknown_ranges =
+                        run.state().fields(VariableSet::UNKNOWNS)?.ranges();
+                }
+                let shortest = MIN_STEP * run.end;
+                let longest = run.proposal.clamp(shortest, MAX_STEP * run.end);
+                let smooth =
+                    run.dependence.smooth_step(start, even(longest), shortest.min(even(longest)));
+                let kind = if smooth <= shortest && smooth < even(longest) {
+                    StepKind::AcrossJump
+                } else if smooth.min(longest) <= shortest {
+                    StepKind::Minimal
+                } else {
+                    StepKind::Controlled
+                };
+                (smooth, kind)
+            }
+        };
+        let end = if length < (1.0 - 1e-9) * remaining { start + length } else { self.until };
+        Ok(Some(Step { start, length, end }))
+    }
+
+    fn attempt(&mut self, step: Step) -> Result<Option<Trial>> {
+        let history = History(&self.run.history);
+        let state = self.run.solvers.step(history, step.end);
+        let trial = state.and_then(|state| {
+            Ok(Trial { prediction_errors: prediction_errors(history, &state)?, state })
+        });
+        match trial {
+            _ if self.kind == StepKind::Controlled => recover(trial),
+            Err(Error::NoConvergence(why)) => {
+                Err(Error::NoConvergence(format!("after t = {:.6e}, {why}", step.start)))
+            }
+            _ => trial.map(Some),
+        }
+    }
+
+    /// Accepts a step if its local error is within the tolerance, or if no shorter one may be
+    /// taken.
+    fn judge(&mut self, step: Step, trial: &Option<Trial>) -> Result<Verdict> {
+        let run = &mut *self.run;
+        let tolerance = match run.stepping {
+            Stepping::Adaptive(tolerance) => tolerance,
+            // The proposal is kept up to date, since the run may be resumed with no given step.
+            Stepping::Given(_) => DEFAULT_TOLERANCE,
+        };
+        let error_ratio = match trial {
+            Some(Trial { state, prediction_errors }) => run.scales.error_ratio(
+                History(&run.history),
+                state,
+                *prediction_errors,
+                tolerance,
+            )?,
+            None => FAILED_ERROR_RATIO,
+        };
+        // The error, over the change in the step, is proportional to Δt³.
+        run.proposal =
+            step.length * (0.85 * error_ratio.powf(-1.0 / ORDER as f64)).clamp(0.1, MAX_GROWTH);
+        Ok(if error_ratio <= 1.0 || self.kind != StepKind::Controlled {
+            Verdict::Accept
+        } else {
+            Verdict::Reject
+        })
+    }
+
+    fn accept(&mut self, step: Step, trial: Option<Trial>) -> Result<()> {
+        let run = &mut *self.run;
+        let Some(Trial { mut state, prediction_errors }) = trial else { return Ok(()) };
+        let is_minimal = matches!(self.kind, StepKind::Minimal | StepKind::AcrossJump);
+        run.minimal_steps = if is_minimal { run.minimal_steps + 1 } else { 0 };
+        if run.minimal_steps > MAX_MINIMAL_STEPS {
+            let why = "the steps have shrunk to nothing; the solution may be unbounded, or a law may jump";
+            return Err(Error::NoConvergence(format!("at t = {:.6e}, {why}", step.start)));
+        }
+        run.scales.include(&state);
+        if self.kind == StepKind::AcrossJump {
+            // The states before a jump say nothing of what follows, so the method starts afresh.
+            run.history.clear();
+            run.proposal = FIRST_STEP * run.end;
+        } else if self.kind == StepKind::Given && run.history.len() > ORDER {
+            run.max_given_step_error =
+                run.max_given_step_error.max(prediction_errors.relative_to(run.scales.greatest));
+            if run.max_given_step_error > UNSTABLE_ERROR {
                 let why = "the solution outruns the step; give a shorter one, or none";
                 return Err(Error::BlowUp(format!("at t = {:.6e}, {why}", state.time)));
             }
         }
-        self.levels.insert(0, state);
-        self.levels.truncate(ORDER + 1);
-        self.steps += 1;
+        run.solvers.collect_diagnostics(&mut state)?;
+        run.history.insert(0, state);
+        run.history.truncate(ORDER + 1);
+        run.steps += 1;
         Ok(())
-    }
-
-    fn attempt(&mut self, time: f64) -> Result<State> {
-        let (levels, problem) =
-            (Levels(&self.levels[..self.levels.len().min(ORDER)]), &self.passes.problem);
-        let mut state = levels.at(time)?;
-        if let (Some((carrier, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
-            let (now, [low, high]) = (levels.0[0].time, self.bounds);
-            let flows = [now, now.midpoint(time), time].map(|time| {
-                let [u, v] = fluid.complete(levels.velocity(time));
-                (time, carrier.clone().velocity(u, v))
-            });
-            let slack = SLACK * (high - low);
-            let carried = state::needed(state.carried.as_ref(), "composition")?;
-            let carried = self.carrier.carry(&flows, carried, [low - slack, high + slack])?;
-            state = state.with_composition(carried, self.bounds)?;
-        }
-        let state = self.passes.heat(state, levels.storage(time)?, Care::Full)?;
-        self.passes.complete(&state)
-    }
-
-    /// The name of a datum that `count` equal steps cannot follow, in the present state.
-    pub(crate) fn outrunning(&self, count: u64) -> Result<Option<String>> {
-        Ok(self
-            .data
-            .knowing(&self.state().known([true; 3])?)
-            .outrunning(self.end, count)?
-            .map(Into::into))
-    }
-}
-
-fn mean(state: &State) -> f64 {
-    state.temperature.as_ref().map_or(0.0, |field| {
-        field.nodal_values().iter().sum::<f64>() / field.space().unknowns() as f64
-    })
-}
-
-fn failed_at(time: f64, error: Error) -> Error {
-    match error {
-        Error::NoConvergence(why) => Error::NoConvergence(format!("after t = {time:.6e}, {why}")),
-        other => other,
     }
 }

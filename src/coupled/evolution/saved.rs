@@ -1,22 +1,33 @@
-//! A run as plain arrays: its counters, C as it is carried, and then four for each state, which are
-//! t, T, the flow's unknowns and its pressures. What a problem lacks is empty.
+//! A run as the plain arrays of a checkpoint.
+//!
+//! The first array has the counters, and the second C as it is carried. Then come four for each
+//! state of the history: t, T, the unknowns of the flow, and its pressures. An array is empty if
+//! the problem has no such field.
 
-use super::Evolution;
-use crate::coupled::State;
+use crate::coupled::evolution::Evolution;
+use crate::coupled::evolution::error::PerField;
+use crate::coupled::state::State;
 use crate::error::{Result, ensure};
-use crate::fe::Field;
+use crate::fe::field::Field;
 
-type Level = [Vec<f64>; 4];
+type SavedState = [Vec<f64>; 4];
 
 impl Evolution {
-    /// All that is needed to go on from here.
+    /// Returns all that is needed to go on from here.
     pub(crate) fn save(&self) -> Vec<Vec<f64>> {
-        let (state, [speed, range]) = (self.state(), self.greatest);
-        let counters =
-            vec![self.steps as f64, self.wish, speed, range, self.worst, state.iterations as f64];
+        let state = self.state();
+        let PerField { flow: speed, temperature: range } = self.scales.greatest;
+        let counters = vec![
+            self.steps as f64,
+            self.proposal,
+            speed,
+            range,
+            self.max_given_step_error,
+            state.iterations as f64,
+        ];
         [counters, values(&state.carried)]
             .into_iter()
-            .chain(self.levels.iter().flat_map(level))
+            .chain(self.history.iter().flat_map(save_state))
             .collect()
     }
 
@@ -29,13 +40,14 @@ impl Evolution {
             fits && saved.len() >= 6 && saved.len() % 4 == 2,
             "it holds the fields of another problem"
         );
-        let [steps, wish, speed, range, worst, iterations] = std::array::from_fn(|k| saved[0][k]);
+        let [steps, proposal, speed, range, max_error, iterations] =
+            std::array::from_fn(|k| saved[0][k]);
 
         let mut start = self.state().clone();
         if let Some(carried) = field(&start.carried, &saved[1])? {
-            start = start.with_composition(carried, self.bounds)?;
+            start = start.with_composition(carried, self.solvers.bounds)?;
         }
-        let state = |[time, temperature, unknowns, pressures]: &Level| {
+        let state = |[time, temperature, unknowns, pressures]: &SavedState| {
             Ok(State {
                 time: time[0],
                 temperature: field(&start.temperature, temperature)?,
@@ -43,18 +55,20 @@ impl Evolution {
                 ..start.clone()
             })
         };
-        self.levels = saved[2..].as_chunks().0.iter().map(state).collect::<Result<_>>()?;
-        self.levels[0] = self.passes.complete(&self.levels[0])?;
-        self.levels[0].iterations = iterations as usize;
-        (self.steps, self.greatest, self.worst) = (steps as u64, [speed, range], worst);
+        self.history = saved[2..].as_chunks().0.iter().map(state).collect::<Result<_>>()?;
+        self.history[0] = self.solvers.complete(&self.history[0])?;
+        self.history[0].iterations = iterations as usize;
+        self.steps = steps as u64;
+        self.scales.greatest = PerField { flow: speed, temperature: range };
+        self.max_given_step_error = max_error;
         if self.steps > 0 {
-            self.wish = wish;
+            self.proposal = proposal;
         }
         Ok(())
     }
 }
 
-fn level(state: &State) -> Level {
+fn save_state(state: &State) -> SavedState {
     let [unknowns, pressures] = match &state.motion {
         Some(motion) => [motion.unknowns(), motion.cell_pressures()].map(Vec::from),
         None => Default::default(),

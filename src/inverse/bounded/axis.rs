@@ -1,9 +1,9 @@
 //! The coordinate in which a parameter moves, such that 1 is a large change.
 //!
-//! A conductivity may be wrong by decades, and an offset may pass through zero. asinh(p/knee) serves
-//! both: it is the logarithm well above the knee, and linear below it.
+//! A conductivity may be wrong by decades, and an offset may pass through zero. asinh(p/knee)
+//! serves both: it is the logarithm well above the knee, and linear below it.
 
-/// A survey of a range that holds zero goes down to this share of its far end.
+/// A survey of a range that contains zero goes down to this fraction of its far end.
 const DEPTH: f64 = 1e-9;
 
 #[derive(Debug, Clone, Copy)]
@@ -14,28 +14,31 @@ pub(super) struct Axis {
     knee: f64,
 }
 
-/// A knee below all of a range of one sign, which is then logarithmic throughout.
+/// Returns a knee below the whole of a range that has one sign, which is then logarithmic
+/// throughout.
 fn knee_below([low, high]: [f64; 2]) -> Option<f64> {
     let (near, far) = (low.abs().min(high.abs()), low.abs().max(high.abs()));
     (low > 0.0 || high < 0.0).then(|| (1e-3 * near).max(1e-200 * far))
 }
 
-/// The value at a share of a range. One that holds zero may be meant `evenly`, or by decades.
-pub(super) fn across(range: [f64; 2], share: f64, evenly: bool) -> f64 {
+/// Returns the value at a fraction of a range. A range that contains zero is divided either
+/// `evenly` or by decades.
+pub(super) fn across(range: [f64; 2], fraction: f64, evenly: bool) -> f64 {
     let far = range[0].abs().max(range[1].abs());
     let knee = knee_below(range).unwrap_or(if evenly { far } else { DEPTH * far });
     let [low, high] = range.map(|end| (end / knee).asinh());
-    (knee * (low + share * (high - low)).sinh()).clamp(range[0], range[1])
+    (knee * (low + fraction * (high - low)).sinh()).clamp(range[0], range[1])
 }
 
 impl Axis {
-    /// `telling` is the change that tells in the residuals. A smaller value is as good as zero.
-    pub fn new(value: f64, range: [f64; 2], telling: f64) -> Self {
+    /// Makes the axis through a `value`. A `sensitive_change` is one that shows in the residuals,
+    /// and a smaller value is as good as zero.
+    pub fn new(value: f64, range: [f64; 2], sensitive_change: f64) -> Self {
         let width = range[1] - range[0];
         Self {
             value,
             range,
-            knee: knee_below(range).unwrap_or(telling.clamp(1e-30 * width, width)),
+            knee: knee_below(range).unwrap_or(sensitive_change.clamp(1e-30 * width, width)),
         }
     }
 
@@ -58,7 +61,8 @@ impl Axis {
         self.range.map(|end| self.coordinate(end))
     }
 
-    /// At or beyond a limit, it is exactly the end of the range.
+    /// Returns the parameter at a coordinate. At or beyond a limit, that is exactly the end of the
+    /// range.
     pub fn parameter(&self, coordinate: f64) -> f64 {
         let ([below, above], [low, high]) = (self.limits(), self.range);
         match coordinate {

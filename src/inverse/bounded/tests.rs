@@ -1,21 +1,22 @@
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use rstest::rstest;
 
-use super::*;
+use crate::inverse::bounded::problem::{Problem, Trial};
+use crate::inverse::bounded::uncertainty::{Caveat, Uncertainty};
 
 fn fit(
     guess: &[f64],
     ranges: &[[f64; 2]],
     model: impl Fn(&[f64]) -> Vec<f64> + Sync,
-) -> (Vec<f64>, Spread) {
+) -> (Vec<f64>, Uncertainty) {
     let residuals = |p: &[f64]| {
         assert!(p.iter().zip(ranges).all(|(p, [low, high])| (low..=high).contains(&p)), "{p:?}");
         Ok(model(p))
     };
     let problem = Problem { ranges, residuals: &residuals, difference: 1e-3, tolerance: 1e-2 };
     let best = problem.search(problem.trial(guess.into())).unwrap();
-    let spread = problem.spread(&best, 1.0).unwrap();
-    (best.trial.parameters, spread)
+    let uncertainty = problem.uncertainty(&best, 1.0).unwrap();
+    (best.trial.parameters, uncertainty)
 }
 
 /// The residuals of a curve at x = 0, 0.1, … 2, against that of the true parameters.
@@ -32,12 +33,12 @@ fn a_straight_line_has_the_textbook_fit_on_any_range(
     let line = |p: &[f64]| {
         [(0.0, 1.0), (1.0, 3.0), (2.0, 2.0)].map(|(x, y)| (p[0] + p[1] * x - y) / 0.5).into()
     };
-    let (found, spread) = fit(&[guess; 2], &[range; 2], line);
+    let (found, uncertainty) = fit(&[guess; 2], &[range; 2], line);
     assert_abs_diff_eq!(found[..], [1.5, 0.5][..], epsilon = 1e-4);
     let exact = [5.0_f64 / 24.0, 3.0 / 24.0].map(f64::sqrt);
-    assert_relative_eq!(spread.deviations[..], exact[..], max_relative = 1e-5);
-    assert_relative_eq!(spread.correlations[(0, 1)], -0.6_f64.sqrt(), max_relative = 1e-5);
-    assert_eq!(spread.doubts, [None, None]);
+    assert_relative_eq!(uncertainty.deviations[..], exact[..], max_relative = 1e-5);
+    assert_relative_eq!(uncertainty.correlations[(0, 1)], -0.6_f64.sqrt(), max_relative = 1e-5);
+    assert_eq!(uncertainty.caveats, [None, None]);
 }
 
 #[rstest]
@@ -48,9 +49,9 @@ fn a_decay_is_found_from_decades_away(
 ) {
     let truth = [-3e19, 2e-6];
     let decay = curve(|p, x| p[0] * (-1e6 * p[1] * x).exp(), &truth, 1e17);
-    let (found, spread) = fit(&[height, rate], &[[-1e25, -1e10], range], decay);
+    let (found, uncertainty) = fit(&[height, rate], &[[-1e25, -1e10], range], decay);
     assert_relative_eq!(found[..], truth[..], epsilon = 0.0, max_relative = 1e-5);
-    assert_eq!(spread.doubts, [None, None]);
+    assert_eq!(uncertainty.caveats, [None, None]);
 }
 
 #[test]
@@ -73,34 +74,38 @@ fn trials_may_fail(#[case] guess: f64) {
 #[case::sum(|p: &[f64], x: f64| ((p[0] + p[1]) * x).sqrt() + p[2])]
 #[case::nearly(|p: &[f64], x: f64| p[0] * x + p[1] * (x + 1e-3 * x * x) + p[2])]
 fn a_pair_that_acts_as_one_is_named_and_spoils_no_other(#[case] f: fn(&[f64], f64) -> f64) {
-    let (found, spread) = fit(&[1.0; 3], &[[0.01, 100.0]; 3], curve(f, &[2.0, 3.0, 4.0], 0.01));
-    let pair = Some(Doubt::Inseparable(vec![0, 1]));
-    assert_eq!(spread.doubts, [pair.clone(), pair, None]);
-    assert!((found[2] - 4.0).abs() < 0.1 * spread.deviations[2] && spread.deviations[2] < 0.01);
+    let (found, uncertainty) =
+        fit(&[1.0; 3], &[[0.01, 100.0]; 3], curve(f, &[2.0, 3.0, 4.0], 0.01));
+    let pair = Some(Caveat::Inseparable(vec![0, 1]));
+    assert_eq!(uncertainty.caveats, [pair.clone(), pair, None]);
+    assert!(
+        (found[2] - 4.0).abs() < 0.1 * uncertainty.deviations[2]
+            && uncertainty.deviations[2] < 0.01
+    );
 }
 
 #[rstest]
-#[case::unused(|p: &[f64], x: f64| p[1] * x, Doubt::NoEffect)]
-#[case::faint(|p: &[f64], x: f64| 1e-7 * p[0] + p[1] * x, Doubt::Loose)]
-#[case::bounded_below_only(|p: &[f64], x: f64| 0.01 / p[0] + p[1] * x, Doubt::Loose)]
-#[case::lopsided(|p: &[f64], x: f64| 0.03 / p[0] + p[1] * x, Doubt::Curved)]
-#[case::staircase(|p: &[f64], x: f64| (10.0 * p[0] + 0.5).floor() + p[1] * x, Doubt::Rough)]
+#[case::unused(|p: &[f64], x: f64| p[1] * x, Caveat::NoEffect)]
+#[case::faint(|p: &[f64], x: f64| 1e-7 * p[0] + p[1] * x, Caveat::Loose)]
+#[case::bounded_below_only(|p: &[f64], x: f64| 0.01 / p[0] + p[1] * x, Caveat::Loose)]
+#[case::lopsided(|p: &[f64], x: f64| 0.03 / p[0] + p[1] * x, Caveat::NonLinear)]
+#[case::staircase(|p: &[f64], x: f64| (10.0 * p[0] + 0.5).floor() + p[1] * x, Caveat::NotSmooth)]
 fn a_deviation_that_would_mislead_is_doubted(
     #[case] f: fn(&[f64], f64) -> f64,
-    #[case] doubt: Doubt,
+    #[case] caveat: Caveat,
 ) {
-    let (_, spread) = fit(&[1.5; 2], &[[0.01, 100.0]; 2], curve(f, &[2.0, 3.0], 0.01));
-    assert_eq!(spread.doubts[0], Some(doubt));
+    let (_, uncertainty) = fit(&[1.5; 2], &[[0.01, 100.0]; 2], curve(f, &[2.0, 3.0], 0.01));
+    assert_eq!(uncertainty.caveats[0], Some(caveat));
 }
 
-/// With the intercept held 1 too low, the slope gains Σx/Σx² = 21/28.7.
+/// With the intercept held 1 too low, the derivative gains Σx/Σx² = 21/28.7.
 #[test]
 fn a_range_holds_and_the_others_make_up_for_it() {
     let line = curve(|p, x| p[0] + p[1] * x, &[2.0, 3.0], 0.5);
-    let (found, spread) = fit(&[0.0; 2], &[[-1.0, 1.0], [-9.0, 9.0]], line);
+    let (found, uncertainty) = fit(&[0.0; 2], &[[-1.0, 1.0], [-9.0, 9.0]], line);
     assert_eq!(found[0], 1.0);
     assert_relative_eq!(found[1], 3.0 + 21.0 / 28.7, max_relative = 1e-5);
-    assert_eq!(spread.doubts, [Some(Doubt::OnBound), Some(Doubt::Dragged)]);
+    assert_eq!(uncertainty.caveats, [Some(Caveat::OnBound), Some(Caveat::CompensatesBound)]);
 }
 
 /// The values are those of `scipy.stats.chi2.isf`.

@@ -1,42 +1,62 @@
-//! An attempt in equal steps, whose error is that of one more step, times their number.
+//! An attempt in equal steps, for a problem that does not change with time.
+//!
+//! The error of a step then commutes with the later steps. So the global error is that of one more
+//! step, times the number of steps.
 
-use super::{Attempt, Mark, NOISE};
 use crate::error::Result;
-use crate::linalg::{joined, peak};
-use crate::time::{Report, Transient};
+use crate::linalg::vectors::{max_norm, range_union};
+use crate::time::control::attempt::{Attempt, STEP_ROUND_OFF, Snapshot};
+use crate::time::driver::Step;
+use crate::time::restart::{ControlState, Observer};
+use crate::time::run::Run;
 
-impl Transient {
-    pub(super) fn in_equal_steps(
-        &mut self,
-        from: Mark,
-        longest: f64,
-        end: f64,
-        report: Report<'_>,
-    ) -> Result<Attempt> {
-        (self.time, self.steps) = (from.time, from.steps);
-        self.engine.restart(&from.solution);
-        let longest = longest.min(self.step_to_take(self.time)?);
-        let step = self.march(end, longest, report)?;
-        let (solution, order) = (self.engine.temperature()?, self.scheme.order());
-        let unit = step.max(from.weight[1]);
-        let runs = [from.weight, [(self.steps - from.steps) as f64, step]];
-        let weight: f64 =
-            runs.iter().map(|[count, step]| count * (step / unit).powf(order + 1.0)).sum();
-        self.engine.limit_to(None);
-        let [one, two] = [1, 2].map(|steps| self.engine.stepped(&solution, end, unit, steps));
-        self.engine.limit_to(self.bounds);
-        let recent = solution.nodal_range();
-        let in_one_step =
-            (one?.distance(&two?)? - NOISE * peak(&recent)).max(0.0) / (1.0 - 0.5_f64.powf(order));
-        let history = joined(from.history, recent);
-        let mark = Mark {
-            time: end,
-            steps: self.steps,
-            solution,
-            weight: [weight, unit],
-            history,
-            ..from
-        };
-        Ok(Attempt { mark, error: weight * in_one_step, recent, care: unit })
+pub(super) fn attempt(
+    run: &mut Run,
+    from: Snapshot,
+    state: ControlState,
+    end: f64,
+    observer: Observer<'_>,
+) -> Result<Attempt> {
+    run.reset(from.time, from.steps, &from.solution);
+    let mut max_step = run.stable_step_at(from.time)?;
+    if let ControlState::MaxStep(limit) = state {
+        max_step = max_step.min(limit);
     }
+    let step = run.march(end, max_step, observer)?;
+    let solution = run.integrator.temperature()?;
+
+    // The error of one step is proportional to Δt^(order + 1).
+    let order = run.scheme.order();
+    let longest_step = step.max(from.longest_step);
+    let weight = |step: f64| (step / longest_step).powf(order + 1.0);
+    let equivalent_steps = from.equivalent_steps * weight(from.longest_step)
+        + (run.steps - from.steps) as f64 * weight(step);
+
+    // Richardson's estimate compares one more step with two half steps. The limiter is off for
+    // that, since its changes are no error of the scheme.
+    run.integrator.set_bounds(None);
+    let [whole, halves] = [1, 2].map(|count| {
+        run.integrator.integrate(&solution, Step::from_length(end, longest_step), count)
+    });
+    run.integrator.set_bounds(run.bounds);
+    let recent_range = solution.nodal_range();
+    let difference =
+        (whole?.distance(&halves?)? - STEP_ROUND_OFF * max_norm(&recent_range)).max(0.0);
+    let local_error = difference / (1.0 - 0.5_f64.powf(order));
+
+    let range_so_far = range_union(from.range_so_far, recent_range);
+    Ok(Attempt {
+        end: Snapshot {
+            time: end,
+            steps: run.steps,
+            solution,
+            longest_step,
+            equivalent_steps,
+            range_so_far,
+            ..from
+        },
+        error: equivalent_steps * local_error,
+        recent_range,
+        effective_state: ControlState::MaxStep(longest_step),
+    })
 }

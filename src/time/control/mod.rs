@@ -1,234 +1,239 @@
-//! Chooses the steps so that the error from time stepping stays within a tolerance.
+//! Chooses the steps so that the global error from time stepping stays within a tolerance.
 //!
-//! Errors in single steps say little of the error at the end: they may add up or die away. So the
-//! error at the end is estimated itself, and if it is too large the run is repeated with more care.
-//!
-//! - If nothing changes with time, a step's error commutes with the later steps. The whole error is
-//!   then that of one more step, times their number. Explicit schemes take equal steps on this ground.
-//! - Otherwise a second solution takes one step for each two, and their difference gives the error.
+//! The local errors of single steps say little about the error at the end, since they may add up or
+//! die away. So there are two levels of control. An *attempt* goes to the next output time and
+//! estimates its global error, either in [equal] steps or by step [doubling]. [`ErrorControl`]
+//! accepts the attempt if that error is within the tolerance. Otherwise it tightens its
+//! [`ControlState`] and makes another.
 
+pub(crate) mod attempt;
+mod doubling;
 mod equal;
-mod pace;
-mod twin;
+mod step_size;
 
-use super::{Report, Scheme, Transient, Waypoint};
 use crate::error::{Error, Result, ensure};
-use crate::fe::Field;
-use crate::linalg::{joined, peak};
+use crate::fe::field::Field;
+use crate::linalg::vectors::{max_norm, range_union};
 use crate::memory::reserve;
+use crate::stabilisation::tolerance::default_tolerance;
+use crate::time::control::attempt::{Attempt, Snapshot, Target};
+use crate::time::restart::{ControlState, Observer, RestartPoint};
+use crate::time::run::Run;
+use crate::time::scheme::Scheme;
 
-pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
+/// A repeated attempt aims at this fraction of the error that is allowed.
+const SAFETY: f64 = 0.4;
 
-/// The default if data have a jump that moves. Each Gauss point switches at a time of its own, so
-/// they flicker by more than this, and following every switch would take a step for each.
-pub(crate) const ROUGH_TOLERANCE: f64 = 5e-3;
+/// One failure tightens the control by at most this factor.
+const MAX_TIGHTENING: f64 = 1e4;
 
-/// The round-off of one step, as a share of T.
-const NOISE: f64 = 1e-14;
+/// The first local tolerance assumes that the errors of all steps add up, but of no fewer and no
+/// more than these. Implicit steps damp their errors, so they take the smaller number.
+const MIN_ADDING_STEPS: f64 = 4.0;
+const MAX_ADDING_STEPS: f64 = 300.0;
 
-/// A repeated run aims at this share of the error that is allowed.
-const AIM: f64 = 0.4;
+const MAX_ATTEMPTS: usize = 12;
 
-/// A repeated run is at most so much more careful than the last.
-const MOST_TIGHTENING: f64 = 1e4;
+/// The tolerance is relative to the range of T. For a field that dies away, that counts as at least
+/// the first of these fractions of its greatest range, and the second of its magnitude.
+const MIN_RELATIVE_RANGE: f64 = 0.01;
+const MIN_RANGE_OVER_MAGNITUDE: f64 = 1e-5;
 
-/// At first, the errors of at least and at most so many steps are taken to add up. Implicit ones die away.
-const ADDING_UP: [f64; 2] = [4.0, 300.0];
+/// No error below this fraction of T's magnitude is asked for.
+const MIN_ERROR: f64 = 1e-13;
 
-const MOST_ATTEMPTS: usize = 12;
-
-/// The range of a field that dies away counts as no less than this share of its greatest.
-const FADED: f64 = 0.01;
-
-/// Nor does it count as less than this share of the field's size, and no error under the second is asked for.
-const FLAT: f64 = 1e-5;
-const LEAST_ERROR: f64 = 1e-13;
-
-/// A field that jumps by this share of its range has a front that the mesh does not resolve.
-const FRONT: f64 = 0.01;
-
-/// All that is needed to go on from some time.
-#[derive(Debug, Clone)]
-struct Mark {
-    time: f64,
-    steps: u64,
-    solution: Field,
-    /// The solution with steps twice as long.
-    twin: Field,
-    /// Σ Δt^(order + 1) of equal steps, in units of the longest; and that one.
-    weight: [f64; 2],
-    /// The least and greatest value so far.
-    history: [f64; 2],
-}
+/// A field that jumps between cells by this fraction of its range has a front that the mesh does
+/// not resolve.
+const UNRESOLVED_JUMP: f64 = 0.01;
 
 #[derive(Debug)]
-pub(super) struct Control {
-    origin: Mark,
-    last: Mark,
-    /// The longest of equal steps, or else the error allowed in one step. It starts infinite.
-    care: f64,
-    /// When `care` was last changed.
+pub(super) struct ErrorControl {
+    /// The start of the run.
+    origin: Snapshot,
+    /// The end of the last attempt that was accepted.
+    accepted: Snapshot,
+    state: ControlState,
+    /// The time at which the state was last changed.
     changed_at: f64,
-    /// The step that the error of the last one suggests.
-    wish: f64,
+    /// The length of step that step doubling will try next.
+    proposal: f64,
 }
 
-/// What one attempt gives.
-struct Attempt {
-    mark: Mark,
-    error: f64,
-    /// The least and greatest value of late.
-    recent: [f64; 2],
-    /// What `care` would have had to be, to make no difference.
-    care: f64,
+/// Whether a run takes equal steps. If not, it uses step doubling.
+pub(super) fn takes_equal_steps(run: &Run) -> bool {
+    run.scheme != Scheme::Implicit && !run.heat.unsteady_terms().any()
 }
 
-impl Control {
-    fn new(time: f64, steps: u64, solution: Field) -> Self {
-        let history = solution.nodal_range();
-        let origin =
-            Mark { time, steps, twin: solution.clone(), solution, weight: [0.0; 2], history };
-        Self {
-            last: origin.clone(),
+impl ErrorControl {
+    /// Starts from the present state of a run.
+    pub fn new(run: &Run) -> Result<Self> {
+        let fields = if takes_equal_steps(run) { 6.0 } else { 10.0 };
+        reserve(8.0 * fields * run.heat.space.unknowns() as f64, "choosing the time steps")?;
+        Self::starting_from(run)
+    }
+
+    fn starting_from(run: &Run) -> Result<Self> {
+        let origin = Snapshot::exact(run.time, run.steps, run.integrator.temperature()?);
+        // A jump that moves keeps the steps short anyway, so it needs no calibration.
+        let calibrates = run.scheme == Scheme::Implicit && run.dependence.moving_jump().is_none();
+        let state = if calibrates { ControlState::Calibrating } else { ControlState::Unrestricted };
+        Ok(Self {
+            accepted: origin.clone(),
             origin,
-            care: f64::INFINITY,
-            changed_at: time,
-            wish: f64::INFINITY,
-        }
+            state,
+            changed_at: run.time,
+            proposal: f64::INFINITY,
+        })
     }
 
-    /// The error made before the waypoint still counts, so a run may yet start again from `initial`.
-    pub fn resumed(
-        initial: Field,
-        time: f64,
-        steps: u64,
-        Waypoint { solution, twin, care }: Waypoint,
-    ) -> Self {
-        let fresh = Self::new(0.0, 0, initial);
-        let history = joined(fresh.origin.history, solution.nodal_range());
-        let (twin, weight) =
-            (twin.unwrap_or_else(|| solution.clone()), [steps as f64, time / steps.max(1) as f64]);
-        Self {
-            last: Mark { time, steps, solution, twin, weight, history },
-            care,
-            changed_at: time,
-            ..fresh
-        }
-    }
-
-    pub fn waypoint(&self) -> Waypoint {
-        self.last.waypoint(self.care)
-    }
-}
-
-impl Mark {
-    fn waypoint(&self, care: f64) -> Waypoint {
-        Waypoint { solution: self.solution.clone(), twin: Some(self.twin.clone()), care }
-    }
-}
-
-impl Transient {
-    /// Advances to `end`, on the way to `horizon`.
-    pub(super) fn advance_within_tolerance(
-        &mut self,
-        end: f64,
-        horizon: f64,
-        report: Report<'_>,
-    ) -> Result<Field> {
-        let mut control = match self.control.take() {
-            Some(control) => control,
-            None => {
-                let fields = if self.takes_equal_steps() { 6.0 } else { 10.0 };
-                reserve(
-                    8.0 * fields * self.heat.space.unknowns() as f64,
-                    "choosing the time steps",
-                )?;
-                Control::new(self.time, self.steps, self.engine.temperature()?)
-            }
+    /// Goes on from a restart point of a `run` that is still at its start. The error made before
+    /// that point still counts, so the run may yet have to be repeated from the start.
+    pub fn resumed(run: &Run, time: f64, steps: u64, point: RestartPoint) -> Result<Self> {
+        let fresh = Self::starting_from(run)?;
+        let accepted = Snapshot {
+            time,
+            steps,
+            range_so_far: range_union(fresh.origin.range_so_far, point.solution.nodal_range()),
+            coarse: point.coarse.unwrap_or_else(|| point.solution.clone()),
+            solution: point.solution,
+            longest_step: time / steps.max(1) as f64,
+            equivalent_steps: steps as f64,
         };
-        let result = self.attempts(&mut control, end, horizon, report);
-        (self.time, self.steps) = (control.last.time, control.last.steps);
-        self.engine.restart(&control.last.solution);
-        self.control = Some(control);
-        result
+        let state =
+            if point.control == ControlState::Unrestricted { fresh.state } else { point.control };
+        Ok(Self { accepted, state, changed_at: time, ..fresh })
     }
 
-    fn takes_equal_steps(&self) -> bool {
-        self.scheme != Scheme::Implicit && !self.heat.unsteady().any()
+    pub fn restart_point(&self) -> RestartPoint {
+        // A calibrating attempt is accepted only if T is zero, and the run can go on from that.
+        let is_calibrating = self.state == ControlState::Calibrating;
+        self.accepted.restart_point(if is_calibrating {
+            ControlState::Unrestricted
+        } else {
+            self.state
+        })
     }
 
-    /// Long implicit steps can damp a wave out of both solutions, so a first attempt only finds the
-    /// scale. A jump that moves keeps the steps short anyway.
-    fn scouts(&self) -> bool {
-        self.scheme == Scheme::Implicit && self.data.moving_jump().is_none()
-    }
-
-    fn attempts(
+    /// Advances a run to the target, within the given or the default tolerance. After a failure the
+    /// run is at the last accepted state.
+    pub fn advance(
         &mut self,
-        control: &mut Control,
-        end: f64,
-        horizon: f64,
-        report: Report<'_>,
+        run: &mut Run,
+        target: Target,
+        tolerance: Option<f64>,
+        observer: Observer<'_>,
     ) -> Result<Field> {
-        let (is_implicit, equal) = (self.scheme == Scheme::Implicit, self.takes_equal_steps());
-        // The error goes as Δt^order, and that of one step as Δt^(order + 1).
-        let exponent = self.scheme.order().recip() + if equal { 0.0 } else { 1.0 };
-        let (mut excess, mut failures) = (f64::INFINITY, 0);
-        for _ in 0..MOST_ATTEMPTS {
-            // The first failure may be of this stretch alone. A second is inherited.
-            let from = if failures < 2 { control.last.clone() } else { control.origin.clone() };
-            let Attempt { mark, error, recent, care } = match equal {
-                true => self.in_equal_steps(from, control.care, end, report)?,
-                false => self.with_twin(from, control, [end, horizon], report)?,
-            };
-            let allowed = self.allowed_error(&mark, recent);
-            excess = if error == 0.0 { 0.0 } else { error / allowed };
-            let change = (AIM / excess).powf(exponent);
-            if control.care.is_infinite()
-                && !equal
-                && (self.scouts() && allowed > 0.0 || excess > 1.0)
-            {
-                let steps = (mark.steps - control.origin.steps) as f64;
-                let [least, most] = ADDING_UP;
-                control.care = allowed / if is_implicit { least } else { steps.clamp(least, most) };
-            } else if excess > 1.0 {
-                (control.care, failures) = (care * change.max(1.0 / MOST_TIGHTENING), failures + 1);
+        if tolerance.is_none() {
+            let (_, diagnostic) = default_tolerance(run.dependence.moving_jump());
+            run.diagnostics.extend(diagnostic);
+        }
+        let result = self.attempt_until_accepted(run, target, tolerance, observer);
+        run.reset(self.accepted.time, self.accepted.steps, &self.accepted.solution);
+        result.map(|()| self.accepted.solution.clone())
+    }
+
+    fn attempt_until_accepted(
+        &mut self,
+        run: &mut Run,
+        target: Target,
+        tolerance: Option<f64>,
+        observer: Observer<'_>,
+    ) -> Result<()> {
+        // The global error is proportional to Δt^order, and the local one to Δt^(order + 1).
+        let exponent = run.scheme.order().recip() + if takes_equal_steps(run) { 0.0 } else { 1.0 };
+        let mut error_ratio = f64::INFINITY;
+        let mut failures = 0;
+        for _ in 0..MAX_ATTEMPTS {
+            // A first failure may come from this stretch alone. A second suggests an error from
+            // earlier ones.
+            let from = if failures < 2 { self.accepted.clone() } else { self.origin.clone() };
+            let attempt = if takes_equal_steps(run) {
+                equal::attempt(run, from, self.state, target.end, observer)?
             } else {
-                // Easing off no more than once as the time doubles keeps repeats few.
-                if change > 1.0
-                    && end - control.origin.time > 2.0 * (control.changed_at - control.origin.time)
-                {
-                    let most = if equal { f64::INFINITY } else { allowed.max(control.care) };
-                    (control.care, control.changed_at) = ((control.care * change).min(most), end);
+                doubling::attempt(run, from, self.state, &mut self.proposal, target, observer)?
+            };
+            let allowed = allowed_error(run, &attempt, tolerance);
+            error_ratio = if attempt.error == 0.0 { 0.0 } else { attempt.error / allowed };
+            let factor = (SAFETY / error_ratio).powf(exponent);
+            let is_too_large = error_ratio > 1.0;
+            self.state = match attempt.effective_state {
+                ControlState::Calibrating if allowed > 0.0 || is_too_large => {
+                    self.first_local_tolerance(run, &attempt, allowed)
                 }
-                control.last = mark;
-                return Ok(control.last.solution.clone());
-            }
-            (control.changed_at, control.wish) = (end, f64::INFINITY);
+                ControlState::Unrestricted if is_too_large => {
+                    self.first_local_tolerance(run, &attempt, allowed)
+                }
+                ControlState::MaxStep(step) if is_too_large => {
+                    failures += 1;
+                    ControlState::MaxStep(step * factor.max(1.0 / MAX_TIGHTENING))
+                }
+                ControlState::LocalTolerance(local) if is_too_large => {
+                    failures += 1;
+                    ControlState::LocalTolerance(local * factor.max(1.0 / MAX_TIGHTENING))
+                }
+                _ => {
+                    self.loosen(factor, allowed, target.end);
+                    self.accepted = attempt.end;
+                    return Ok(());
+                }
+            };
+            self.changed_at = target.end;
+            self.proposal = f64::INFINITY;
         }
         Err(Error::NoConvergence(format!(
-            "at t = {end} the error from time stepping is still {excess:.1e} times the tolerance, \
-             after {MOST_ATTEMPTS} attempts; raise the tolerance, or give a step"
+            "at t = {} the error from time stepping is still {error_ratio:.1e} times the tolerance, \
+             after {MAX_ATTEMPTS} attempts; raise the tolerance, or give a step",
+            target.end
         )))
     }
 
-    fn allowed_error(&self, mark: &Mark, [low, high]: [f64; 2]) -> f64 {
-        let default =
-            if self.data.moving_jump().is_some() { ROUGH_TOLERANCE } else { DEFAULT_TOLERANCE };
-        let (tolerance, size) = (self.tolerance.unwrap_or(default), peak(&mark.history));
-        let scale = (high - low).max(FADED * (mark.history[1] - mark.history[0])).max(FLAT * size);
-        let allowed = (tolerance * scale).max(LEAST_ERROR * size);
-        let is_plain = self.takes_equal_steps() && self.tolerance.is_none();
-        if !(self.bounds.is_some() || is_plain && self.heat.is_uniform_advection()) {
-            return allowed;
-        }
-        // The limiter changes T by as much as its jumps, however short the step. Nor is uniform
-        // advection slowed down, unasked, for an error that is lost in that of the mesh.
-        match mark.solution.largest_jump() {
-            jump if is_plain && jump > FRONT * scale => f64::INFINITY,
-            jump => allowed.max(jump),
+    /// Divides the `allowed` global error among the steps whose errors are expected to add up.
+    fn first_local_tolerance(&self, run: &Run, attempt: &Attempt, allowed: f64) -> ControlState {
+        let steps = match run.scheme {
+            Scheme::Implicit => MIN_ADDING_STEPS,
+            _ => ((attempt.end.steps - self.origin.steps) as f64)
+                .clamp(MIN_ADDING_STEPS, MAX_ADDING_STEPS),
+        };
+        ControlState::LocalTolerance(allowed / steps)
+    }
+
+    /// Loosens the control by a `factor` above one. That happens at most once as the elapsed time
+    /// doubles, which keeps repeated attempts few.
+    fn loosen(&mut self, factor: f64, allowed: f64, time: f64) {
+        let start = self.origin.time;
+        if factor > 1.0 && time - start > 2.0 * (self.changed_at - start) {
+            match &mut self.state {
+                ControlState::MaxStep(step) => *step *= factor,
+                ControlState::LocalTolerance(local) => {
+                    *local = (*local * factor).min(allowed.max(*local))
+                }
+                ControlState::Calibrating | ControlState::Unrestricted => {}
+            }
+            self.changed_at = time;
         }
     }
+}
+
+/// Returns the global error that an attempt may have.
+fn allowed_error(run: &Run, attempt: &Attempt, given_tolerance: Option<f64>) -> f64 {
+    let tolerance =
+        given_tolerance.unwrap_or_else(|| default_tolerance(run.dependence.moving_jump()).0);
+    let width = |[low, high]: [f64; 2]| high - low;
+    let magnitude = max_norm(&attempt.end.range_so_far);
+    let scale = width(attempt.recent_range)
+        .max(MIN_RELATIVE_RANGE * width(attempt.end.range_so_far))
+        .max(MIN_RANGE_OVER_MAGNITUDE * magnitude);
+    let allowed = (tolerance * scale).max(MIN_ERROR * magnitude);
+
+    // The jumps between cells measure the error in space. The limiter changes T by that much
+    // however short the step is. And unless a tolerance is given, uniform advection is not slowed
+    // down for an error in time that is smaller.
+    let is_default = takes_equal_steps(run) && given_tolerance.is_none();
+    if run.bounds.is_none() && !(is_default && run.heat.is_uniform_advection()) {
+        return allowed;
+    }
+    let jump = attempt.end.solution.largest_jump();
+    if is_default && jump > UNRESOLVED_JUMP * scale { f64::INFINITY } else { allowed.max(jump) }
 }
 
 pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {

@@ -1,0 +1,246 @@
+//! A case that has been read and put on its mesh.
+
+use std::path::Path;
+
+use crate::case::checkpoint;
+use crate::case::document::{Document, Files};
+use crate::case::journal::Journal;
+use crate::case::outcome::Outcome;
+use crate::case::output::Output;
+use crate::case::problem::{HeatProblem, Problem};
+use crate::case::run;
+use crate::case::run::observers::Observers;
+use crate::case::specification::Specification;
+use crate::coupled::problem::Coupled;
+use crate::diagnostic::Diagnostics;
+use crate::error::{Error, Result, ensure, input};
+use crate::fe::field::Field;
+use crate::fe::space::Space;
+use crate::files;
+use crate::memory::reserve;
+use crate::stress::problem::Stress;
+use crate::transport::problem::Heat;
+
+/// A case that has been read and checked, ready to solve.
+#[derive(Debug)]
+pub struct Case {
+    /// The name that errors give it.
+    pub(super) name: String,
+    title: String,
+    /// The TOML from which it was read. A checkpoint tells its problem by that.
+    pub(super) document: Document,
+    pub(super) specification: Specification,
+    pub(super) problem: Problem,
+    /// The warnings from reading it, which each run repeats.
+    warnings: Vec<String>,
+    resumes: bool,
+}
+
+impl Case {
+    /// Reads a case file, after some `changes` of the form `KEY=VALUE`.
+    pub fn load(path: &Path, changes: &[&str]) -> Result<Self> {
+        let text = files::decode(&files::read(path)?);
+        let folder = path.parent().unwrap_or(path);
+        Self::from_text(&path.display().to_string(), &text, Files::Folder(folder.into()), changes)
+    }
+
+    /// As [`Case::load`], from text. `files` has the name and the text of each file that it names.
+    pub fn parse(name: &str, text: &str, files: &[(&str, &str)], changes: &[&str]) -> Result<Self> {
+        let files = files.iter().map(|&(name, text)| (name.into(), text.into())).collect();
+        Self::from_text(name, text, Files::Embedded(files), changes)
+    }
+
+    fn from_text(name: &str, text: &str, files: Files, changes: &[&str]) -> Result<Self> {
+        let document = Document::parse(text, changes, files).map_err(|error| error.at(name))?;
+        Self::from_document(name, document, |_| ())
+    }
+
+    /// Reads a document, and lets `adjust` change its specification before that is put on the mesh.
+    fn from_document(
+        name: &str,
+        document: Document,
+        adjust: impl FnOnce(&mut Specification),
+    ) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let read = Specification::read(&document, &mut warnings).and_then(|mut specification| {
+            adjust(&mut specification);
+            Ok((Problem::new(&specification, &mut warnings)?, specification))
+        });
+        let (problem, specification) = read.map_err(|error| match error {
+            // A note on what the mesh lacks may explain why a name is unknown.
+            Error::Input(message) => {
+                Error::Input([&[message], &warnings[..]].concat().join("\nnote: ")).at(name)
+            }
+            other => other,
+        })?;
+        let stem =
+            || Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let title = specification.title.clone().unwrap_or_else(stem);
+        Ok(Self {
+            name: name.into(),
+            title,
+            document,
+            specification,
+            problem,
+            warnings,
+            resumes: false,
+        })
+    }
+
+    /// Returns the same case with another specification, such as one with a finer mesh.
+    pub(super) fn with_specification(&self, specification: Specification) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let problem =
+            Problem::new(&specification, &mut warnings).map_err(|error| error.at(&self.name))?;
+        let (name, title) = (self.name.clone(), self.title.clone());
+        Ok(Self {
+            name,
+            title,
+            document: self.document.clone(),
+            specification,
+            problem,
+            warnings,
+            resumes: false,
+        })
+    }
+
+    /// Returns the same case with other values for some of its constants, and its specification
+    /// then changed by `adjust`.
+    pub(super) fn with_constants(
+        &self,
+        constants: &[(&str, f64)],
+        adjust: impl FnOnce(&mut Specification),
+    ) -> Result<Self> {
+        Self::from_document(&self.name, self.document.with_constants(constants), adjust)
+    }
+
+    /// Its title, or else its name.
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// The problem of a `[heat]` case.
+    pub fn heat(&self) -> Result<Heat> {
+        Ok(self.heat_problem()?.heat.clone())
+    }
+
+    /// The projected initial temperature of a `[heat]` case.
+    pub fn initial(&self) -> Result<Field> {
+        let HeatProblem { heat, initial } = self.heat_problem()?;
+        Field::project(heat.space(), initial.clone()).map_err(|error| error.at(&self.name))
+    }
+
+    fn heat_problem(&self) -> Result<&HeatProblem> {
+        match &self.problem {
+            Problem::Heat(problem) => Ok(problem),
+            Problem::Coupled(_) => {
+                Err(input!("{} is coupled or non-linear; see `Case::coupled`", self.name))
+            }
+            _ => Err(input!("{} has no [heat]", self.name)),
+        }
+    }
+
+    /// The problem of a `[stress]` case.
+    pub fn stress(&self) -> Result<Stress> {
+        match &self.problem {
+            Problem::Stress(stress, _) => Ok(Stress::clone(stress)),
+            _ => Err(input!("{} has no [stress]", self.name)),
+        }
+    }
+
+    /// The problem of a case with a DG flow, or with a law in T.
+    pub fn coupled(&self) -> Result<Coupled> {
+        match &self.problem {
+            Problem::Coupled(problem) => Ok(Coupled::clone(problem)),
+            _ => Err(input!("{} has no DG flow, and no law in T", self.name)),
+        }
+    }
+
+    /// Makes [`Case::solve_into`] and [`Case::tabulate_into`] go on from the checkpoint in their
+    /// folder.
+    pub fn resuming(self) -> Result<Self> {
+        ensure!(
+            self.specification.time.is_some(),
+            "{}: it has no [time], so there is nothing to resume",
+            self.name
+        );
+        Ok(Self { resumes: true, ..self })
+    }
+
+    /// Solves and checks it. `warn` hears of each choice that was made for the user, and of each
+    /// reason to doubt the results. [`Outcome::diagnostics`] has the choices as typed values.
+    pub fn solve(&self, warn: impl Fn(&str)) -> Result<Outcome> {
+        self.run(None, &warn, &mut |_| Ok(()))
+    }
+
+    /// As [`Case::solve`], and writes the tables, the picture and the VTU files in `folder`. No
+    /// file there is replaced until all are ready. Those of an earlier run are then removed.
+    pub fn solve_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
+        let mut output = Output::new(folder)?;
+        let outcome = self.run_into(&mut output, Written::TablesAndFields, &warn)?;
+        output.finish(outcome)
+    }
+
+    /// As [`Case::solve_into`], with the tables only.
+    pub fn tabulate_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
+        let mut output = Output::new(folder)?;
+        let outcome = self.run_into(&mut output, Written::Tables, &warn)?;
+        output.finish(outcome)
+    }
+
+    /// Solves it with a journal, and stages its files in an `output` that the caller then finishes.
+    pub(super) fn run_into(
+        &self,
+        output: &mut Output<'_>,
+        written: Written,
+        warn: &dyn Fn(&str),
+    ) -> Result<Outcome> {
+        if written == Written::TablesAndFields {
+            reserve(self.output_bytes()?, "writing the fields, which --no-fields skips,")?;
+        }
+        let journal =
+            match self.problem.space() {
+                Some(space) if self.specification.time.is_some() => Some(output.keep_journal(
+                    checkpoint::identity(space, &self.document.value),
+                    self.resumes,
+                )?),
+                _ => None,
+            };
+        if written == Written::Tables {
+            return self.run(journal.as_ref(), warn, &mut |_| Ok(()));
+        }
+        let outcome = self.run(journal.as_ref(), warn, &mut |frame| output.add_frame(frame))?;
+        output.add_fields(&outcome, &self.title)?;
+        Ok(outcome)
+    }
+
+    /// Estimates the memory of a VTU file in the making, and of the tree that finds the points of
+    /// the picture.
+    fn output_bytes(&self) -> Result<f64> {
+        // The factors of the bilinear element take more than its output, and are gone by then.
+        let Some(size) = self.problem.space().map(Space::size) else { return Ok(0.0) };
+        Ok(size.cells as f64 * (150.0 + 150.0 * size.per_cell()?.max(3) as f64))
+    }
+
+    /// Solves it, and gives `snapshot` the results at each time that the case asks for.
+    pub(super) fn run(
+        &self,
+        journal: Option<&Journal>,
+        warn: &dyn Fn(&str),
+        snapshot: &mut dyn FnMut(&Outcome) -> Result<()>,
+    ) -> Result<Outcome> {
+        self.warnings.iter().for_each(|warning| warn(warning));
+        let checks = &self.specification.checks;
+        let observers =
+            Observers { warn, snapshot, journal, checks, diagnostics: Diagnostics::default() };
+        run::solve(&self.specification, &self.problem, observers)
+            .map_err(|error| error.at(&self.name))
+    }
+}
+
+/// Which files a run writes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Written {
+    Tables,
+    TablesAndFields,
+}

@@ -1,0 +1,58 @@
+//! Those who hear of a run as it goes.
+
+use crate::case::check::Checks;
+use crate::case::journal::Journal;
+use crate::case::outcome::Outcome;
+use crate::case::specification::time::Time;
+use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::error::Result;
+use crate::linalg::round_off::describe_round_off;
+
+/// A direct solve with a larger relative error than this gets a warning.
+const MAX_QUIET_ROUND_OFF: f64 = 1e-6;
+
+pub(in crate::case) struct Observers<'a> {
+    pub warn: &'a dyn Fn(&str),
+    /// This is given the results at each time that the case asks for.
+    pub snapshot: &'a mut dyn FnMut(&Outcome) -> Result<()>,
+    pub journal: Option<&'a Journal>,
+    pub checks: &'a Checks,
+    /// The diagnostics that have been reported so far.
+    pub diagnostics: Diagnostics,
+}
+
+impl Observers<'_> {
+    /// Keeps the diagnostics that are new, and passes on those of them that are warnings.
+    pub fn report(&mut self, diagnostics: &[Diagnostic]) {
+        for diagnostic in diagnostics {
+            if self.diagnostics.insert(diagnostic.clone()) && diagnostic.is_warning() {
+                (self.warn)(&diagnostic.to_string());
+            }
+        }
+    }
+
+    /// Warns if a solve has lost digits to round-off, and names the `cause`.
+    pub fn report_round_off(
+        &self,
+        relative_error: f64,
+        cause: impl FnOnce() -> Result<String>,
+    ) -> Result<()> {
+        if relative_error > MAX_QUIET_ROUND_OFF {
+            (self.warn)(&describe_round_off(relative_error, "the solution", &cause()?));
+        }
+        Ok(())
+    }
+
+    /// Lets `restore` take up the time, the steps and the arrays of a checkpoint, if the run is
+    /// resumed. Returns the times of the snapshots that are still to come.
+    pub fn resume(
+        &self,
+        time: &Time,
+        restore: impl FnOnce(f64, u64, &[Vec<f64>]) -> Result<()>,
+    ) -> Result<Vec<f64>> {
+        match self.journal {
+            Some(journal) => journal.resume(&time.snapshots, time.end, restore),
+            None => Ok(time.snapshots.clone()),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The names of the files that a run may write, and how each starts.
+//!
+//! A new run removes the files of an earlier one, which would not fit its results. It knows them by
+//! their first bytes, so that a user's own file of the same name is left alone.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use crate::case::checkpoint;
+
+/// The name of a file, and the text with which it starts. For a table that is the start of its
+/// header.
+#[derive(Clone, Copy)]
+pub(super) struct Signature {
+    pub name: &'static str,
+    pub start: &'static str,
+}
+
+pub(super) const SVG_START: &str = "<svg ";
+
+pub(super) const CONVERGE_TABLE: Signature =
+    Signature { name: "converge.csv", start: "quantity,value,error,best" };
+pub(super) const CONVERGE_PICTURE: Signature = Signature { name: "converge.svg", start: SVG_START };
+
+pub(super) const FIT_TABLE: Signature =
+    Signature { name: "fit.csv", start: "parameter,value,standard_deviation" };
+pub(super) const CORRELATIONS: Signature =
+    Signature { name: "correlations.csv", start: "parameter" };
+pub(super) const MISFIT: Signature = Signature { name: "misfit.csv", start: "quantity,value" };
+pub(super) const RESIDUALS: Signature =
+    Signature { name: "residuals.csv", start: "x,y,t,quantity,value,sigma,model,residual" };
+pub(super) const FIT_PICTURE: Signature = Signature { name: "fit.svg", start: SVG_START };
+pub(super) const FIT_FILES: [Signature; 5] =
+    [FIT_TABLE, CORRELATIONS, MISFIT, RESIDUALS, FIT_PICTURE];
+
+const FILES_IN_TIME: [Signature; 3] = [
+    Signature { name: checkpoint::FILE, start: checkpoint::START },
+    Signature { name: "history.csv", start: "t,dofs," },
+    Signature { name: "history.svg", start: SVG_START },
+];
+
+impl Signature {
+    /// Returns the names of a table's first columns.
+    pub fn columns(self) -> Vec<&'static str> {
+        self.start.split(',').collect()
+    }
+}
+
+/// Returns the files in a folder that an earlier `converge`, `fit` or run in time has left. In each
+/// group, a file counts only if all before it do.
+pub(super) fn earlier_files(folder: &Path) -> Vec<PathBuf> {
+    let groups: [&[Signature]; 3] =
+        [&[CONVERGE_TABLE, CONVERGE_PICTURE], &FIT_FILES, &FILES_IN_TIME];
+    let is_present = |file: &&Signature| starts_with(&folder.join(file.name), file.start);
+    let present = groups.into_iter().flat_map(|group| group.iter().take_while(is_present));
+    present.map(|file| folder.join(file.name)).collect()
+}
+
+pub(super) fn starts_with(path: &Path, start: &str) -> bool {
+    let mut bytes = vec![0; start.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut bytes));
+    read.is_ok() && bytes == start.as_bytes()
+}

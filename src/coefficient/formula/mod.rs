@@ -1,0 +1,166 @@
+//! Formulas, as in a case file.
+//!
+//! [`parse`] turns text into the expression tree of this file, with its constant parts folded.
+//! [`tape`] flattens the tree for fast evaluation and differentiation, and [`enclosure`] bounds it
+//! by interval arithmetic.
+
+mod enclosure;
+mod functions;
+pub(crate) mod parse;
+pub(crate) mod tape;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::coefficient::formula::functions::{Binary, NEGATE, Trend, Unary, choose};
+use crate::coefficient::variable::{Variable, VariableSet};
+use crate::error::{Result, ensure};
+
+/// The deepest nesting of a formula, named formulas included.
+const MAX_DEPTH: usize = 200;
+
+/// The most operations in a formula, named formulas included.
+const MAX_OPERATIONS: usize = 100_000;
+
+/// The named numbers and formulas that a formula may use.
+pub(crate) type Names = BTreeMap<String, Formula>;
+
+/// An expression tree. Cloning is cheap, and the clones share their nodes.
+#[derive(Debug, Clone)]
+pub(crate) struct Formula {
+    node: Arc<Node>,
+    variables: VariableSet,
+    /// Whether it compares or rounds something that depends on both position and time.
+    has_moving_jump: bool,
+    depth: usize,
+    operations: usize,
+}
+
+#[derive(Debug)]
+enum Node {
+    Number(f64),
+    Variable(Variable),
+    Call(&'static Unary, Formula),
+    /// The operators are applied from left to right, so that a long sum is not a deep tree.
+    Chain(Formula, Vec<(Binary, Formula)>),
+    If([Formula; 3]),
+}
+
+impl Node {
+    fn children(&self) -> Vec<&Formula> {
+        match self {
+            Self::Number(_) | Self::Variable(_) => Vec::new(),
+            Self::Call(_, argument) => vec![argument],
+            Self::Chain(first, rest) => {
+                rest.iter().map(|(_, operand)| operand).chain([first]).collect()
+            }
+            Self::If(parts) => parts.iter().collect(),
+        }
+    }
+
+    /// Returns its value, if all its children are numbers.
+    fn fold(&self) -> Option<f64> {
+        match self {
+            Self::Number(value) => Some(*value),
+            Self::Variable(_) => None,
+            Self::Call(function, argument) => Some((function.value)(argument.constant()?)),
+            Self::Chain(first, rest) => {
+                rest.iter().try_fold(first.constant()?, |left, (operator, right)| {
+                    Some(operator.value(left, right.constant()?))
+                })
+            }
+            Self::If([condition, then, otherwise]) => {
+                Some(choose(condition.constant()?, then.constant()?, otherwise.constant()?))
+            }
+        }
+    }
+}
+
+impl Formula {
+    pub fn number(value: f64) -> Self {
+        Self::leaf(Node::Number(value), VariableSet::EMPTY)
+    }
+
+    fn variable(variable: Variable) -> Self {
+        Self::leaf(Node::Variable(variable), VariableSet::of(&[variable]))
+    }
+
+    fn leaf(node: Node, variables: VariableSet) -> Self {
+        Self { node: Arc::new(node), variables, has_moving_jump: false, depth: 0, operations: 0 }
+    }
+
+    fn new(node: Node) -> Result<Self> {
+        let children = node.children();
+        let variables: VariableSet = children.iter().map(|child| child.variables).collect();
+        let depth = 1 + children.iter().map(|child| child.depth).fold(0, usize::max);
+        let operations = children.iter().map(|child| child.operations + 1).sum();
+        ensure!(depth <= MAX_DEPTH, "it is nested deeper than the limit of {MAX_DEPTH}");
+        ensure!(
+            operations <= MAX_OPERATIONS,
+            "it has more than the limit of {MAX_OPERATIONS} operations"
+        );
+        if let Some(value) = node.fold() {
+            return Ok(Self::number(value));
+        }
+        let is_discontinuous = match &node {
+            Node::Call(function, _) => matches!(function.trend, Trend::Steps),
+            Node::Chain(_, rest) => matches!(rest[..], [(Binary::Compare(_), _)]),
+            _ => false,
+        };
+        let moves = variables.contains(Variable::Time)
+            && (variables.contains(Variable::X) || variables.contains(Variable::Y));
+        let has_moving_jump =
+            (is_discontinuous && moves) || children.iter().any(|child| child.has_moving_jump);
+        Ok(Self { node: Arc::new(node), variables, has_moving_jump, depth, operations })
+    }
+
+    /// Returns the unknowns, each under its symbol.
+    pub fn unknowns() -> Names {
+        VariableSet::UNKNOWNS
+            .iter()
+            .map(|unknown| (unknown.symbol().into(), Self::variable(unknown)))
+            .collect()
+    }
+
+    /// Returns its value, if it depends on no variable.
+    pub fn constant(&self) -> Option<f64> {
+        match *self.node {
+            Node::Number(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn variables(&self) -> VariableSet {
+        self.variables
+    }
+
+    pub fn is_unsteady(&self) -> bool {
+        self.variables.contains(Variable::Time)
+    }
+
+    pub fn has_moving_jump(&self) -> bool {
+        self.has_moving_jump
+    }
+
+    /// Returns g, up to its sign, if the formula is written as a product f(x, y) g(t).
+    pub fn time_factor(&self) -> Option<Self> {
+        match &*self.node {
+            _ if !self.is_unsteady() => Some(Self::number(1.0)),
+            _ if self.variables == VariableSet::of(&[Variable::Time]) => Some(self.clone()),
+            Node::Call(function, argument) if function.name == NEGATE.name => {
+                argument.time_factor()
+            }
+            Node::Chain(first, rest) => {
+                let factor = |(operator, operand): &(Binary, Self)| match operator {
+                    Binary::Multiply | Binary::Divide => Some((*operator, operand.time_factor()?)),
+                    _ => None,
+                };
+                let factors = rest.iter().map(factor).collect::<Option<_>>()?;
+                Self::new(Node::Chain(first.time_factor()?, factors)).ok()
+            }
+            _ => None,
+        }
+    }
+}

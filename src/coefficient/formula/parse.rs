@@ -1,0 +1,208 @@
+//! Reads a formula by recursive descent. From loosest to tightest: a comparison, sums, products,
+//! signs, powers.
+
+use crate::coefficient::formula::functions::{BINARY, Binary, NEGATE, UNARY};
+use crate::coefficient::formula::{Formula, MAX_DEPTH, Names, Node};
+use crate::coefficient::variable::Variable;
+use crate::error::{Error, Result, ensure, input};
+
+/// Why a text is no formula.
+#[derive(Debug)]
+pub(crate) struct ParseFailure {
+    pub error: Error,
+    /// This is the name, if the cause is one that has no meaning yet.
+    pub unknown_name: Option<String>,
+}
+
+/// Returns the coordinate or the time that has this symbol.
+fn independent_variable(name: &str) -> Option<Variable> {
+    Variable::INDEPENDENT.into_iter().find(|variable| variable.symbol() == name)
+}
+
+/// The comparison operators. A longer symbol is listed before the one that it starts with.
+const COMPARISONS: [(&str, Binary); 6] = [
+    ("<=", Binary::Compare([true, true, false])),
+    (">=", Binary::Compare([false, true, true])),
+    ("==", Binary::Compare([false, true, false])),
+    ("!=", Binary::Compare([true, false, true])),
+    ("<", Binary::Compare([true, false, false])),
+    (">", Binary::Compare([false, false, true])),
+];
+
+struct Parser<'a> {
+    rest: &'a str,
+    names: &'a Names,
+    depth: usize,
+    unknown_name: Option<String>,
+}
+
+fn is_in_name(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+impl Formula {
+    pub fn parse(text: &str, names: &Names) -> Result<Self, ParseFailure> {
+        // Text pasted from a paper has a typographic minus.
+        let text = text.replace('−', "-").replace("**", "^");
+        let mut parser = Parser { rest: &text, names, depth: 0, unknown_name: None };
+        let parsed = parser.comparison().and_then(|formula| {
+            ensure!(
+                parser.rest.trim().is_empty(),
+                "an operator such as `*` is missing, or a bracket is unopened"
+            );
+            Ok(formula)
+        });
+        parsed.map_err(|error| {
+            let ahead: String = parser.rest.trim().chars().take(20).collect();
+            let error = if ahead.is_empty() { error } else { error.at(format!("at `{ahead}`")) };
+            ParseFailure { error, unknown_name: parser.unknown_name }
+        })
+    }
+
+    /// Fails unless a constant may have this name.
+    pub fn check_name(name: &str) -> Result<()> {
+        ensure!(
+            independent_variable(name).is_none() && name != "pi",
+            "`{name}` has a meaning already; choose another name"
+        );
+        ensure!(
+            name.chars().all(is_in_name) && name.starts_with(|c: char| !c.is_numeric()),
+            "a name has only letters, digits and `_`, and starts with no digit"
+        );
+        Ok(())
+    }
+}
+
+impl Parser<'_> {
+    fn take(&mut self, symbol: &str) -> bool {
+        self.rest.trim_start().strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn chain(
+        &mut self,
+        operators: &[(&str, Binary)],
+        operand: fn(&mut Self) -> Result<Formula>,
+    ) -> Result<Formula> {
+        let (first, mut rest) = (operand(self)?, Vec::new());
+        while let Some(&(_, binary)) = operators.iter().find(|(symbol, _)| self.take(symbol)) {
+            ensure!(
+                rest.is_empty() || !matches!(binary, Binary::Compare(_)),
+                "comparisons do not chain; write (a < b) * (b < c)"
+            );
+            rest.push((binary, operand(self)?));
+        }
+        if rest.is_empty() { Ok(first) } else { Formula::new(Node::Chain(first, rest)) }
+    }
+
+    fn comparison(&mut self) -> Result<Formula> {
+        self.chain(&COMPARISONS, Self::sum)
+    }
+
+    fn sum(&mut self) -> Result<Formula> {
+        self.chain(&[("+", Binary::Add), ("-", Binary::Subtract)], Self::product)
+    }
+
+    fn product(&mut self) -> Result<Formula> {
+        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide)], Self::signed)
+    }
+
+    /// Reads a signed power. Every recursion passes through here, so this is where the depth is
+    /// limited.
+    fn signed(&mut self) -> Result<Formula> {
+        ensure!(self.depth <= MAX_DEPTH, "it is nested deeper than the limit of {MAX_DEPTH}");
+        self.depth += 1;
+        let formula = if self.take("-") {
+            Formula::new(Node::Call(&NEGATE, self.signed()?))?
+        } else if self.take("+") {
+            self.signed()?
+        } else {
+            let base = self.atom()?;
+            if self.take("^") {
+                Formula::new(Node::Chain(base, vec![(Binary::Power, self.signed()?)]))?
+            } else {
+                base
+            }
+        };
+        self.depth -= 1;
+        Ok(formula)
+    }
+
+    fn atom(&mut self) -> Result<Formula> {
+        if self.take("(") {
+            let inner = self.comparison()?;
+            ensure!(self.take(")"), "a `)` or an operator is missing");
+            return Ok(inner);
+        }
+        let start = self.rest.trim_start();
+        if start.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
+            return self.number(start);
+        }
+        let (name, rest) = start.split_at(start.find(|c| !is_in_name(c)).unwrap_or(start.len()));
+        ensure!(!name.is_empty(), "a number, a name or a `(` is missing");
+        self.rest = rest;
+        if self.take("(") {
+            return self.call(name);
+        }
+        if let Some(variable) = independent_variable(name) {
+            return Ok(Formula::variable(variable));
+        }
+        if name == "pi" {
+            return Ok(Formula::number(std::f64::consts::PI));
+        }
+        if let Some(formula) = self.names.get(name) {
+            return Ok(formula.clone());
+        }
+        self.rest = start;
+        self.unknown_name = Some(name.into());
+        let built_in = Variable::INDEPENDENT.map(Variable::symbol).into_iter().chain(["pi"]);
+        Err(Error::unknown("name", name, built_in.chain(self.names.keys().map(String::as_str))))
+    }
+
+    fn number(&mut self, start: &str) -> Result<Formula> {
+        let is_digit = |c: char| c.is_ascii_digit();
+        let mut rest = start.trim_start_matches(|c| is_digit(c) || c == '.');
+        if let Some(exponent) =
+            rest.strip_prefix(['e', 'E']).map(|e| e.strip_prefix(['+', '-']).unwrap_or(e))
+            && exponent.starts_with(is_digit)
+        {
+            rest = exponent.trim_start_matches(is_digit);
+        }
+        let text = &start[..start.len() - rest.len()];
+        let value = text.parse().map_err(|_| input!("`{text}` is not a number"))?;
+        self.take(text);
+        Ok(Formula::number(value))
+    }
+
+    fn call(&mut self, name: &str) -> Result<Formula> {
+        let unary = UNARY.iter().find(|function| function.name == name);
+        let binary = BINARY.iter().find(|function| function.0 == name).map(|function| function.1);
+        if unary.is_none() && binary.is_none() && name != "if" {
+            let known =
+                UNARY.iter().map(|function| function.name).chain(BINARY.map(|function| function.0));
+            self.rest = "";
+            return Err(Error::unknown("function", name, known.chain(["if"])));
+        }
+        let (first, mut rest) = (self.comparison()?, Vec::new());
+        while self.take(",") {
+            rest.push(self.comparison()?);
+        }
+        ensure!(self.take(")"), "a `)` or an operator is missing");
+        Formula::new(match (unary, binary, &rest[..]) {
+            (Some(function), _, []) => Node::Call(function, first),
+            (_, Some(binary @ (Binary::Min | Binary::Max)), [_, ..]) | (_, Some(binary), [_]) => {
+                Node::Chain(first, rest.into_iter().map(|argument| (binary, argument)).collect())
+            }
+            (None, None, [then, otherwise]) => Node::If([first, then.clone(), otherwise.clone()]),
+            _ => {
+                let wanted = if unary.is_some() {
+                    "1 argument"
+                } else if binary.is_some() {
+                    "2 arguments"
+                } else {
+                    "3 arguments"
+                };
+                return Err(input!("`{name}` takes {wanted}, not {}", rest.len() + 1));
+            }
+        })
+    }
+}

@@ -1,0 +1,349 @@
+//! Turns a heat problem at one time into the plain arrays that the operators take.
+//!
+//! The arrays are made for one cell at a time and are not kept, so a problem needs little memory
+//! beyond its solution.
+
+use std::sync::Arc;
+
+use crate::coefficient::points::Points;
+use crate::diagnostic::Diagnostic;
+use crate::error::Result;
+use crate::fe::space::Space;
+use crate::fe::values::{CellValues, FaceValues};
+use crate::linalg::vectors::scale_each;
+use crate::mesh::Face;
+use crate::plane::{Point, dot, extremes, length};
+use crate::stabilisation::coefficients::Stabilisation;
+use crate::stabilisation::open_boundary;
+use crate::stabilisation::open_boundary::is_tangential;
+use crate::transport::data::{CellData, FaceData, FacePointData};
+use crate::transport::evaluate::GivenCoefficients;
+use crate::transport::flux::LdgFlux;
+use crate::transport::problem::{Condition, Heat};
+
+/// A heat problem at one time, with its stabilisation and its numerical fluxes. Every solver gets
+/// its coefficients from here.
+#[derive(Debug, Clone)]
+pub(crate) struct Discretisation {
+    pub heat: Heat,
+    time: f64,
+    /// This is `None` if the coefficients are to stay just as they were given.
+    stabilisation: Option<Arc<Stabilisation>>,
+    flux: LdgFlux,
+}
+
+/// Whether the data of a face include the values that belong to the load vector f.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Load {
+    Included,
+    Omitted,
+}
+
+/// The terms of a cell that are linear in the velocity.
+pub(crate) struct Advection {
+    /// c u at the interior points.
+    pub interior: Vec<Point>,
+    /// −c u·n at the face points, times the length of the face. Its positive part is the upwind
+    /// weight.
+    pub inflow: Vec<f64>,
+}
+
+static NO_STABILISATION: Stabilisation = Stabilisation::NONE;
+
+impl Discretisation {
+    pub fn new(heat: &Heat, time: f64) -> Result<Self> {
+        let stabilisation = Stabilisation::new(GivenCoefficients::new(heat, time))?;
+        Self::with(heat, time, Some(stabilisation.into()))
+    }
+
+    /// Keeps the coefficients just as they were given. This is for the baselines, and for bounds
+    /// that follow from the data alone.
+    pub fn unstabilised(heat: &Heat, time: f64) -> Result<Self> {
+        Self::with(heat, time, None)
+    }
+
+    fn with(heat: &Heat, time: f64, stabilisation: Option<Arc<Stabilisation>>) -> Result<Self> {
+        let flux = LdgFlux {
+            space: heat.space.clone(),
+            fixed: heat.fixed_flux,
+            max_conductivity: Arc::default(),
+            is_nonlinear: heat.conductivity.is_solution_dependent(),
+            diameter: heat.space.mesh().diameter(),
+        };
+        let mut discretisation = Self { heat: heat.clone(), time, stabilisation, flux };
+        discretisation.find_max_conductivities()?;
+        Ok(discretisation)
+    }
+
+    /// Moves to another time, and recomputes only what depends on it. Returns whether the
+    /// stabilisation has changed, which can affect every term.
+    pub fn set_time(&mut self, time: f64) -> Result<bool> {
+        self.time = time;
+        let unsteady = self.heat.unsteady_terms();
+        let mut has_changed = false;
+        if self.stabilisation.is_some() && unsteady.affect_operator() {
+            let stabilisation = Stabilisation::new(self.given())?;
+            has_changed = !stabilisation.has_same_effect(self.stabilisation());
+            self.stabilisation = Some(stabilisation.into());
+        }
+        if has_changed || unsteady.conduction {
+            self.find_max_conductivities()?;
+        }
+        Ok(has_changed)
+    }
+
+    fn find_max_conductivities(&mut self) -> Result<()> {
+        let space = self.space();
+        let in_cell = |cell: usize| {
+            let k = if self.heat.conductivity.is_constant() {
+                self.conductivity(Points::anywhere(cell, &[space.mesh().map(cell).centre()]))?
+            } else {
+                self.conductivity(CellValues::without_faces(space, cell).interior_points())?
+            };
+            Ok(extremes(k)[1])
+        };
+        if !self.heat.conductivity.is_zero() {
+            self.flux.max_conductivity = space.per_cell(in_cell)?.into();
+        }
+        Ok(())
+    }
+
+    /// Returns the same operator with no source and zero boundary values.
+    pub fn homogeneous(&self) -> Self {
+        Self { heat: self.heat.homogeneous(), ..self.clone() }
+    }
+
+    pub fn space(&self) -> &Space {
+        &self.heat.space
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    pub fn given(&self) -> GivenCoefficients<'_> {
+        GivenCoefficients::new(&self.heat, self.time)
+    }
+
+    pub fn stabilisation(&self) -> &Stabilisation {
+        self.stabilisation.as_deref().unwrap_or(&NO_STABILISATION)
+    }
+
+    /// Returns all that has been changed or assumed at this time. `quantity` names what the problem
+    /// carries.
+    pub fn diagnostics(&self, quantity: &str) -> Result<Vec<Diagnostic>> {
+        let mut diagnostics =
+            open_boundary::diagnose(self.given(), quantity, |cell| self.conducts(cell))?;
+        diagnostics.extend_from_slice(&self.stabilisation().diagnostics);
+        Ok(diagnostics)
+    }
+
+    /// Returns the c of the term c ∂T/∂t.
+    pub fn capacity(&self, points: Points<'_>) -> Result<Vec<f64>> {
+        self.stabilisation().capacity(self.given(), points)
+    }
+
+    /// Returns the c of the term c u·∇T.
+    pub fn advected_capacity(&self, points: Points<'_>) -> Result<Vec<f64>> {
+        self.stabilisation().advected_capacity(self.given(), points)
+    }
+
+    /// Returns the k that the solvers use. See [`Stabilisation::conductivity`].
+    pub fn conductivity(&self, points: Points<'_>) -> Result<Vec<f64>> {
+        self.stabilisation().conductivity(self.given(), points)
+    }
+
+    pub fn source(&self, points: Points<'_>) -> Result<Vec<f64>> {
+        self.stabilisation().source(self.given(), points)
+    }
+
+    /// Returns c u.
+    pub fn capacity_times_velocity(&self, points: Points<'_>) -> Result<Vec<Point>> {
+        let mut velocity = self.given().velocity(points)?;
+        scale_vectors(&mut velocity, &self.advected_capacity(points)?);
+        Ok(velocity)
+    }
+
+    #[inline]
+    pub fn conducts(&self, cell: usize) -> bool {
+        self.flux.conductivity(cell) > 0.0
+    }
+
+    /// Returns the ratio of the best conductor to the poorest, among the cells that conduct.
+    pub fn conductivity_contrast(&self) -> f64 {
+        let [low, high] = extremes(self.flux.max_conductivity.iter().copied().filter(|&k| k > 0.0));
+        (high / low).max(1.0)
+    }
+
+    /// Gathers all the coefficients of a cell but its capacity and its source.
+    pub fn cell_data(&self, values: &CellValues<'_>, load: Load) -> Result<CellData> {
+        let mut data = CellData {
+            face_points: vec![FacePointData::default(); values.on_faces.len()],
+            ..CellData::default()
+        };
+        if self.heat.advects() {
+            let Advection { interior, inflow } = self.advection(values)?;
+            data.advection = interior;
+            set_upwind_weights(&mut data.face_points, &inflow);
+        }
+        if self.conducts(values.cell) {
+            data.conductivity = self.conductivity(values.interior_points())?;
+        }
+        for face in values.faces() {
+            let neighbour = self.heat.neighbour(face.face);
+            data.faces.push(FaceData { face: face.face, neighbour, theta: self.theta(face.face) });
+            let points = &mut data.face_points[values.face_range(face.face)];
+            self.set_penalties(&face, points)?;
+            if load == Load::Included {
+                self.set_boundary_values(&face, points)?;
+            }
+        }
+        Ok(data)
+    }
+
+    /// Gathers the coefficients on a single face.
+    pub fn face_data(&self, face: &FaceValues<'_>, load: Load) -> Result<Vec<FacePointData>> {
+        let mut points = vec![FacePointData::default(); face.x.len()];
+        if self.heat.advects() {
+            let mut inflow = Vec::with_capacity(points.len());
+            self.append_inflow(face, &self.given().velocity(face.points())?, None, &mut inflow)?;
+            set_upwind_weights(&mut points, &inflow);
+        }
+        self.set_penalties(face, &mut points)?;
+        if load == Load::Included {
+            self.set_boundary_values(face, &mut points)?;
+        }
+        Ok(points)
+    }
+
+    pub fn advection(&self, values: &CellValues<'_>) -> Result<Advection> {
+        let mut velocity = self.given().velocity(values.all_points())?;
+        let capacity = self.advected_capacity(values.interior_points())?;
+        let uniform_capacity = self.heat.capacity.is_constant().then(|| capacity[0]);
+        let mut inflow = Vec::with_capacity(values.on_faces.len());
+        let on_faces = &velocity[capacity.len()..];
+        for face in values.faces() {
+            self.append_inflow(
+                &face,
+                &on_faces[values.face_range(face.face)],
+                uniform_capacity,
+                &mut inflow,
+            )?;
+        }
+        velocity.truncate(capacity.len());
+        scale_vectors(&mut velocity, &capacity);
+        Ok(Advection { interior: velocity, inflow })
+    }
+
+    /// Appends −c u·n at the points of a face. If the caller knows that c is constant in the cell,
+    /// it may pass it as `uniform_capacity`.
+    fn append_inflow(
+        &self,
+        face: &FaceValues<'_>,
+        velocity: &[Point],
+        uniform_capacity: Option<f64>,
+        inflow: &mut Vec<f64>,
+    ) -> Result<()> {
+        let (cell, start) = (face.face.cell(), inflow.len());
+        inflow.extend(
+            velocity.iter().zip(face.on_face.iter()).map(|(&u, point)| -dot(u, point.normal)),
+        );
+        let inflow = &mut inflow[start..];
+        match uniform_capacity {
+            Some(c) => inflow.iter_mut().for_each(|value| *value *= c),
+            None => scale_each(
+                inflow,
+                &self.advected_capacity(Points::anywhere(cell, &face.just_inside()))?,
+            ),
+        }
+        if matches!(
+            self.heat.condition(face.face),
+            Some(Condition::Neumann(_) | Condition::Robin { .. })
+        ) {
+            // Where such a face conducts, fluid enters at the temperature just inside, so it has no
+            // upwind term. See `stabilisation::open_boundary`.
+            let conductivity = self.conductivity(Points::anywhere(cell, &face.just_inside()))?;
+            for (q, point) in face.on_face.iter().enumerate() {
+                if conductivity[q] > 0.0
+                    || is_tangential(self.space().mesh(), face.face, velocity[q], point.normal)
+                {
+                    inflow[q] = 0.0;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns θ, the weight of the outer side in T̂.
+    pub fn theta(&self, face: Face) -> f64 {
+        match self.heat.neighbour(face) {
+            Some(other) => self.flux.theta(face, other),
+            None => f64::from(self.heat.is_dirichlet(face)),
+        }
+    }
+
+    /// Sets the penalty ℰ at the points of a face.
+    pub fn set_penalties(&self, face: &FaceValues<'_>, points: &mut [FacePointData]) -> Result<()> {
+        let penalty = match self.heat.neighbour(face.face) {
+            _ if !self.heat.conducts() => return Ok(()),
+            Some(other) => self.flux.interior_penalty(face.face, other),
+            None if self.heat.is_dirichlet(face.face) => self.flux.dirichlet_penalty(face.face),
+            None => {
+                let transfer = self.given().transfer_coefficient(face)?.unwrap_or_default();
+                points.iter_mut().zip(transfer).for_each(|(point, h)| point.penalty = h);
+                return Ok(());
+            }
+        };
+        for (data, point) in points.iter_mut().zip(face.on_face.iter()) {
+            data.penalty = length(point.normal) * penalty;
+        }
+        Ok(())
+    }
+
+    /// Sets the outer temperature and the given flux at the points of a face.
+    pub fn set_boundary_values(
+        &self,
+        face: &FaceValues<'_>,
+        points: &mut [FacePointData],
+    ) -> Result<()> {
+        let flux = match self.heat.neighbour(face.face) {
+            Some(other) => self.released_heat(face, other)?,
+            None => {
+                let outer =
+                    self.given().outer_temperature(face.face, face.points())?.unwrap_or_default();
+                points.iter_mut().zip(outer).for_each(|(point, t)| point.outer_temperature = t);
+                self.given().boundary_flux(face)?
+            }
+        };
+        points.iter_mut().zip(flux.unwrap_or_default()).for_each(|(point, q)| point.given_flux = q);
+        Ok(())
+    }
+
+    /// Returns this cell's part of the heat that an inner face releases. That is the fraction 1 −
+    /// θ, which q̂ takes from the other side. If neither cell conducts, all of it goes downstream.
+    fn released_heat(&self, face: &FaceValues<'_>, other: Face) -> Result<Option<Vec<f64>>> {
+        let Some(mut released) = self.given().released_heat(face)? else { return Ok(None) };
+        let is_insulated = !self.conducts(face.face.cell()) && !self.conducts(other.cell());
+        let velocity = self.given().velocity(face.points())?;
+        for ((heat, u), point) in released.iter_mut().zip(velocity).zip(face.on_face.iter()) {
+            let outflow = dot(u, point.normal);
+            *heat *= if is_insulated && outflow != 0.0 {
+                f64::from(outflow < 0.0)
+            } else {
+                1.0 - self.theta(face.face)
+            };
+        }
+        Ok(Some(released))
+    }
+}
+
+fn set_upwind_weights(points: &mut [FacePointData], inflow: &[f64]) {
+    points.iter_mut().zip(inflow).for_each(|(point, inflow)| point.upwind = inflow.max(0.0));
+}
+
+fn scale_vectors(vectors: &mut [Point], factors: &[f64]) {
+    vectors
+        .iter_mut()
+        .zip(factors)
+        .for_each(|(vector, factor)| *vector = vector.map(|x| factor * x));
+}

@@ -1,0 +1,96 @@
+//! The element matrix of K = A + P + Gᵀ W G, in the notation of the [weak form](super).
+//!
+//! T and v are in the nodal basis, and q and w in the orthonormal one. The unknown q is eliminated
+//! within each cell. A cell's matrix includes the nodes across the faces where θ ≠ 0, since only
+//! there does its gradient depend on the neighbour. Where the neighbour's θ is zero, the cell also
+//! assembles the neighbour's jump terms, and the neighbour's matrix stays smaller.
+
+use faer::Mat;
+
+use crate::fe::forms::{Patch, PointOperator, add_volume_term, weighted_basis};
+use crate::fe::values::CellValues;
+use crate::linalg::blocks::Block;
+use crate::linalg::dense::{add_product, product, scale_columns};
+use crate::transport::data::{CellData, FaceData};
+
+/// Computes the terms of the weak form on one cell.
+pub(crate) struct CellMatrices<'a> {
+    values: &'a CellValues<'a>,
+    data: &'a CellData,
+    pub patch: Patch<'a>,
+}
+
+impl<'a> CellMatrices<'a> {
+    pub fn new(values: &'a CellValues<'a>, data: &'a CellData) -> Self {
+        let coupled =
+            data.faces.iter().filter(|face| face.neighbour.is_some() && face.theta != 0.0);
+        let patch = Patch::new(values.space, values.cell, coupled.map(|face| face.face));
+        Self { values, data, patch }
+    }
+
+    /// Returns the cell's block of K. See [`CellMatrices::advection_and_penalty`] for
+    /// `outer_weights`.
+    pub fn stiffness(self, outer_weights: &[f64]) -> Block {
+        let mut matrix = self.advection_and_penalty(outer_weights);
+        if !self.data.conductivity.is_empty() {
+            // Gᵀ W G is ∫ k g(v)·g(T), which is the product of the values of √k g with themselves.
+            let weights = self.values.weighted(self.data.conductivity.clone());
+            for axis in 0..self.values.space.mesh().dimension() {
+                let gradient = self.gradient_at_points(self.gradient(axis));
+                let root = scale_columns(gradient, weights.iter().map(|weight| weight.sqrt()));
+                add_product(matrix.as_mut(), root.as_ref(), root.transpose());
+            }
+        }
+        self.patch.block(matrix)
+    }
+
+    /// Returns A + P, which is ∫ v c u·∇T − ∮ v (c max(0, −u·n) + ℰ) ⟦T⟧.
+    ///
+    /// `outer_weights` has an entry for each face point. It is the neighbour's factor of ⟦T⟧ if the
+    /// neighbour's θ is zero, and otherwise zero.
+    pub fn advection_and_penalty(&self, outer_weights: &[f64]) -> Mat<f64> {
+        let Self { values, data, patch } = self;
+        let mut matrix = patch.zeros();
+        if !data.advection.is_empty() {
+            add_volume_term(&mut matrix, values, |q, metric| {
+                PointOperator::along(data.advection[q], metric)
+            });
+        }
+        for &FaceData { face, neighbour, theta } in &data.faces {
+            let is_left_to_neighbour = neighbour.is_some() && theta == 0.0;
+            if !is_left_to_neighbour {
+                let own = &data.face_points[values.face_range(face)];
+                let outer = &outer_weights[values.face_range(face)];
+                patch.add_jump_term(&mut matrix, face, |q| [own[q].jump_weight(), outer[q]]);
+            }
+        }
+        matrix
+    }
+
+    /// Returns Gᵀ along one axis, which is ∫ w ∂T + ∮ θ w n ⟦T⟧. It has a row for each node of T
+    /// and a column for each w.
+    pub fn gradient(&self, axis: usize) -> Mat<f64> {
+        let Self { values, data, patch } = self;
+        let reference = values.reference();
+        let mut jumps = Mat::zeros(patch.unknowns.len(), values.on_faces.len());
+        for &FaceData { face, theta, .. } in data.faces.iter().filter(|face| face.theta != 0.0) {
+            for (q, column) in values.face_range(face).enumerate() {
+                let point = values.on_faces[column];
+                let factor = -theta * point.normal[axis] * point.weight;
+                patch.jump(face, q).for_each(|(node, t)| jumps[(node, column)] += factor * t);
+            }
+        }
+        let derivatives =
+            weighted_basis(values, |_, metric| PointOperator::derivative(axis, metric));
+        let mut matrix = product(jumps.as_ref(), reference.all_faces.values.transpose());
+        let mut own_rows = matrix.subrows_mut(0, derivatives.nrows());
+        own_rows += reference.volume.moments_of_rows(derivatives);
+        matrix
+    }
+
+    /// Takes the result of [`CellMatrices::gradient`] to the values of g at the interior points.
+    pub fn gradient_at_points(&self, gradient: Mat<f64>) -> Mat<f64> {
+        let coefficients = self.values.space.divide_rows_by_mass(self.values.cell, gradient);
+        self.values.reference().volume.evaluate_rows(coefficients)
+    }
+}

@@ -1,0 +1,174 @@
+//! The residual f − K T on one cell, straight from the [weak form](super) and with no matrix.
+//!
+//! A cell works with the differences of T from its first node, and forms q before its divergence.
+//! The round-off is then a small fraction of the heat that flows, and not of k T. Iterative
+//! refinement and the heat flows through the boundary both rely on that.
+
+use crate::fe::reference::Reference;
+use crate::fe::values::CellValues;
+use crate::linalg::double_double::DoubleDouble;
+use crate::linalg::vectors::{add_matvec, add_scaled};
+use crate::plane::{Point, dot};
+use crate::transport::data::{CellData, FaceData};
+
+/// A temperature on one cell, with its jumps and its heat flux.
+pub(crate) struct CellResidual<'a> {
+    values: &'a CellValues<'a>,
+    data: &'a CellData,
+    /// ∇T at the interior points.
+    gradient: Vec<Point>,
+    /// ⟦T⟧ at the face points.
+    pub jumps: Vec<f64>,
+    /// θ q·n at the face points, times the length of the face.
+    normal_flux: Vec<f64>,
+    /// The coefficients of q along each axis. It is empty if the cell does not conduct.
+    pub flux: Vec<Vec<f64>>,
+}
+
+impl<'a> CellResidual<'a> {
+    /// Takes the nodal values of T on the whole mesh.
+    pub fn new(values: &'a CellValues<'a>, data: &'a CellData, temperature: &DoubleDouble) -> Self {
+        let nodes = values.space.range(values.cell);
+        let level = temperature.high[nodes.start];
+        let differences: Vec<f64> = nodes.map(|i| temperature.minus(i, level)).collect();
+        let mut cell = Self {
+            values,
+            data,
+            gradient: values.gradients(&values.reference().nodal, &differences),
+            jumps: jumps(values, data, temperature),
+            normal_flux: vec![0.0; values.on_faces.len()],
+            flux: Vec::new(),
+        };
+        if !data.conductivity.is_empty() {
+            (0..values.space.mesh().dimension()).for_each(|axis| cell.compute_flux(axis));
+        }
+        cell
+    }
+
+    /// Computes q = k g along one axis, where ∫ w g = ∫ w ∂T + ∮ θ w n ⟦T⟧.
+    fn compute_flux(&mut self, axis: usize) {
+        let (values, data) = (self.values, self.data);
+        let (space, cell) = (values.space, values.cell);
+        let Reference { volume, all_faces, .. } = values.reference();
+        let mut theta_n = Vec::with_capacity(values.on_faces.len());
+        for face in &data.faces {
+            let points = &values.on_faces[values.face_range(face.face)];
+            theta_n.extend(points.iter().map(|point| face.theta * point.normal[axis]));
+        }
+        let derivative =
+            values.weighted(self.gradient.iter().map(|gradient| gradient[axis]).collect());
+        let lifted_jumps: Vec<f64> =
+            (0..theta_n.len()).map(|k| all_faces.weights[k] * theta_n[k] * self.jumps[k]).collect();
+        let mut moments = volume.moments(&derivative);
+        add_matvec(&mut moments, all_faces.values.as_ref(), &lifted_jumps);
+
+        let mut k_g = volume.evaluate(&space.divide_by_mass(cell, moments));
+        for ((g, k), point) in k_g.iter_mut().zip(&data.conductivity).zip(&values.interior) {
+            *g *= k * point.weight;
+        }
+        let flux = space.divide_by_mass(cell, volume.moments(&k_g));
+        for ((sum, q), theta_n) in
+            self.normal_flux.iter_mut().zip(all_faces.evaluate(&flux)).zip(theta_n)
+        {
+            *sum += q * theta_n;
+        }
+        self.flux.push(flux);
+    }
+
+    /// Returns the part of q̂·n that this cell knows, at face point `k` and times the length of the
+    /// face. On the boundary that is all of it. Between two cells the neighbour adds (1 − θ)
+    /// q_outer·n.
+    pub fn conducted(&self, k: usize) -> f64 {
+        let point = &self.data.face_points[k];
+        self.normal_flux[k] + point.penalty * self.jumps[k] + point.given_flux
+    }
+
+    /// Adds all of the cell's terms but the source to the global `residual`.
+    pub fn add_to(&self, residual: &mut [f64]) {
+        self.add_volume_terms(&mut residual[self.values.space.range(self.values.cell)]);
+        self.add_face_terms(residual);
+    }
+
+    /// Adds −∫ (v c u·∇T + ∇v·q).
+    fn add_volume_terms(&self, residual: &mut [f64]) {
+        let Reference { nodal, volume, .. } = self.values.reference();
+        let points = &self.values.interior;
+        if !self.data.advection.is_empty() {
+            let advected =
+                |q: usize| -points[q].weight * dot(self.data.advection[q], self.gradient[q]);
+            add_matvec(
+                residual,
+                nodal.values.as_ref(),
+                &Vec::from_iter((0..points.len()).map(advected)),
+            );
+        }
+        let flux: Vec<Vec<f64>> = self.flux.iter().map(|flux| volume.evaluate(flux)).collect();
+        // ∇v·q J is the sum of ∂v/∂r q·(J ∇r) over the coordinates r of the reference cell.
+        for (r, derivatives) in nodal.derivatives.iter().enumerate().take(flux.len()) {
+            let conducted = |q: usize| {
+                let direction = points[q].metric.normals[r];
+                -nodal.weights[q]
+                    * flux.iter().zip(direction).map(|(flux, d)| flux[q] * d).sum::<f64>()
+            };
+            add_matvec(
+                residual,
+                derivatives.as_ref(),
+                &Vec::from_iter((0..points.len()).map(conducted)),
+            );
+        }
+    }
+
+    /// Adds ∮ v (c max(0, −u·n) ⟦T⟧ + q̂·n). The term θ q·n also leaves the neighbour, which makes
+    /// the scheme conservative.
+    fn add_face_terms(&self, residual: &mut [f64]) {
+        let space = self.values.space;
+        let basis = &self.values.reference().on_face;
+        // Each node of a face has two integrals: its own gain, and the loss of the node across.
+        let mut integrals = vec![[0.0; 2]; basis.nrows()];
+        for &FaceData { face, neighbour, .. } in &self.data.faces {
+            integrals.fill([0.0; 2]);
+            for (q, k) in self.values.face_range(face).enumerate() {
+                let point = &self.data.face_points[k];
+                let gain =
+                    self.normal_flux[k] + point.jump_weight() * self.jumps[k] + point.given_flux;
+                for (integral, v) in integrals.iter_mut().zip(basis.col_as_slice(q)) {
+                    add_scaled(
+                        integral,
+                        self.values.on_faces[k].weight * v,
+                        &[gain, self.normal_flux[k]],
+                    );
+                }
+            }
+            if let Some(other) = neighbour {
+                space
+                    .face_nodes(other)
+                    .rev()
+                    .zip(&integrals)
+                    .for_each(|(i, [_, loss])| residual[i] -= loss);
+            }
+            space.face_nodes(face).zip(&integrals).for_each(|(i, [gain, _])| residual[i] += gain);
+        }
+    }
+}
+
+/// Returns ⟦T⟧ = T_outer − T at each face point of a cell.
+fn jumps(values: &CellValues<'_>, data: &CellData, temperature: &DoubleDouble) -> Vec<f64> {
+    let space = values.space;
+    let mut jumps = Vec::with_capacity(values.on_faces.len());
+    for &FaceData { face, neighbour, .. } in &data.faces {
+        for (q, k) in values.face_range(face).enumerate() {
+            let nodes = space.face_nodes(face).zip(values.reference().on_face.col_as_slice(q));
+            jumps.push(match neighbour {
+                Some(other) => {
+                    let pairs = nodes.zip(space.face_nodes(other).rev());
+                    pairs.map(|((i, v), j)| v * temperature.difference(j, i)).sum()
+                }
+                None => {
+                    let outer = data.face_points[k].outer_temperature;
+                    nodes.map(|(i, v)| -v * temperature.minus(i, outer)).sum()
+                }
+            });
+        }
+    }
+    jumps
+}
