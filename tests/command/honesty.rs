@@ -216,7 +216,71 @@ fn flows() -> Vec<Known> {
     vec![roll, shear]
 }
 
-/// For each quantity, the estimated error over the true one, and whether a warning casts doubt on it.
+fn dg_flows() -> Vec<Known> {
+    let text = "mesh = { x = [0, 1], y = [0, 1], cells = [4, 4], order = 2 }
+        stokes = { element = 'dg', viscosity = 1, density = 'cos(pi*x) * sin(pi*y)', gravity = '4 * pi^2' }";
+    let roll = Known::new("DG roll", text, &[("vrms", FRAC_1_SQRT_2)])
+        .probes("u", &PLATE, |x, y| (PI * x).sin() * (PI * y).cos())
+        .probes("p", &PLATE, |x, y| 2.0 * PI * (PI * x).cos() * (PI * y).cos());
+
+    // The shear stress is (1 + y) du/dy = 1/ln 2 throughout.
+    let text = "mesh = { x = [0, 1], y = [0, 1], cells = [2, 3], order = 2, periodic = 'x' }
+        stokes.viscosity = '1 + y'\nboundary = { bottom.velocity = 0, top.velocity = [1, 0] }";
+    let couette = Known::new("Couette flow", text, &[("force_x_bottom", LN_2.recip())]).probes(
+        "u",
+        &PLATE,
+        |_, y| y.ln_1p() / LN_2,
+    );
+    vec![roll.with(&["mesh.shape=triangle", "mesh.order=3"]), roll, couette]
+}
+
+fn non_linear() -> Vec<Known> {
+    // Kirchhoff's transform T + T²/2 is linear in x.
+    let text = "mesh = { x = [0, 1], cells = 3, order = 2 }\nheat.conductivity = '1 + T'
+        boundary = { left.temperature = 0, right.temperature = 1 }";
+    let rod = Known::new("k(T)", text, &[("heat_flow_left", -1.5), ("integral", 5.0 / 9.0)])
+        .probes("T", &ROD, |x, _| (1.0 + 3.0 * x).sqrt() - 1.0);
+
+    // The travelling wave of Fisher's equation (Ablowitz and Zeppetella 1979).
+    let text = "mesh = { x = [0, 1], cells = 3, order = 2 }\ntime.end = 0.1
+        constants.wave = '(1 + exp(2*x - 20*t))^-2'
+        heat = { conductivity = 1, source = '24 * T * (1 - T)', initial = 'wave' }
+        boundary = { left.temperature = 'wave', right.temperature = 'wave' }";
+    let fisher = Known::new("Fisher's wave", text, &[])
+        .probes("T", &ROD, |x, _| (1.0 + (2.0 * x - 2.0).exp()).powi(-2));
+
+    // The stress 2 η ε̇ = 2 √ε̇ balances the force when it is 2 y, so du/dy = −2 y².
+    let text = "mesh = { x = [0, 1], y = [0, 1], cells = [2, 3], order = 2, periodic = 'x' }
+        stokes = { viscosity = 'strain_rate^-0.5', force = [2, 0] }\nboundary.top.velocity = 0";
+    let power_law = Known::new("power law", text, &[("vrms", (2.0_f64 / 7.0).sqrt())]).probes(
+        "u",
+        &PLATE,
+        |_, y| 2.0 / 3.0 * (1.0 - y.powi(3)),
+    );
+    vec![rod.with(&["mesh.order=1"]), rod, fisher, power_law]
+}
+
+/// Whether a warning says that the estimate of a quantity may be too small. It must name the
+/// quantity as a word of its own, in the place where that warning lists its quantities.
+fn casts_doubt(warning: &str, name: &str) -> bool {
+    let rough_guesses =
+        warning.strip_prefix("the error of ").and_then(|rest| rest.split_once(" is a rough guess"));
+    rough_guesses.is_some_and(|(names, _)| names.split(", ").any(|listed| listed == name))
+        || warning.starts_with(&format!("{name} does not settle"))
+        || warning.starts_with(&format!("{name} may hold an overshoot"))
+        || warning.starts_with("the mesh's geometry limits the answer")
+        || warning.contains("all runs may misplace the jump alike")
+}
+
+#[test]
+fn a_warning_excuses_only_the_quantities_that_it_lists() {
+    let warning = "the error of min_C, T[12] is a rough guess, since the runs converge slowly";
+    assert!(casts_doubt(warning, "min_C") && casts_doubt(warning, "T[12]"));
+    assert!(!casts_doubt(warning, "min") && !casts_doubt("k is not determined", "min"));
+}
+
+/// Returns, for each quantity, the estimated error over the true one, and whether a warning casts
+/// doubt on it.
 fn judge(known: &Known) -> Vec<(String, f64, bool)> {
     let changes: Vec<&str> = known.changes.iter().map(String::as_str).collect();
     let folder = tempfile::tempdir().unwrap();
@@ -229,10 +293,7 @@ fn judge(known: &Known) -> Vec<(String, f64, bool)> {
         let error = (bar.value - exact).abs();
         // All these cases have values near 1, and their finest runs lose up to six digits.
         let ratio = if error.max(bar.error) < 1e-10 { 1.0 } else { bar.error / error };
-        let is_doubted = warnings.borrow().iter().any(|warning| {
-            let phrases = [name, "geometry limits the answer", "jumps inside cells"];
-            phrases.iter().any(|phrase| warning.contains(phrase))
-        });
+        let is_doubted = warnings.borrow().iter().any(|warning| casts_doubt(warning, name));
         (format!("{}: {name}", known.name), ratio, is_doubted)
     };
     known.exact.iter().map(judge).collect()
@@ -241,7 +302,8 @@ fn judge(known: &Known) -> Vec<(String, f64, bool)> {
 /// The bounds are those that docs/converge.md promises. `--nocapture` shows each ratio.
 #[test]
 fn the_estimates_are_honest() {
-    let cases = [smooth(), rough(), curved(), transient(), flows()].concat();
+    let cases =
+        [smooth(), rough(), curved(), transient(), flows(), dg_flows(), non_linear()].concat();
     let ratios: Vec<_> = cases.par_iter().with_max_len(1).flat_map(judge).collect();
     for (name, ratio, is_doubted) in &ratios {
         println!("{ratio:9.2} {name}{}", if *is_doubted { " (with a warning)" } else { "" });
