@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
-use dgrepro::case::{Case, ErrorBar, Parameter};
+use dgrepro::case::{Case, ErrorBar, Outcome, Parameter};
 use dgrepro::harness::{Progress, Verdict, significant};
 use dgrepro::{Error, Result};
 
@@ -84,9 +84,17 @@ fn solve(Solve { case: path, set, out, no_fields }: Solve, resume: bool) -> Resu
             format!("  {name:<24} {value:.6e}")
         });
     }
+    Ok(conclude(&outcome, &out))
+}
+
+/// Prints the notes and the checks of a run, and returns whether every check held.
+fn conclude(outcome: &Outcome, folder: &Path) -> bool {
+    for note in outcome.diagnostics().iter().filter(|diagnostic| !diagnostic.is_warning()) {
+        print(format_args!("note: {note}"));
+    }
     outcome.claims().iter().for_each(print);
-    print(format_args!("wrote {}", out.display()));
-    Ok(outcome.claims().iter().all(|claim| claim.verdict() != Verdict::Failed))
+    print(format_args!("wrote {}", folder.display()));
+    outcome.claims().iter().all(|claim| claim.verdict() != Verdict::Failed)
 }
 
 fn converge(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
@@ -106,10 +114,7 @@ fn converge(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool
     }
     let runs = found.runs();
     print(format_args!("from {runs} runs, the last with cells 1/{} as wide", 1 << (runs - 1)));
-    let claims = found.outcome().claims();
-    claims.iter().for_each(print);
-    print(format_args!("wrote {}", out.display()));
-    Ok(claims.iter().all(|claim| claim.verdict() != Verdict::Failed))
+    Ok(conclude(found.outcome(), &out))
 }
 
 fn fit(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
@@ -143,10 +148,7 @@ fn fit(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
             significant(fit.probability(), 2)
         ),
     });
-    let claims = fit.outcome().claims();
-    claims.iter().for_each(print);
-    print(format_args!("wrote {}", out.display()));
-    Ok(claims.iter().all(|claim| claim.verdict() != Verdict::Failed))
+    Ok(conclude(fit.outcome(), &out))
 }
 
 /// Lists the shipped cases, or copies the named ones. It overwrites no changed file.
