@@ -85,7 +85,7 @@ impl Continuous {
         let mut discontinuous_load = Vec::with_capacity(space.unknowns());
         for (cell, element) in cells.into_iter().enumerate() {
             let unknowns: Vec<u32> =
-                node_of[space.range(cell)].iter().map(|&node| node as u32).collect();
+                node_of[space.cell_dofs(cell)].iter().map(|&node| node as u32).collect();
             let bounds = bounding_box(space.mesh().corners(cell));
             mass.blocks.push(Block { unknowns: unknowns.clone(), matrix: element.mass, bounds });
             stiffness.blocks.push(Block { unknowns, matrix: element.stiffness, bounds });
@@ -140,7 +140,7 @@ impl Continuous {
     /// Takes steps of the θ-method: 0 is forward Euler, ½ Crank–Nicolson and 1 backward Euler.
     /// Each node starts from the mean of the values that its cells give it.
     pub fn evolve(&self, initial: &Field, theta: f64, step: f64, steps: usize) -> Result<Field> {
-        self.space.expect(initial.space())?;
+        self.space.check_same(initial.space())?;
         ensure!((0.0..=1.0).contains(&theta), "θ = {theta} is not between 0 and 1");
         ensure!(step > 0.0 && step.is_finite(), "the time step {step} is not a positive number");
         let mut sums = vec![[0.0; 2]; self.unknowns()];

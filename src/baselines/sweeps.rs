@@ -77,7 +77,7 @@ impl System {
             add(&t, &t, matrices.advection_and_penalty(&outer_weights).as_ref());
             let weights = values.weighted(discretisation.conductivity(values.interior_points())?);
             for axis in 0..axes {
-                let q: Vec<usize> = space.range(cell).map(|i| (1 + axis) * n + i).collect();
+                let q: Vec<usize> = space.cell_dofs(cell).map(|i| (1 + axis) * n + i).collect();
                 let g = matrices.gradient(axis);
                 let weighted =
                     scale_columns(matrices.gradient_at_points(g.clone()), weights.iter().copied());
@@ -93,7 +93,7 @@ impl System {
         }
         let invert = |cell: usize| {
             let unknowns: Vec<usize> = (0..fields)
-                .flat_map(|field| space.range(cell).map(move |i| field * n + i))
+                .flat_map(|field| space.cell_dofs(cell).map(move |i| field * n + i))
                 .collect();
             let mut block = Mat::<f64>::zeros(unknowns.len(), unknowns.len());
             for (i, &row) in unknowns.iter().enumerate() {
@@ -118,7 +118,7 @@ impl Sweeps {
     /// Continues from another state.
     pub fn restart(&mut self, from: &Iterate) -> Result<()> {
         let Iterate { temperature, flux: [qx, qy] } = from;
-        [temperature, qx, qy].iter().try_for_each(|field| self.space.expect(field.space()))?;
+        [temperature, qx, qy].iter().try_for_each(|field| self.space.check_same(field.space()))?;
         let values = [&temperature.nodal_values(), qx.coefficients(), qy.coefficients()].concat();
         self.state.iter_mut().zip(values).for_each(|(own, value)| *own = value);
         Ok(())

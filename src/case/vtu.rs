@@ -59,7 +59,9 @@ impl<'a> Grid<'a> {
             let tables: Vec<_> =
                 elements.map(|element| element.vandermonde(&element.shape.nodes(order))).collect();
             own.cells()
-                .flat_map(|cell| matvec(tables[own.kind(cell)].as_ref(), field.cell(cell)))
+                .flat_map(|cell| {
+                    matvec(tables[own.reference_index(cell)].as_ref(), field.cell(cell))
+                })
                 .collect()
         };
         let vectors = |[u, v]: [&Field; 2], sign: f64| {
@@ -85,7 +87,7 @@ impl<'a> Grid<'a> {
                 space.references().iter().map(|r| r.element.shape.nodes(order)).collect();
             let in_cell = |cell: usize| {
                 let map = space.mesh().map(cell);
-                nodes[space.kind(cell)]
+                nodes[space.reference_index(cell)]
                     .iter()
                     .map(move |&node| motion.viscosity_in(cell, map.point(node)).max(0.0))
             };
@@ -114,7 +116,8 @@ impl<'a> Grid<'a> {
         let (mut points, mut connectivity, mut offsets, mut types) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for cell in space.cells() {
-            let ((nodes, pieces), map) = (&layouts[space.kind(cell)], space.mesh().map(cell));
+            let ((nodes, pieces), map) =
+                (&layouts[space.reference_index(cell)], space.mesh().map(cell));
             for piece in pieces {
                 connectivity.extend(piece.iter().map(|node| (points.len() + node) as i64));
                 offsets.push(connectivity.len() as i64);

@@ -1,14 +1,18 @@
 //! Repeats a Picard iteration x ← G(x) until it has converged, or has failed.
 //!
-//! The residual of an iterate is G(x) − x, and its *change* is the largest entry of that over the
-//! size of its field. A small change alone proves little, since an iteration that crawls has one
-//! too. So the iteration stops when all of these hold:
+//! The residual of an iterate is G(x) − x, and its *change* is the largest entry of that, divided
+//! by the range of T or by the speed of the flow. A small change alone proves little, since an
+//! iteration that crawls has one too. So the iteration stops when all of these hold:
 //!
 //! 1. The change is below the tolerance.
-//! 2. So is the accelerated step, which estimates the distance to the fixed point.
+//! 2. So is the damped or Anderson update, which estimates the distance to the fixed point.
 //! 3. So is the change times the [norm of the inverse Jacobian](InverseJacobianNorm), unless the
 //!    change is round-off.
 //! 4. The linear systems of the last iteration were solved exactly.
+//!
+//! Conditions 2 and 3 are waived if the change is round-off, or only a rigid shift of a pattern
+//! that is free to slide. The iteration fails if it reaches its limit, diverges or stalls. A
+//! stalled pattern may still be accepted as drifting, in `drift.rs`.
 //!
 //! Near the fixed point the linear solves are otherwise inexact, which does not move it. Far from
 //! it their errors could lead the acceleration astray, so they are exact there.
@@ -100,7 +104,7 @@ impl FixedPoint<'_> {
             );
 
             let (step, error_ratio) =
-                if change <= ROUND_OFF || self.only_slides(&image, &residual, change)? {
+                if change <= ROUND_OFF || self.is_only_rigid_shift(&image, &residual, change)? {
                     (residual, 0.0)
                 } else {
                     let step = accelerator.step(&x, &residual, norm, count);
@@ -174,7 +178,7 @@ impl FixedPoint<'_> {
 
     /// Whether a change within the tolerance is only a rigid shift of the pattern. A pattern that
     /// is free to slide is steady wherever it lies.
-    fn only_slides(&self, image: &State, residual: &[f64], change: f64) -> Result<bool> {
+    fn is_only_rigid_shift(&self, image: &State, residual: &[f64], change: f64) -> Result<bool> {
         if self.nonlinearity != Nonlinearity::Buoyancy || change > self.tolerance {
             return Ok(false);
         }

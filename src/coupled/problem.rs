@@ -80,16 +80,16 @@ impl Coupled {
     /// its data. Where fluid enters with no C given, it has the initial value of that place.
     pub fn composition(self, initial: impl Into<Coefficient>) -> Self {
         let initial = initial.into();
-        let carrier =
+        let transport =
             Heat::new(&self.space).with_default_condition(Boundary::temperature(initial.clone()));
-        Self { composition: Some((carrier, initial)), ..self }
+        Self { composition: Some((transport, initial)), ..self }
     }
 
     /// Gives C where the flow enters through a named boundary.
     pub fn inflow_composition(mut self, name: &str, value: impl Into<Coefficient>) -> Result<Self> {
-        let (carrier, initial) = needed(self.composition.take(), "composition")?;
+        let (transport, initial) = needed(self.composition.take(), "composition")?;
         Ok(Self {
-            composition: Some((carrier.boundary(name, Boundary::temperature(value))?, initial)),
+            composition: Some((transport.boundary(name, Boundary::temperature(value))?, initial)),
             ..self
         })
     }
@@ -147,7 +147,7 @@ impl Coupled {
             self.fluid.iter().map(Fluid::space).chain(self.heat.iter().map(|heat| heat.0.space()));
         ensure!(spaces.clone().count() > 0, "a coupled problem needs a flow or a heat problem");
         ensure!(
-            spaces.into_iter().all(|space| self.space.expect(space).is_ok()),
+            spaces.into_iter().all(|space| self.space.check_same(space).is_ok()),
             "the equations of a coupled problem must share its space"
         );
         ensure!(

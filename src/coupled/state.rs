@@ -25,9 +25,9 @@ pub struct State {
     pub(super) motion: Option<Motion>,
     pub(super) stress: Option<[Field; 3]>,
     pub(super) heat: Option<Heat>,
-    /// The relaxation time of the polymer that has this stress.
+    /// The relaxation time We of the polymer that has this stress.
     pub(super) weissenberg: f64,
-    /// The viscosity of that polymer.
+    /// The viscosity of that polymer, which is λ in the notation of Helal (2016).
     pub(super) lambda: f64,
     pub(super) drift: f64,
     pub(super) diagnostics: Diagnostics,

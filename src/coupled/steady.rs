@@ -73,7 +73,7 @@ impl Coupled {
 
     fn copy_guess(&self, guess: &State, start: &mut State) -> Result<()> {
         if let Some(own) = &mut start.temperature {
-            self.space.expect(guess.temperature()?.space())?;
+            self.space.check_same(guess.temperature()?.space())?;
             *own = guess.temperature()?.clone();
         }
         if let Some(own) = &mut start.motion {

@@ -63,7 +63,7 @@ impl Field {
         let (f, rules) = (f.into(), space.fine_rules());
         let mut coefficients = Vec::with_capacity(space.unknowns());
         for cell in space.cells() {
-            let (rule, map) = (&rules[space.kind(cell)], space.mesh().map(cell));
+            let (rule, map) = (&rules[space.reference_index(cell)], space.mesh().map(cell));
             let (places, weights): (Vec<Point>, Vec<f64>) =
                 VolumePoint::mapped(map, rule).map(|point| (point.x, point.weight)).unzip();
             let mut values = f.values(
@@ -94,7 +94,7 @@ impl Field {
     /// The field with these values at [`Space::nodes`].
     pub fn from_nodal_values(space: &Space, values: &[f64]) -> Result<Self> {
         let nodal = Self::new(space, values.to_vec())?;
-        Self::new(space, nodal.transformed(|reference| &reference.interpolation))
+        Self::new(space, nodal.transformed(|reference| &reference.inverse_vandermonde))
     }
 
     pub(crate) fn from_precise(space: &Space, nodal: DoubleDouble) -> Result<Self> {
@@ -157,7 +157,7 @@ impl Field {
     /// of cells and faces, and Lobatto points between faces. At order 1 these are the true
     /// extremes.
     pub fn range(&self) -> [f64; 2] {
-        self.range_by(Reference::check)
+        self.range_by(Reference::check_point_values)
     }
 
     /// Returns the least and greatest value at the nodes.
@@ -191,13 +191,13 @@ impl Field {
     /// ∫ T over the mesh.
     pub fn integral(&self) -> f64 {
         let over_cell =
-            |cell| self.space.product(cell, &self.space.reference(cell).one, self.cell(cell));
+            |cell| self.space.l2_product(cell, &self.space.reference(cell).one, self.cell(cell));
         self.space.cells().map(over_cell).sum()
     }
 
     /// The L2 norm.
     pub fn norm(&self) -> f64 {
-        let over_cell = |cell| self.space.product(cell, self.cell(cell), self.cell(cell));
+        let over_cell = |cell| self.space.l2_product(cell, self.cell(cell), self.cell(cell));
         self.space.cells().map(over_cell).sum::<f64>().sqrt()
     }
 
@@ -205,7 +205,7 @@ impl Field {
     pub fn integrate(&self, f: impl Fn(f64, f64, f64) -> f64 + Sync) -> Result<f64> {
         let rules = self.space.fine_rules();
         let over_cell = |cell: usize| -> f64 {
-            let rule = &rules[self.space.kind(cell)];
+            let rule = &rules[self.space.reference_index(cell)];
             let term = |(point, value): (VolumePoint, f64)| {
                 point.weight * f(point.x[0], point.x[1], value)
             };
@@ -260,7 +260,7 @@ impl Field {
 
     /// This field plus a multiple of another in the same space.
     pub fn plus(&self, factor: f64, other: &Self) -> Result<Self> {
-        self.space.expect(&other.space)?;
+        self.space.check_same(&other.space)?;
         let mut coefficients = self.coefficients.to_vec();
         add_scaled(&mut coefficients, factor, &other.coefficients);
         Self::new(&self.space, coefficients)
@@ -268,7 +268,7 @@ impl Field {
 
     /// Returns the coefficients of one cell.
     pub(crate) fn cell(&self, cell: usize) -> &[f64] {
-        &self.coefficients[self.space.range(cell)]
+        &self.coefficients[self.space.cell_dofs(cell)]
     }
 
     /// Returns the value in a cell, at a point of its reference cell.

@@ -93,7 +93,7 @@ pub(crate) fn mass_block(values: &CellValues<'_>, w: &[f64]) -> Block {
 
 /// Adds ∫ v f over a cell to a global load vector, for an f at its interior points.
 pub(crate) fn add_volume_load(load: &mut [f64], values: &CellValues<'_>, f: &[f64]) {
-    let own = &mut load[values.space.range(values.cell)];
+    let own = &mut load[values.space.cell_dofs(values.cell)];
     for (q, (point, f)) in values.interior.iter().zip(f).enumerate() {
         add_scaled(own, point.weight * f, values.reference().nodal.at(q));
     }
@@ -102,7 +102,7 @@ pub(crate) fn add_volume_load(load: &mut [f64], values: &CellValues<'_>, f: &[f6
 /// Adds ∮ v g over a face to a global load vector. `g(q)` must include the length of the face.
 pub(crate) fn add_face_load(load: &mut [f64], space: &Space, face: Face, g: impl Fn(usize) -> f64) {
     for (q, weight) in space.trace(face).weights.iter().enumerate() {
-        let basis = space.reference(face.cell()).on_face.col_as_slice(q);
+        let basis = space.reference(face.cell()).face_basis.col_as_slice(q);
         let weighted = weight * g(q);
         space.face_nodes(face).zip(basis).for_each(|(i, v)| load[i] += weighted * v);
     }
@@ -121,7 +121,7 @@ pub(crate) struct Patch<'a> {
 impl<'a> Patch<'a> {
     /// Makes the patch of a cell that is coupled to its neighbours across some `faces`.
     pub fn new(space: &'a Space, cell: usize, faces: impl IntoIterator<Item = Face>) -> Self {
-        let mut unknowns: Vec<u32> = space.range(cell).map(|i| i as u32).collect();
+        let mut unknowns: Vec<u32> = space.cell_dofs(cell).map(|i| i as u32).collect();
         let mut outer_start = [None; 4];
         for face in faces {
             if let Some(other) = space.mesh().neighbour(face) {
@@ -144,9 +144,13 @@ impl<'a> Patch<'a> {
 
     /// Returns T − T_outer at point `q` of a face, as pairs of a local DoF and its factor. On the
     /// boundary T_outer is data, and belongs to the load.
-    pub fn jump(&self, face: Face, q: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+    pub fn inner_minus_outer(
+        &self,
+        face: Face,
+        q: usize,
+    ) -> impl Iterator<Item = (usize, f64)> + Clone {
         let reference = self.space.reference(self.cell);
-        let basis = reference.on_face.col_as_slice(q);
+        let basis = reference.face_basis.col_as_slice(q);
         let own = reference.face_nodes[face.side()].iter().copied().zip(basis.iter().copied());
         let outer =
             self.outer_start[face.side()].into_iter().flat_map(move |start| (start..).zip(basis));
@@ -163,7 +167,7 @@ impl<'a> Patch<'a> {
     ) {
         let reference = self.space.reference(self.cell);
         let nodes = &reference.face_nodes[face.side()];
-        let basis = &reference.on_face;
+        let basis = &reference.face_basis;
         for b in 0..nodes.len() {
             for a in 0..nodes.len() {
                 let mut integrals = [0.0; 2];

@@ -32,9 +32,13 @@ impl Field {
         for cell in space.cells() {
             let reference = space.reference(cell);
             let one = &reference.one;
-            let own = &mut limited[space.range(cell)];
-            let mean = space.product(cell, one, own) / space.product(cell, one, one);
-            let theta = scaling(mean, extremes(matvec(reference.check().as_ref(), own)), bounds);
+            let own = &mut limited[space.cell_dofs(cell)];
+            let mean = space.l2_product(cell, one, own) / space.l2_product(cell, one, one);
+            let theta = scaling(
+                mean,
+                extremes(matvec(reference.check_point_values().as_ref(), own)),
+                bounds,
+            );
             for (coefficient, one) in own.iter_mut().zip(one) {
                 *coefficient = theta * *coefficient + (1.0 - theta) * mean * one;
             }

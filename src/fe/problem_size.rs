@@ -121,7 +121,7 @@ impl Space {
     pub(crate) fn size(&self) -> ProblemSize {
         let (mesh, cells) = (self.mesh(), self.cells().len());
         let mut counts = [0; 2];
-        self.cells().for_each(|cell| counts[self.kind(cell)] += 1);
+        self.cells().for_each(|cell| counts[self.reference_index(cell)] += 1);
         let shape = self.references()[usize::from(counts[1] > counts[0])].element.shape;
         // The width is that of a rectangle with the same area and perimeter.
         let half_perimeter = mesh.boundary_faces().count() as f64 / 2.0;

@@ -24,13 +24,13 @@ pub(crate) struct Reference {
     /// This matrix takes coefficients to nodal values.
     pub vandermonde: Mat<f64>,
     /// This matrix takes nodal values to coefficients.
-    pub interpolation: Mat<f64>,
+    pub inverse_vandermonde: Mat<f64>,
     /// The nodal basis at the interior quadrature points.
     pub nodal: Tabulation,
     /// The numbers of the nodes on each face.
     pub face_nodes: Vec<Vec<usize>>,
     /// The nodal basis of a face at its quadrature points, with a row for each node.
-    pub on_face: Mat<f64>,
+    pub face_basis: Mat<f64>,
     /// The coefficients of the constant 1.
     pub one: Vec<f64>,
     check: OnceLock<Mat<f64>>,
@@ -41,8 +41,8 @@ impl Reference {
         let (shape, order) = (element.shape, element.order);
         let volume = element.tabulate(shape.rule(points));
         let vandermonde = element.vandermonde(&element.nodes());
-        let interpolation = inverse(vandermonde.as_ref());
-        let to_nodal = |table: &Mat<f64>| product(interpolation.transpose(), table.as_ref());
+        let inverse_vandermonde = inverse(vandermonde.as_ref());
+        let to_nodal = |table: &Mat<f64>| product(inverse_vandermonde.transpose(), table.as_ref());
         let nodal = Tabulation {
             values: to_nodal(&volume.values),
             derivatives: volume.derivatives.each_ref().map(to_nodal),
@@ -56,20 +56,20 @@ impl Reference {
             faces: face_rules().map(|rule| element.tabulate(rule)).collect(),
             all_faces: element.tabulate(face_rules().flatten().collect()),
             face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
-            on_face: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
+            face_basis: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
             one: element.one(),
             check: OnceLock::new(),
             element,
             volume,
             vandermonde,
-            interpolation,
+            inverse_vandermonde,
             nodal,
         }
     }
 
     /// Returns the matrix that takes coefficients to the values at [`Element::check_points`].
-    pub fn check(&self) -> &Mat<f64> {
-        let points = || self.element.check_points(self.on_face.ncols());
+    pub fn check_point_values(&self) -> &Mat<f64> {
+        let points = || self.element.check_points(self.face_basis.ncols());
         self.check.get_or_init(|| self.element.vandermonde(&points()))
     }
 }

@@ -134,19 +134,19 @@ impl Space {
         let nodes: Vec<Vec<Point>> = self.references().iter().map(|r| r.element.nodes()).collect();
         let of_cell = |cell: usize| {
             let map = self.mesh().map(cell);
-            nodes[self.kind(cell)].iter().map(move |&node| map.point(node))
+            nodes[self.reference_index(cell)].iter().map(move |&node| map.point(node))
         };
         self.cells().flat_map(of_cell).collect()
     }
 
     /// Returns the DoFs of the nodes on a face, from its start to its end.
     pub(crate) fn face_nodes(&self, face: Face) -> impl DoubleEndedIterator<Item = usize> {
-        let first = self.range(face.cell()).start;
+        let first = self.cell_dofs(face.cell()).start;
         self.reference(face.cell()).face_nodes[face.side()].iter().map(move |i| first + i)
     }
 
     /// Fails unless `other` has this very mesh, and the same order and quadrature.
-    pub(crate) fn expect(&self, other: &Self) -> Result<()> {
+    pub(crate) fn check_same(&self, other: &Self) -> Result<()> {
         let is_alike = (self.order(), self.points()) == (other.order(), other.points());
         ensure!(
             is_alike && Arc::ptr_eq(&self.0.mesh, &other.0.mesh),
@@ -180,7 +180,7 @@ impl Space {
     }
 
     /// Returns the DoFs of a cell.
-    pub(crate) fn range(&self, cell: usize) -> Range<usize> {
+    pub(crate) fn cell_dofs(&self, cell: usize) -> Range<usize> {
         self.0.offsets[cell] as usize..self.0.offsets[cell + 1] as usize
     }
 
@@ -189,12 +189,12 @@ impl Space {
     }
 
     /// Returns the index of a cell's shape in [`Space::references`]. A mesh has one shape or two.
-    pub(crate) fn kind(&self, cell: usize) -> usize {
+    pub(crate) fn reference_index(&self, cell: usize) -> usize {
         usize::from(self.mesh().shape(cell) != self.0.references[0].element.shape)
     }
 
     pub(crate) fn reference(&self, cell: usize) -> &Reference {
-        &self.0.references[self.kind(cell)]
+        &self.0.references[self.reference_index(cell)]
     }
 
     /// Returns the basis of a face's cell at the quadrature points of that face.
@@ -216,7 +216,7 @@ impl Space {
     }
 
     /// Returns ∫ a b over a cell, from the coefficients of a and b.
-    pub(crate) fn product(&self, cell: usize, a: &[f64], b: &[f64]) -> f64 {
+    pub(crate) fn l2_product(&self, cell: usize, a: &[f64], b: &[f64]) -> f64 {
         match self.dense_mass(cell) {
             Some(mass) => inner_product(a, &matvec(mass.matrix.as_ref(), b)),
             None => self.diagonal_mass(cell).zip(a).zip(b).map(|((mass, a), b)| a * mass * b).sum(),

@@ -48,7 +48,9 @@ impl VolumePoint {
     }
 }
 
-/// The quadrature points of one cell, as in deal.II's `FEValues` and Ferrite's `CellValues`.
+/// The quadrature points of one cell, as in deal.II's `FEValues` and Ferrite's `CellValues`. Unlike
+/// those, it leaves the values of the basis in the [`Reference`], and its [`FacePoint`] has no unit
+/// normal.
 pub(crate) struct CellValues<'a> {
     pub space: &'a Space,
     pub cell: usize,

@@ -134,7 +134,7 @@ pub(crate) fn volume_load(
 /// Returns the components of q = k g, where g is the weak gradient of a temperature.
 pub(crate) fn flux(discretisation: &Discretisation, temperature: &Field) -> Result<[Field; 2]> {
     let space = discretisation.space();
-    space.expect(temperature.space())?;
+    space.check_same(temperature.space())?;
     let nodal = temperature.precise();
     let mut components = [(); 2].map(|()| vec![0.0; space.unknowns()]);
     let mut values = CellValues::new(space, 0);
@@ -144,7 +144,7 @@ pub(crate) fn flux(discretisation: &Discretisation, temperature: &Field) -> Resu
         for (component, own) in
             components.iter_mut().zip(CellResidual::new(&values, &data, &nodal).flux)
         {
-            component[space.range(cell)].copy_from_slice(&own);
+            component[space.cell_dofs(cell)].copy_from_slice(&own);
         }
     }
     let [along_x, along_y] = components;

@@ -67,7 +67,7 @@ impl<'a> Budget<'a> {
         for (q, k) in values.face_range(face).enumerate() {
             let point = values.on_faces[k];
             let carried_out = dot(advection[q], point.normal) * inner_temperature[q];
-            flow.conducted += point.weight * cell.conducted(k);
+            flow.conducted += point.weight * cell.own_numerical_flux(k);
             flow.advected +=
                 point.weight * (data.face_points[k].upwind * cell.jumps[k] - carried_out);
         }

@@ -166,7 +166,7 @@ impl Discretisation {
 
     #[inline]
     pub fn conducts(&self, cell: usize) -> bool {
-        self.flux.conductivity(cell) > 0.0
+        self.flux.max_conductivity(cell) > 0.0
     }
 
     /// Returns the ratio of the best conductor to the poorest, among the cells that conduct.
@@ -261,7 +261,8 @@ impl Discretisation {
             Some(Condition::Neumann(_) | Condition::Robin { .. })
         ) {
             // Where such a face conducts, fluid enters at the temperature just inside, so it has no
-            // upwind term. See `stabilisation::open_boundary`.
+            // upwind term. Nor has a flow that only grazes a curved face. See
+            // `stabilisation::open_boundary`.
             let conductivity = self.conductivity(Points::anywhere(cell, &face.just_inside()))?;
             for (q, point) in face.on_face.iter().enumerate() {
                 if conductivity[q] > 0.0

@@ -56,7 +56,7 @@ impl Heat {
     /// The heat flow into each named boundary at `time`. If ∇·(c u) = 0, the flows and the source
     /// add up to the change of ∫ c T, to round-off.
     pub fn heat_flows(&self, temperature: &Field, time: f64) -> Result<Vec<(&str, HeatFlow)>> {
-        self.space.expect(temperature.space())?;
+        self.space.check_same(temperature.space())?;
         let discretisation = Discretisation::new(self, time)?;
         let budget = Budget::new(&discretisation, temperature);
         self.space.mesh().boundary_names().map(|name| Ok((name, budget.through(name)?))).collect()

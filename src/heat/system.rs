@@ -103,7 +103,7 @@ impl System {
         }
         let ages = solver
             .substitute(assembly::volume_load(space, |points| discretisation.capacity(points))?);
-        let age = |&cell: &usize| ages[space.range(cell)].iter().sum::<f64>().abs().to_bits();
+        let age = |&cell: &usize| ages[space.cell_dofs(cell)].iter().sum::<f64>().abs().to_bits();
         insulators()
             .max_by_key(age)
             .map_or(Ok(()), |oldest| posedness::check_streamline(discretisation, oldest))
@@ -129,7 +129,7 @@ impl System {
 
         let extension =
             solver.solve(equations, RightSide::default(), Unrefined::Never)?.nodal.high[0];
-        let cell_source = |cell| equations.load[space.range(cell)].iter().sum::<f64>().abs();
+        let cell_source = |cell| equations.load[space.cell_dofs(cell)].iter().sum::<f64>().abs();
         let gross = space.cells().map(cell_source).sum();
         let balanced =
             null_space::accept_net_source(stiffness * extension, gross, max_norm(&equations.load))?;
@@ -148,7 +148,7 @@ impl System {
     /// ∂T/∂t of the semi-discrete equations, for building other time schemes or spectra.
     pub fn rate(&self, temperature: &Field) -> Result<Field> {
         let space = self.discretisation().space();
-        space.expect(temperature.space())?;
+        space.check_same(temperature.space())?;
         let mass = self.mass.get_or_init(|| Lu::new(&assembly::mass(self.discretisation())?));
         let residual =
             self.equations.stiffness.residual(&temperature.nodal_values(), &self.equations.load);

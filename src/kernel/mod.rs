@@ -71,7 +71,7 @@ impl Operator {
         bounds: Option<[f64; 2]>,
     ) -> Result<Self> {
         let (heat, space) = (&discretisation.heat, discretisation.space());
-        space.expect(state.space())?;
+        space.check_same(state.space())?;
         reserve(bytes_needed(heat, bounds.is_some())?, "explicit stepping")?;
         let references = space.references();
         let triangles = references.iter().all(|r| r.element.shape == Shape::Triangle);
@@ -156,7 +156,7 @@ impl Operator {
         let mut coefficients = vec![0.0; space.unknowns()];
         for batch in &self.schedule.batches {
             for (lane, &cell) in batch.cells.iter().enumerate() {
-                let own = &mut coefficients[space.range(cell as usize)];
+                let own = &mut coefficients[space.cell_dofs(cell as usize)];
                 own.iter_mut().zip(batch.temperature()).for_each(|(c, row)| *c = row.0[lane]);
             }
         }

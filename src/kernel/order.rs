@@ -37,7 +37,7 @@ fn breadth_first(mesh: &Mesh) -> Vec<u32> {
 pub(super) fn group(state: &Field) -> Vec<Batch> {
     let space = state.space();
     let kind = |cell: u32| {
-        space.kind(cell as usize)
+        space.reference_index(cell as usize)
             + space.references().len() * usize::from(space.mesh().is_curved(cell as usize))
     };
     let batch = |members: &[u32]| {

@@ -125,7 +125,7 @@ impl Tables {
             by_degree: form.modal.then(|| ByDegree::new(&blocks[0], &blocks[1])),
             by_rows: triangle.then(|| ByRows::new(element.order, points)),
             is_uniform,
-            check: Stencil::new(reference.check()),
+            check: Stencil::new(reference.check_point_values()),
             one: one.clone(),
             skew,
         }

@@ -68,7 +68,7 @@ pub(crate) fn restore_means(
                 if margin(*mean) > 0.0 { fraction * available(*mean) / margin(*mean) } else { 1.0 };
             *mean += scaling * (bound - *mean);
             for (coefficient, one) in
-                coefficients[space.range(cell)].iter_mut().zip(&space.reference(cell).one)
+                coefficients[space.cell_dofs(cell)].iter_mut().zip(&space.reference(cell).one)
             {
                 *coefficient += scaling * (bound * one - *coefficient);
             }

@@ -48,7 +48,7 @@ pub(super) fn average_at_jumps(
     };
     let means = space.per_cell(|cell| {
         let values = CellValues::without_faces(space, cell);
-        if !advected_capacity_jumps(given, &values, &test_points[space.kind(cell)])? {
+        if !advected_capacity_jumps(given, &values, &test_points[space.reference_index(cell)])? {
             return Ok(None);
         }
         mean_capacity(given, &values, conducts(&values)?).map(Some)

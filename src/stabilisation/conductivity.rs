@@ -88,7 +88,7 @@ fn nearby_ranges(given: GivenCoefficients<'_>, temperature: &Field) -> Result<Ve
     let (heat, space) = (given.heat, &given.heat.space);
     let nodal = temperature.nodal_values();
     space.per_cell(|cell| {
-        let mut nearby = nodal[space.range(cell)].to_vec();
+        let mut nearby = nodal[space.cell_dofs(cell)].to_vec();
         for face in space.mesh().faces(cell) {
             if let Some(other) = heat.neighbour(face) {
                 nearby.extend(space.face_nodes(other).map(|i| nodal[i]));

@@ -69,8 +69,13 @@ impl Layout {
         let trace = Trace::new(p, space.points());
         cells.par_iter_mut().enumerate().filter(|(cell, _)| fluid.flows_in(*cell)).for_each(
             |(cell, own)| {
-                own.strain =
-                    Strain::new(space, cell, &bases[space.kind(cell)], &trace, &own.scales);
+                own.strain = Strain::new(
+                    space,
+                    cell,
+                    &bases[space.reference_index(cell)],
+                    &trace,
+                    &own.scales,
+                );
             },
         );
         let trace = Trace::new(p, space.points() + EXTRA_POINTS);
@@ -83,7 +88,7 @@ impl Layout {
     }
 
     pub fn basis(&self, cell: usize) -> &Basis {
-        &self.bases[self.space.kind(cell)]
+        &self.bases[self.space.reference_index(cell)]
     }
 
     pub fn fluid_cells(&self) -> impl Iterator<Item = usize> {
@@ -230,7 +235,7 @@ fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
             }
         }
         if fluid.flows_in(cell) {
-            own.resize_with(bases[space.kind(cell)].size(), || {
+            own.resize_with(bases[space.reference_index(cell)].size(), || {
                 (new(false), mesh.map(cell).size().sqrt())
             });
         }

@@ -7,12 +7,13 @@
 //! [`equations`] are
 //!
 //! ```text
-//! Σ ∫ τ:E(v) + ∮ 2 η (p + 1)/h (u − û)·(v − v̂) − ∫ p ∇·v = ∫ (ρ g + f)·v + ∮ t·v̂,    ∇·u = 0.
+//! Σ ∫ τ:E(v) + ∮ 2 η (m + 1)/h (u − û)·(v − v̂) − ∫ p ∇·v = ∫ (ρ g + f)·v + ∮ t·v̂,    ∇·u = 0.
 //! ```
 //!
-//! That form is positive for any viscosity, so no penalty has to be large enough. The basis has
-//! only the velocities whose divergence is constant in each cell, so the [`solver`] finds only the
-//! pressure's mean there. The rest of the [`pressure`] is recovered afterwards.
+//! Here m is the order. That form is positive for any viscosity, so no penalty has to be large
+//! enough. The basis has only the velocities whose divergence is constant in each cell, so the
+//! [`solver`] finds only the pressure's mean there. The rest of the [`pressure`] is recovered
+//! afterwards.
 
 mod basis;
 pub(crate) mod equations;

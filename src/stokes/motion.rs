@@ -184,7 +184,11 @@ impl Motion {
             layout.bases.iter().zip(rules).map(|(basis, rule)| basis.table(rule)).collect();
         let along = |d: usize| {
             Field::from_gauss_values(&space, |cell| {
-                Ok(self.in_cell(cell, &tables[space.kind(cell)])?.iter().map(|u| u[d]).collect())
+                Ok(self
+                    .in_cell(cell, &tables[space.reference_index(cell)])?
+                    .iter()
+                    .map(|u| u[d])
+                    .collect())
             })
         };
         Ok([along(0)?, along(1)?])

@@ -96,7 +96,7 @@ impl Motion {
             if space.mesh().map(cell).is_affine() && self.equations.polymer.is_none() {
                 return Ok([area * self.pressures[cell], area]);
             }
-            Ok([space.product(cell, &space.reference(cell).one, &self.pressure_in(cell)?), area])
+            Ok([space.l2_product(cell, &space.reference(cell).one, &self.pressure_in(cell)?), area])
         })?;
         let mut levels = vec![0.0; sums.len()];
         for piece in layout.pieces.iter().filter(|piece| piece.is_closed) {
@@ -111,7 +111,7 @@ impl Motion {
         let (layout, space) = (&self.equations.layout, &self.equations.layout.space);
         let mut cells = layout.per_cell(|cell, _| self.pressure_in(cell))?;
         for (cell, (own, level)) in cells.iter_mut().zip(self.levels()?).enumerate() {
-            own.resize(space.range(cell).len(), 0.0);
+            own.resize(space.cell_dofs(cell).len(), 0.0);
             add_scaled(own, -level, &space.reference(cell).one);
         }
         Field::new(space, cells.concat())

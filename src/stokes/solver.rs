@@ -45,7 +45,8 @@ pub(crate) struct Solver {
     layout: Arc<Layout>,
     rigid_modes: Vec<RigidMode>,
     preconditioner: Option<Preconditioner>,
-    /// The null space of A: the flow that each spring of a [`RigidMode`] holds back.
+    /// The null space of A, which is the rigid motions. Each is fixed by a penalty of rank one, the
+    /// spring of a [`RigidMode`].
     null_vectors: Vec<Vec<f64>>,
     /// The relative error that refinement cannot see with this preconditioner.
     undetected_error: f64,
@@ -192,9 +193,9 @@ impl Solver {
         self.contraction = 1.0;
         self.undetected_error = 0.0;
         if equations.contrast() > EXTREME_CONTRAST {
-            // Round-off in the factors can hold a stiff body fast. With no load the flow is zero,
-            // so what refinement leaves of a guess reveals that. The body's motion is only a small
-            // part of the guess, which the scale of 1e-3 allows for.
+            // Round-off in the factors can wrongly pin a very viscous inclusion. With no load the
+            // flow is zero, so what refinement leaves of a guess reveals that. The body's motion is
+            // only a small part of the guess, which the scale of 1e-3 allows for.
             let mut x: Vec<f64> =
                 layout.is_fixed.iter().map(|&is_fixed| f64::from(!is_fixed)).collect();
             x.resize(size, 0.0);

@@ -70,7 +70,7 @@ impl Stress {
         let advection = assembly::stiffness(&discretisation)?;
         Ok(StressSystem {
             space: space.clone(),
-            downwind: downwind(&advection, space.cells().map(|cell| space.range(cell))),
+            downwind: downwind(&advection, space.cells().map(|cell| space.cell_dofs(cell))),
             advection,
             inflow: (0..space.unknowns()).map(|i| [0, 1, 2].map(|c| loads[c][i])).collect(),
             moments: space.per_cell(|cell| self.moments(space, cell))?.concat(),
@@ -81,7 +81,7 @@ impl Stress {
     }
 
     fn moments(&self, space: &Space, cell: usize) -> Result<Vec<Moment>> {
-        let (basis, n) = (&space.reference(cell).nodal, space.range(cell).len());
+        let (basis, n) = (&space.reference(cell).nodal, space.cell_dofs(cell).len());
         let mut weighted = Mat::zeros(5 * n, basis.points.len());
         let values = CellValues::without_faces(space, cell);
         let [upper, lower] = self.gradient_at(values.interior_points())?;
@@ -160,7 +160,7 @@ impl StressSystem {
     /// Returns the nodes and the moments of each cell.
     pub(crate) fn cells(&self) -> impl Iterator<Item = (Range<usize>, &[Moment])> {
         self.space.cells().scan(&self.moments[..], |rest, cell| {
-            let nodes = self.space.range(cell);
+            let nodes = self.space.cell_dofs(cell);
             Some((nodes.clone(), rest.split_off(..nodes.len().pow(2))?))
         })
     }

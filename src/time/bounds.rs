@@ -100,7 +100,7 @@ fn maximum_in_space(space: &Space, f: &Coefficient, sign: f64) -> Result<f64> {
     let rules = space.fine_rules();
     let mut best = Best { value: f64::NEG_INFINITY, cell: 0, point: [0.0; 2] };
     for cell in space.cells() {
-        best = improve(best, cell, &rules[space.kind(cell)].points)?;
+        best = improve(best, cell, &rules[space.reference_index(cell)].points)?;
     }
     for spacing in (0..40).map(|k| 0.25 * 0.6_f64.powi(k)) {
         let Best { cell, point: [r, s], .. } = best;

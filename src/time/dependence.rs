@@ -141,7 +141,12 @@ impl TimeDependence {
 
     /// Returns the name of a coefficient that `count` equal steps from 0 to `end` cannot follow.
     /// Any unknowns that it uses are held at their `fields`.
-    pub fn unresolved_by(&self, end: f64, count: u64, fields: &Fields) -> Result<Option<&str>> {
+    pub fn unresolved_coefficient(
+        &self,
+        end: f64,
+        count: u64,
+        fields: &Fields,
+    ) -> Result<Option<&str>> {
         for unsteady in &self.coefficients {
             if !self.is_resolved(unsteady, end, count, fields)? {
                 return Ok(Some(unsteady.coefficient.label()));

@@ -2,9 +2,15 @@
 //!
 //! | Stepper | Accepts a step |
 //! | --- | --- |
-//! | [`equal_steps`] | always |
+//! | `EqualSteps`, in this file | always |
 //! | `StepDoubling` in `time/control/doubling.rs` | if one step and two half steps agree within the local tolerance |
-//! | `BdfStepper` in `coupled/evolution/mod.rs` | if T and the flow end near enough to their extrapolations |
+//! | `BdfStepper` in `coupled/evolution/mod.rs` | if the distance of T and the flow from their extrapolations, which is Milne's estimate of the error, is within the tolerance |
+//!
+//! `StepDoubling` accepts every step until it has a local tolerance. [`ControlState`] says when it
+//! gets one. `BdfStepper` accepts a step that the user gave, and one across a jump of the data.
+//! Both accept a step that is as short as they allow.
+//!
+//! [`ControlState`]: crate::time::restart::ControlState
 
 use crate::error::{Result, ensure};
 
@@ -46,7 +52,7 @@ pub(crate) trait Stepper {
     fn propose(&mut self) -> Result<Option<Step>>;
 
     /// Computes a step.
-    fn attempt(&mut self, step: Step) -> Result<Self::Trial>;
+    fn try_step(&mut self, step: Step) -> Result<Self::Trial>;
 
     /// Decides on a step, and learns from its error how long the next proposal should be.
     fn judge(&mut self, step: Step, trial: &Self::Trial) -> Result<Verdict>;
@@ -58,7 +64,7 @@ pub(crate) trait Stepper {
 /// Attempts steps until one is accepted. Returns `false` if the end had already been reached.
 pub(crate) fn take_step(stepper: &mut impl Stepper) -> Result<bool> {
     while let Some(step) = stepper.propose()? {
-        let trial = stepper.attempt(step)?;
+        let trial = stepper.try_step(step)?;
         if stepper.judge(step, &trial)? == Verdict::Accept {
             stepper.accept(step, trial)?;
             return Ok(true);
@@ -121,7 +127,7 @@ impl<F: FnMut(Step) -> Result<()>> Stepper for EqualSteps<F> {
         }))
     }
 
-    fn attempt(&mut self, step: Step) -> Result<()> {
+    fn try_step(&mut self, step: Step) -> Result<()> {
         (self.advance)(step)
     }
 

@@ -31,7 +31,7 @@ pub(super) fn warnings(run: &mut Run, max_step: f64, end: f64) -> Result<Vec<Str
             _ => format!("the step is above the {stable:.3e} that is sure to be stable, but a trial on noise did not blow up"),
         });
     }
-    if let Some(name) = run.dependence.unresolved_by(end, count, &Fields::default())? {
+    if let Some(name) = run.dependence.unresolved_coefficient(end, count, &Fields::default())? {
         warnings.push(format!(
             "{name} changes faster than a step of {max_step} can follow, so the result may be far \
              off; shorten the step, or leave it out to have it chosen"

@@ -43,7 +43,7 @@ impl Run {
         scheme: Scheme,
         bounds: Option<[f64; 2]>,
     ) -> Result<Self> {
-        heat.space.expect(initial.space())?;
+        heat.space.check_same(initial.space())?;
         let discretisation = Discretisation::new(heat, 0.0)?;
         posedness::check_consistency(&discretisation)?;
         let mut diagnostics = Diagnostics::default();

@@ -1,4 +1,5 @@
-//! The coefficients of one cell as plain arrays. They are all that the operators know of a problem.
+//! The coefficients of one cell as plain arrays. They are all that the element matrix and
+//! the residual know of a problem.
 
 use crate::mesh::Face;
 use crate::plane::Point;

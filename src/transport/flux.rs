@@ -7,14 +7,15 @@ use crate::fe::space::Space;
 use crate::mesh::Face;
 use crate::plane::{Point, dot, length};
 
-/// The switch vector of Cockburn and Dong (2007), which says which side of a face is the − side. No
-/// grid line or diagonal is parallel to it.
+/// The switch vector of Cockburn and Dong (2007), whose sign against the normal says from which
+/// side of a face T̂ comes. No grid line or diagonal is parallel to it.
 const SWITCH: Point = [1.0, 0.618_033_988_749_895];
 
 /// Above this ratio of conductivities, T̂ comes from the better conductor.
 const MAX_SWITCH_CONTRAST: f64 = 4.0;
 
-/// A penalty ℰ and a bias 𝒞 that the user has fixed. See [`Heat::ldg_flux`](crate::Heat::ldg_flux).
+/// A penalty ℰ and a bias 𝒞 that the user has fixed, with θ = ½ − 𝒞 sign(n·`SWITCH`). See
+/// [`Heat::ldg_flux`](crate::Heat::ldg_flux).
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct FixedFlux {
     pub penalty: f64,
@@ -37,7 +38,7 @@ pub(crate) struct LdgFlux {
 impl LdgFlux {
     /// Returns the greatest conductivity in a cell.
     #[inline]
-    pub fn conductivity(&self, cell: usize) -> f64 {
+    pub fn max_conductivity(&self, cell: usize) -> f64 {
         self.max_conductivity.get(cell).copied().unwrap_or(0.0)
     }
 
@@ -61,7 +62,7 @@ impl LdgFlux {
             && [face, other].map(|face| mesh.shape(face.cell())) == [Shape::Triangle; 2];
         let default = if is_central { 0.5 } else { 0.5 - 0.5 * side };
 
-        let [own, outer] = [face, other].map(|face| self.conductivity(face.cell()));
+        let [own, outer] = [face, other].map(|face| self.max_conductivity(face.cell()));
         let (poorer, better) = (own.min(outer), own.max(outer));
         if better <= MAX_SWITCH_CONTRAST * poorer {
             return default;
@@ -77,8 +78,8 @@ impl LdgFlux {
     }
 
     /// Returns ℰ on a face between two cells. By default it is k (p/h + 1/L), where k is the
-    /// harmonic mean of the two conductivities, p the order, h the size of the smaller cell and L
-    /// that of the mesh.
+    /// harmonic mean of the two conductivities, p the order, h the length of the smaller cell (in
+    /// 2D the square root of its area) and L that of the mesh.
     ///
     /// LDG is stable for any ℰ > 0 (Castillo et al. 2000), so the default only has to scale well. A
     /// larger one, such as p² over a cell's least width, makes thin cells less accurate and lets an
@@ -89,7 +90,7 @@ impl LdgFlux {
             return penalty;
         }
         let mesh = self.space.mesh();
-        let [own, outer] = [face, other].map(|face| self.conductivity(face.cell()));
+        let [own, outer] = [face, other].map(|face| self.max_conductivity(face.cell()));
         let harmonic_mean = 2.0 / (own.recip() + outer.recip());
         let smaller = mesh.map(face.cell()).size().min(mesh.map(other.cell()).size());
         let h = if mesh.dimension() == 1 { smaller } else { smaller.sqrt() };
@@ -105,7 +106,7 @@ impl LdgFlux {
         }
         let mesh = self.space.mesh();
         let p = self.space.order() as f64;
-        self.conductivity(face.cell()) * (p + 1.0) * length(mesh.normal(face))
+        self.max_conductivity(face.cell()) * (p + 1.0) * length(mesh.normal(face))
             / mesh.map(face.cell()).size()
     }
 }

@@ -77,7 +77,9 @@ impl<'a> CellMatrices<'a> {
             for (q, column) in values.face_range(face).enumerate() {
                 let point = values.on_faces[column];
                 let factor = -theta * point.normal[axis] * point.weight;
-                patch.jump(face, q).for_each(|(node, t)| jumps[(node, column)] += factor * t);
+                patch
+                    .inner_minus_outer(face, q)
+                    .for_each(|(node, t)| jumps[(node, column)] += factor * t);
             }
         }
         let derivatives =

@@ -2,8 +2,8 @@
 //!
 //! Advection takes the upwind flux (Reed and Hill 1973), and conduction the local discontinuous
 //! Galerkin (LDG) fluxes of Cockburn and Shu (1998). Let n be the outward normal, ⟦T⟧ = T_outer − T
-//! the jump across a face, g the weak gradient of T, and q = k g. For all polynomials v and w, each
-//! cell then solves
+//! the jump across a face, g the weak gradient of T, and q the L2 projection of k g, which is minus
+//! the heat flux. For all polynomials v and w, each cell then solves
 //!
 //! ```text
 //! ∫ w·g       = ∫ w·∇T + ∮ θ w·n ⟦T⟧
@@ -21,7 +21,7 @@
 //! | Robin | 0 | the heat transfer coefficient | the ambient temperature | 0 |
 //!
 //! In matrices this is q = W (G T + b) and M ∂T/∂t = f − (A + P) T − Gᵀ q, where A is advection, P
-//! the penalty, G the weak gradient and W the conductivity.
+//! the penalty, G the weak gradient and W takes the moments of g to q.
 //!
 //! [`problem`] states the problem, and [`evaluate`] gives its coefficients at the points of a cell.
 //! [`flux`] chooses θ and ℰ. All of those end up in the plain arrays of [`data`], from which

@@ -28,7 +28,7 @@ pub(crate) struct CellResidual<'a> {
 impl<'a> CellResidual<'a> {
     /// Takes the nodal values of T on the whole mesh.
     pub fn new(values: &'a CellValues<'a>, data: &'a CellData, temperature: &DoubleDouble) -> Self {
-        let nodes = values.space.range(values.cell);
+        let nodes = values.space.cell_dofs(values.cell);
         let level = temperature.high[nodes.start];
         let differences: Vec<f64> = nodes.map(|i| temperature.minus(i, level)).collect();
         let mut cell = Self {
@@ -58,7 +58,7 @@ impl<'a> CellResidual<'a> {
         let derivative =
             values.weighted(self.gradient.iter().map(|gradient| gradient[axis]).collect());
         let lifted_jumps: Vec<f64> =
-            (0..theta_n.len()).map(|k| all_faces.weights[k] * theta_n[k] * self.jumps[k]).collect();
+            (0..theta_n.len()).map(|i| all_faces.weights[i] * theta_n[i] * self.jumps[i]).collect();
         let mut moments = volume.moments(&derivative);
         add_matvec(&mut moments, all_faces.values.as_ref(), &lifted_jumps);
 
@@ -75,17 +75,17 @@ impl<'a> CellResidual<'a> {
         self.flux.push(flux);
     }
 
-    /// Returns the part of q̂·n that this cell knows, at face point `k` and times the length of the
+    /// Returns the part of q̂·n that this cell knows, at face point `i` and times the length of the
     /// face. On the boundary that is all of it. Between two cells the neighbour adds (1 − θ)
     /// q_outer·n.
-    pub fn conducted(&self, k: usize) -> f64 {
-        let point = &self.data.face_points[k];
-        self.normal_flux[k] + point.penalty * self.jumps[k] + point.given_flux
+    pub fn own_numerical_flux(&self, i: usize) -> f64 {
+        let point = &self.data.face_points[i];
+        self.normal_flux[i] + point.penalty * self.jumps[i] + point.given_flux
     }
 
     /// Adds all of the cell's terms but the source to the global `residual`.
     pub fn add_to(&self, residual: &mut [f64]) {
-        self.add_volume_terms(&mut residual[self.values.space.range(self.values.cell)]);
+        self.add_volume_terms(&mut residual[self.values.space.cell_dofs(self.values.cell)]);
         self.add_face_terms(residual);
     }
 
@@ -95,7 +95,7 @@ impl<'a> CellResidual<'a> {
         let points = &self.values.interior;
         if !self.data.advection.is_empty() {
             let advected =
-                |q: usize| -points[q].weight * dot(self.data.advection[q], self.gradient[q]);
+                |i: usize| -points[i].weight * dot(self.data.advection[i], self.gradient[i]);
             add_matvec(
                 residual,
                 nodal.values.as_ref(),
@@ -105,10 +105,10 @@ impl<'a> CellResidual<'a> {
         let flux: Vec<Vec<f64>> = self.flux.iter().map(|flux| volume.evaluate(flux)).collect();
         // ∇v·q J is the sum of ∂v/∂r q·(J ∇r) over the coordinates r of the reference cell.
         for (r, derivatives) in nodal.derivatives.iter().enumerate().take(flux.len()) {
-            let conducted = |q: usize| {
-                let direction = points[q].metric.normals[r];
-                -nodal.weights[q]
-                    * flux.iter().zip(direction).map(|(flux, d)| flux[q] * d).sum::<f64>()
+            let conducted = |i: usize| {
+                let direction = points[i].metric.normals[r];
+                -nodal.weights[i]
+                    * flux.iter().zip(direction).map(|(flux, d)| flux[i] * d).sum::<f64>()
             };
             add_matvec(
                 residual,
@@ -122,20 +122,20 @@ impl<'a> CellResidual<'a> {
     /// the scheme conservative.
     fn add_face_terms(&self, residual: &mut [f64]) {
         let space = self.values.space;
-        let basis = &self.values.reference().on_face;
+        let basis = &self.values.reference().face_basis;
         // Each node of a face has two integrals: its own gain, and the loss of the node across.
         let mut integrals = vec![[0.0; 2]; basis.nrows()];
         for &FaceData { face, neighbour, .. } in &self.data.faces {
             integrals.fill([0.0; 2]);
-            for (q, k) in self.values.face_range(face).enumerate() {
-                let point = &self.data.face_points[k];
+            for (on_face, i) in self.values.face_range(face).enumerate() {
+                let point = &self.data.face_points[i];
                 let gain =
-                    self.normal_flux[k] + point.jump_weight() * self.jumps[k] + point.given_flux;
-                for (integral, v) in integrals.iter_mut().zip(basis.col_as_slice(q)) {
+                    self.normal_flux[i] + point.jump_weight() * self.jumps[i] + point.given_flux;
+                for (integral, v) in integrals.iter_mut().zip(basis.col_as_slice(on_face)) {
                     add_scaled(
                         integral,
-                        self.values.on_faces[k].weight * v,
-                        &[gain, self.normal_flux[k]],
+                        self.values.on_faces[i].weight * v,
+                        &[gain, self.normal_flux[i]],
                     );
                 }
             }
@@ -144,9 +144,12 @@ impl<'a> CellResidual<'a> {
                     .face_nodes(other)
                     .rev()
                     .zip(&integrals)
-                    .for_each(|(i, [_, loss])| residual[i] -= loss);
+                    .for_each(|(node, [_, loss])| residual[node] -= loss);
             }
-            space.face_nodes(face).zip(&integrals).for_each(|(i, [gain, _])| residual[i] += gain);
+            space
+                .face_nodes(face)
+                .zip(&integrals)
+                .for_each(|(node, [gain, _])| residual[node] += gain);
         }
     }
 }
@@ -156,16 +159,17 @@ fn jumps(values: &CellValues<'_>, data: &CellData, temperature: &DoubleDouble) -
     let space = values.space;
     let mut jumps = Vec::with_capacity(values.on_faces.len());
     for &FaceData { face, neighbour, .. } in &data.faces {
-        for (q, k) in values.face_range(face).enumerate() {
-            let nodes = space.face_nodes(face).zip(values.reference().on_face.col_as_slice(q));
+        for (on_face, i) in values.face_range(face).enumerate() {
+            let nodes =
+                space.face_nodes(face).zip(values.reference().face_basis.col_as_slice(on_face));
             jumps.push(match neighbour {
                 Some(other) => {
                     let pairs = nodes.zip(space.face_nodes(other).rev());
-                    pairs.map(|((i, v), j)| v * temperature.difference(j, i)).sum()
+                    pairs.map(|((own, v), outer)| v * temperature.difference(outer, own)).sum()
                 }
                 None => {
-                    let outer = data.face_points[k].outer_temperature;
-                    nodes.map(|(i, v)| -v * temperature.minus(i, outer)).sum()
+                    let outer = data.face_points[i].outer_temperature;
+                    nodes.map(|(node, v)| -v * temperature.minus(node, outer)).sum()
                 }
             });
         }

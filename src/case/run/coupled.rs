@@ -113,7 +113,7 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
     if let Some(step) = time.step {
         let warn_of_step =
             |why: String| warn(&format!("time.step: {why}; give a shorter one, or none"));
-        if let Some(name) = run.unresolved_by((time.end / step).ceil() as u64)? {
+        if let Some(name) = run.unresolved_coefficient((time.end / step).ceil() as u64)? {
             warn_of_step(format!("{name} changes within a step, which may miss what it does"));
         }
         if run.max_given_step_error > MAX_QUIET_STEP_ERROR {

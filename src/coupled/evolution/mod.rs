@@ -90,8 +90,8 @@ impl Coupled {
         if let Some(fluid) = &self.fluid {
             dependence = dependence.with(mesh, fluid.materials(), fluid.boundary_data());
         }
-        if let Some((carrier, _)) = &self.composition {
-            dependence = dependence.with(mesh, [], carrier.boundary_data());
+        if let Some((transport, _)) = &self.composition {
+            dependence = dependence.with(mesh, [], transport.boundary_data());
         }
         Ok(Evolution {
             solvers,
@@ -119,8 +119,9 @@ impl Evolution {
         Ok(Self { stepping: Stepping::Given(step), ..self })
     }
 
-    /// Chooses the steps so that the error of each is this fraction of what it changes. The default
-    /// is 1e-4. An unstable flow amplifies those errors, as it does any disturbance.
+    /// Chooses the steps so that the error of each is this fraction of its scale. For T that is its
+    /// change in the step plus 1% of its range, and for the flow it is the root mean square speed.
+    /// The default is 1e-4. An unstable flow amplifies those errors, as it does any disturbance.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
         check_tolerance(tolerance)?;
         Ok(Self { stepping: Stepping::Adaptive(tolerance), ..self })
@@ -150,8 +151,12 @@ impl Evolution {
 
     /// Returns the name of a coefficient that `count` equal steps cannot follow, in the present
     /// state.
-    pub(crate) fn unresolved_by(&self, count: u64) -> Result<Option<&str>> {
-        self.dependence.unresolved_by(self.end, count, &self.state().fields(VariableSet::UNKNOWNS)?)
+    pub(crate) fn unresolved_coefficient(&self, count: u64) -> Result<Option<&str>> {
+        self.dependence.unresolved_coefficient(
+            self.end,
+            count,
+            &self.state().fields(VariableSet::UNKNOWNS)?,
+        )
     }
 }
 
@@ -204,10 +209,10 @@ impl Stepper for BdfStepper<'_> {
             return Ok(None);
         }
         let remaining = self.until - start;
-        let even = |longest: f64| remaining / (remaining / longest * (1.0 - 1e-9)).ceil();
+        let equal_length = |longest: f64| remaining / (remaining / longest * (1.0 - 1e-9)).ceil();
         let length;
         (length, self.kind) = match run.stepping {
-            Stepping::Given(longest) => (even(longest), StepKind::Given),
+            Stepping::Given(longest) => (equal_length(longest), StepKind::Given),
             Stepping::Adaptive(_) => {
                 if !run.dependence.is_empty() {
                     run.dependence.unknown_ranges =
@@ -215,9 +220,12 @@ impl Stepper for BdfStepper<'_> {
                 }
                 let shortest = MIN_STEP * run.end;
                 let longest = run.proposal.clamp(shortest, MAX_STEP * run.end);
-                let smooth =
-                    run.dependence.smooth_step(start, even(longest), shortest.min(even(longest)));
-                let kind = if smooth <= shortest && smooth < even(longest) {
+                let smooth = run.dependence.smooth_step(
+                    start,
+                    equal_length(longest),
+                    shortest.min(equal_length(longest)),
+                );
+                let kind = if smooth <= shortest && smooth < equal_length(longest) {
                     StepKind::AcrossJump
                 } else if smooth.min(longest) <= shortest {
                     StepKind::Minimal
@@ -231,7 +239,7 @@ impl Stepper for BdfStepper<'_> {
         Ok(Some(Step { start, length, end }))
     }
 
-    fn attempt(&mut self, step: Step) -> Result<Option<Trial>> {
+    fn try_step(&mut self, step: Step) -> Result<Option<Trial>> {
         let history = History(&self.run.history);
         let state = self.run.solvers.step(history, step.end);
         let trial = state.and_then(|state| {

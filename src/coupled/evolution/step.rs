@@ -39,9 +39,9 @@ impl Solvers {
         let mut solvers =
             Self { picard: Picard::new(problem)?, carrier: Carrier::default(), bounds: [0.0; 2] };
         let mut state = State::default();
-        if let Some((carrier, initial)) = &problem.composition {
+        if let Some((transport, initial)) = &problem.composition {
             // A conductivity makes the search take in every side, wherever the fluid will enter.
-            let range = DataRange::find(&carrier.clone().conductivity(1.0), initial, end)?;
+            let range = DataRange::find(&transport.clone().conductivity(1.0), initial, end)?;
             solvers.bounds =
                 range.bounds().map_err(|why| input!("the composition has no bounds: {why}"))?;
             state = state.with_composition(
@@ -60,11 +60,11 @@ impl Solvers {
         let history = history.for_step();
         let mut state = history.extrapolate(time)?;
         let problem = &self.picard.problem;
-        if let (Some((carrier, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
+        if let (Some((transport, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
             let now = history.0[0].time;
             let flows = [now, now.midpoint(time), time].map(|time| {
                 let [u, v] = fluid.whole_velocity(history.velocity(time));
-                (time, carrier.clone().velocity(u, v))
+                (time, transport.clone().velocity(u, v))
             });
             let [low, high] = self.bounds;
             let overshoot = ALLOWED_OVERSHOOT * (high - low);
@@ -96,10 +96,10 @@ impl Solvers {
     /// Adds the diagnostics of an accepted state to those of the earlier ones.
     pub fn collect_diagnostics(&self, state: &mut State) -> Result<()> {
         self.picard.collect_diagnostics(state)?;
-        if let Some((carrier, _)) = &self.picard.problem.composition {
-            let carrier = carrier.clone().carried_by(state.motion()?);
+        if let Some((transport, _)) = &self.picard.problem.composition {
+            let transport = transport.clone().carried_by(state.motion()?);
             let at_inflow =
-                diagnose_default_composition(GivenCoefficients::new(&carrier, state.time))?;
+                diagnose_default_composition(GivenCoefficients::new(&transport, state.time))?;
             let at_bounds = bounds::diagnose(
                 "C",
                 state.carried_composition()?,

@@ -115,7 +115,7 @@ impl Stepper for StepDoubling<'_> {
         }))
     }
 
-    fn attempt(&mut self, step: Step) -> Result<Trial> {
+    fn try_step(&mut self, step: Step) -> Result<Trial> {
         let (integrator, start) = (&mut self.run.integrator, &self.present.solution);
         let solution = integrator.integrate(start, step, 2)?;
         let local_error = match self.state {

@@ -4,7 +4,8 @@
 //! die away. So there are two levels of control. An *attempt* goes to the next output time and
 //! estimates its global error, either in [equal] steps or by step [doubling]. [`ErrorControl`]
 //! accepts the attempt if that error is within the tolerance. Otherwise it tightens its
-//! [`ControlState`] and makes another.
+//! [`ControlState`] and makes another, and after two failures it goes back to the start of the run.
+//! None of this applies if the user gives the step.
 
 pub(crate) mod attempt;
 mod doubling;
@@ -29,8 +30,8 @@ const MAX_TIGHTENING: f64 = 1e4;
 
 /// The first local tolerance assumes that the errors of all steps add up, but of no fewer and no
 /// more than these. Implicit steps damp their errors, so they take the smaller number.
-const MIN_ADDING_STEPS: f64 = 4.0;
-const MAX_ADDING_STEPS: f64 = 300.0;
+const MIN_ACCUMULATING_STEPS: f64 = 4.0;
+const MAX_ACCUMULATING_STEPS: f64 = 300.0;
 
 const MAX_ATTEMPTS: usize = 12;
 
@@ -190,9 +191,9 @@ impl ErrorControl {
     /// Divides the `allowed` global error among the steps whose errors are expected to add up.
     fn first_local_tolerance(&self, run: &Run, attempt: &Attempt, allowed: f64) -> ControlState {
         let steps = match run.scheme {
-            Scheme::Implicit => MIN_ADDING_STEPS,
+            Scheme::Implicit => MIN_ACCUMULATING_STEPS,
             _ => ((attempt.end.steps - self.origin.steps) as f64)
-                .clamp(MIN_ADDING_STEPS, MAX_ADDING_STEPS),
+                .clamp(MIN_ACCUMULATING_STEPS, MAX_ACCUMULATING_STEPS),
         };
         ControlState::LocalTolerance(allowed / steps)
     }
@@ -227,13 +228,18 @@ fn allowed_error(run: &Run, attempt: &Attempt, given_tolerance: Option<f64>) -> 
 
     // The jumps between cells measure the error in space. The limiter changes T by that much
     // however short the step is. And unless a tolerance is given, uniform advection is not slowed
-    // down for an error in time that is smaller.
-    let is_default = takes_equal_steps(run) && given_tolerance.is_none();
-    if run.bounds.is_none() && !(is_default && run.heat.is_uniform_advection()) {
+    // down for an error in time that is smaller. With equal steps and no given tolerance, a front
+    // that the mesh does not resolve therefore turns the control off.
+    let has_default_steps = takes_equal_steps(run) && given_tolerance.is_none();
+    if run.bounds.is_none() && !(has_default_steps && run.heat.is_uniform_advection()) {
         return allowed;
     }
     let jump = attempt.end.solution.largest_jump();
-    if is_default && jump > UNRESOLVED_JUMP * scale { f64::INFINITY } else { allowed.max(jump) }
+    if has_default_steps && jump > UNRESOLVED_JUMP * scale {
+        f64::INFINITY
+    } else {
+        allowed.max(jump)
+    }
 }
 
 pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {

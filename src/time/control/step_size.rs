@@ -11,7 +11,8 @@ use crate::time::scheme::Scheme;
 const SAFETY: f64 = 0.95;
 const DEEPEST_CUT: f64 = 0.125;
 
-/// A step counts as ending at a jump of the data if this fraction of it does not fit after it.
+/// A step counts as ending at a jump of the data if they are not smooth over this fraction of a
+/// step beyond its end.
 const JUMP_PROBE: f64 = 0.125;
 
 /// An implicit step keeps its length, and so its LU factors, until the data allow this many times
@@ -40,8 +41,8 @@ impl StepSize {
         target: Target,
         proposal: f64,
     ) -> Result<f64> {
-        // A formula such as `t == t` never looks smooth. The shortest step grows, so that the run
-        // goes on.
+        // Interval arithmetic cannot prove every smooth formula smooth. So that the run goes on,
+        // the shortest step doubles after every four steps of that length.
         let shortest =
             clock_resolution(time, target.final_time) * 2.0_f64.powi(self.minimal_steps / 4);
         let remaining = target.end - time;
