@@ -90,7 +90,7 @@ fn solve(Solve { case: path, set, out, no_fields }: Solve, resume: bool) -> Resu
 /// Prints the notes and the checks of a run, and returns whether every check held.
 fn conclude(outcome: &Outcome, folder: &Path) -> bool {
     for note in outcome.diagnostics().iter().filter(|diagnostic| !diagnostic.is_warning()) {
-        print(format_args!("note: {note}"));
+        Progress::say(&format!("note: {note}"));
     }
     outcome.claims().iter().for_each(print);
     print(format_args!("wrote {}", folder.display()));
@@ -129,7 +129,12 @@ fn fit(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
     print(format_args!("  {:<16} {:>14} {:>10}   correlations", "parameter", "value", "deviation"));
     for Parameter { name, value, standard_deviation, correlations, .. } in fit.parameters() {
         let estimate = match standard_deviation.is_finite() {
-            true => format!("{value:>14.6e} {standard_deviation:>10.1e}"),
+            true => {
+                // The last digit of the value is a tenth of its deviation, or less.
+                let digits =
+                    ((value.abs() / standard_deviation).log10() + 2.0).clamp(6.0, 16.0) as usize;
+                format!("{value:>14.digits$e} {standard_deviation:>10.1e}")
+            }
             false => format!("{:>25}", "not determined"),
         };
         let shown = |r: &f64| if r.is_nan() { format!("{:>7}", "-") } else { format!("{r:>7.3}") };

@@ -101,7 +101,9 @@ fn checkout(given: Option<&Path>) -> Result<String> {
     let found = || {
         let manifest: Table = fs::read_to_string(folder.join("Cargo.toml")).ok()?.parse().ok()?;
         (manifest.get("package")?.get("name")?.as_str()? == "dgrepro").then_some(())?;
-        Some(folder.canonicalize().ok()?.to_str()?.to_owned())
+        // On Windows a canonical path starts with `\\?\`, which Cargo does not accept.
+        let path = if cfg!(windows) { std::path::absolute(folder) } else { folder.canonicalize() };
+        Some(path.ok()?.to_str()?.to_owned())
     };
     found().ok_or_else(|| {
         Error::Input(format!(

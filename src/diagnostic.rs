@@ -69,6 +69,12 @@ pub enum DiagnosticKind {
     LoosenedTolerance,
     /// A pattern that drifts slowly along a symmetric domain is accepted as steady.
     AcceptedDrift,
+    /// A driven flow has lost digits, because it is slight beside the weight of the fluid.
+    SlightFlow,
+    /// A case that names no scheme takes implicit steps, because explicit ones would be too short.
+    ImplicitScheme,
+    /// A case that names no element takes the bilinear one, and not DG.
+    BilinearElement,
 }
 
 impl Diagnostic {
@@ -91,9 +97,10 @@ impl Diagnostic {
         use DiagnosticKind::*;
         match self.kind {
             MeanCapacity | ArtificialDiffusion | InflowWithoutValue | IgnoredOutflowValue
-            | ZeroMean | LoosenedTolerance | AcceptedDrift => true,
+            | ZeroMean | LoosenedTolerance | AcceptedDrift | SlightFlow => true,
             ConductivityFloor | TangentialFlow | BalancedSource | RestoredBounds
-            | BalancedInflow | RemovedRigidMotion | StrainRateFloor | PolymerPenalty => false,
+            | BalancedInflow | RemovedRigidMotion | StrainRateFloor | PolymerPenalty
+            | ImplicitScheme | BilinearElement => false,
         }
     }
 }

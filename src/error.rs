@@ -95,18 +95,29 @@ impl Error {
         }
     }
 
-    /// Reports an unknown name, with the nearest valid one and all the others.
+    /// Reports an unknown name, with all the valid ones. It suggests one of them only if that is
+    /// near.
     pub fn unknown<'a>(kind: &str, name: &str, choices: impl IntoIterator<Item = &'a str>) -> Self {
         let choices: Vec<&str> = choices.into_iter().collect();
         let distance = |choice: &&&str| {
             strsim::damerau_levenshtein(&name.to_lowercase(), &choice.to_lowercase())
         };
-        Self::Input(match choices.iter().min_by_key(distance) {
-            Some(nearest) => format!(
-                "unknown {kind} `{name}`; did you mean `{nearest}`? The choices are: {}",
-                choices.join(", ")
-            ),
-            None => format!("unknown {kind} `{name}`; there is none to choose from"),
+        // A name is near if one starts with the other, or if about a letter in three is wrong.
+        let is_near = |choice: &&&str| {
+            let [name, lower] = [name, **choice].map(str::to_lowercase);
+            let [given, valid] = [&name, &lower].map(|text| text.chars().count());
+            let shares_start = name.starts_with(&lower) || lower.starts_with(&name);
+            3 * distance(choice) <= given.max(valid) || (shares_start && given.min(valid) >= 3)
+        };
+        let all = choices.join(", ");
+        Self::Input(match choices.iter().filter(is_near).min_by_key(distance) {
+            Some(nearest) => {
+                format!("unknown {kind} `{name}`; did you mean `{nearest}`? The choices are: {all}")
+            }
+            None if choices.is_empty() => {
+                format!("unknown {kind} `{name}`; there is none to choose from")
+            }
+            None => format!("unknown {kind} `{name}`. The choices are: {all}"),
         })
     }
 }

@@ -78,6 +78,8 @@ mod linalg;
 #[cfg(feature = "solver")]
 mod mesh;
 #[cfg(feature = "solver")]
+mod once;
+#[cfg(feature = "solver")]
 mod stabilisation;
 #[cfg(feature = "solver")]
 mod stokes;

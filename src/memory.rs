@@ -15,11 +15,22 @@ const SMALL: f64 = 16e6;
 pub(crate) fn reserve(bytes: f64, purpose: &str) -> Result<()> {
     let limits = if bytes > SMALL { limits() } else { Vec::new() };
     match limits.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((free, source)) if bytes > free => Err(Error::TooLarge(format!(
-            "{purpose} needs about {}, and {} is available {source}; use fewer cells or a lower order",
-            shown(bytes),
-            shown(free.max(0.0)),
-        ))),
+        Some((free, source)) if bytes > free => {
+            // Each thread has a stack and an arena of its own, which take address space even if
+            // unused.
+            let threads = rayon::current_num_threads();
+            let remedy = match source.contains("ulimit") && threads > 1 {
+                true => format!(
+                    "each of the {threads} threads counts against that limit, so lower --threads, or use fewer cells or a lower order"
+                ),
+                false => "use fewer cells or a lower order".into(),
+            };
+            Err(Error::TooLarge(format!(
+                "{purpose} needs about {}, and {} is available {source}; {remedy}",
+                shown(bytes),
+                shown(free.max(0.0))
+            )))
+        }
         _ => Ok(()),
     }
 }
@@ -49,15 +60,19 @@ fn limits() -> Vec<(f64, &'static str)> {
 fn in_container(root: &Path, groups: &str) -> Option<f64> {
     let of_line = |line: &str| {
         let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
-        let [limit, used, cache] = match controllers {
-            "" => ["memory.max", "memory.current", "inactive_file "],
-            "memory" => ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file "],
+        let [limit, used, prefix] = match controllers {
+            "" => ["memory.max", "memory.current", ""],
+            "memory" => ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_"],
             _ => return None,
         };
         let left = |group: &Path| {
             let folder = root.join(controllers).join(group);
-            let read = |file, key| number(&read_to_string(folder.join(file)).ok()?, key);
-            let reclaimable = read("memory.stat", cache).unwrap_or(0.0);
+            let read =
+                |file: &str, key: &str| number(&read_to_string(folder.join(file)).ok()?, key);
+            // The kernel drops cached files, active or not, before it ends a process.
+            let cache =
+                |list: &str| read("memory.stat", &format!("{prefix}{list}_file ")).unwrap_or(0.0);
+            let reclaimable = cache("active") + cache("inactive");
             Some(read(limit, "")? - read(used, "")? + reclaimable)
         };
         Path::new(path.trim_start_matches('/')).ancestors().filter_map(left).reduce(f64::min)
@@ -83,7 +98,7 @@ mod tests {
         for (file, text) in [
             ("job/memory.max", "1000\n"),
             ("job/memory.current", "700\n"),
-            ("job/memory.stat", "anon 500\ninactive_file 150\n"),
+            ("job/memory.stat", "anon 500\nactive_file 50\ninactive_file 100\n"),
             ("job/step/memory.max", "max\n"),
             ("job/step/memory.current", "10\n"),
             ("memory/memory.limit_in_bytes", "900\n"),

@@ -1,7 +1,7 @@
 //! The `[check]` table: probes, rows of the results and an exact solution, which become claims.
 
 use crate::case::document::Files;
-use crate::case::outcome::Outcome;
+use crate::case::outcome::{Outcome, undefined};
 use crate::case::quantity::{Component, Measure, PhysicalField, Quantity};
 use crate::case::settings::{Setting, read};
 use crate::coefficient::formula::Formula;
@@ -175,22 +175,17 @@ impl Checks {
             alike.map(|(_, field)| max_norm(&field.nodal_values())).fold(0.0, f64::max)
         };
         let scales: Vec<f64> = outcome.fields.iter().map(size).collect();
-        let range = |(component, field): &(Component, Field)| {
-            if *component == Component::C { field.range() } else { [f64::MIN, f64::MAX] }
-        };
-        let bounds: Vec<[f64; 2]> = outcome.fields.iter().map(range).collect();
         for Probe { place, at: at @ [x, y], expected, tolerance } in &self.probes {
-            let values: Vec<f64> =
-                outcome.fields.iter().map(|(_, field)| field.at(*x, *y)).collect::<Result<_>>()?;
-            // C is limited at some points of each cell, and a probe may lie between those.
-            let values: Vec<f64> = values
-                .into_iter()
-                .zip(&bounds)
-                .map(|(value, [low, high])| value.clamp(*low, *high))
-                .collect();
+            let value = |(component, _): &(Component, Field)| {
+                Ok(outcome.value_at(*component, *at)?.unwrap_or(f64::NAN))
+            };
+            let values: Vec<f64> = outcome.fields.iter().map(value).collect::<Result<_>>()?;
             for (c, expected) in
                 expected.iter().enumerate().filter_map(|(c, expected)| Some((c, (*expected)?)))
             {
+                if values[c].is_nan() {
+                    return Err(undefined(outcome.fields[c].0).at(place));
+                }
                 let expect = match *tolerance {
                     Some(tolerance) => Expect::within(expected, tolerance, "given in the case"),
                     None => Expect::within(

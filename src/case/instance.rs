@@ -4,12 +4,15 @@ use std::path::Path;
 
 use crate::case::checkpoint;
 use crate::case::document::{Document, Files};
+use crate::case::inputs::Inputs;
 use crate::case::journal::Journal;
 use crate::case::outcome::Outcome;
-use crate::case::output::Output;
+use crate::case::output::{Output, Written, file_names};
 use crate::case::problem::{HeatProblem, Problem};
+use crate::case::review;
 use crate::case::run;
 use crate::case::run::observers::Observers;
+use crate::case::signatures::Signature;
 use crate::case::specification::Specification;
 use crate::coupled::problem::Coupled;
 use crate::diagnostic::Diagnostics;
@@ -64,7 +67,7 @@ impl Case {
         let mut warnings = Vec::new();
         let read = Specification::read(&document, &mut warnings).and_then(|mut specification| {
             adjust(&mut specification);
-            Ok((Problem::new(&specification, &mut warnings)?, specification))
+            Ok((Problem::new(&specification)?, specification))
         });
         let (problem, specification) = read.map_err(|error| match error {
             // A note on what the mesh lacks may explain why a name is unknown.
@@ -89,9 +92,8 @@ impl Case {
 
     /// Returns the same case with another specification, such as one with a finer mesh.
     pub(super) fn with_specification(&self, specification: Specification) -> Result<Self> {
-        let mut warnings = Vec::new();
-        let problem =
-            Problem::new(&specification, &mut warnings).map_err(|error| error.at(&self.name))?;
+        let warnings = self.warnings.clone();
+        let problem = Problem::new(&specification).map_err(|error| error.at(&self.name))?;
         let (name, title) = (self.name.clone(), self.title.clone());
         Ok(Self {
             name,
@@ -167,25 +169,60 @@ impl Case {
         Ok(Self { resumes: true, ..self })
     }
 
-    /// Solves and checks it. `warn` hears of each choice that was made for the user, and of each
-    /// reason to doubt the results. [`Outcome::diagnostics`] has the choices as typed values.
+    /// Solves and checks it. `warn` hears of each likely slip in the case, and of each reason to
+    /// doubt the results. [`Outcome::diagnostics`] has the choices that were made for the user.
     pub fn solve(&self, warn: impl Fn(&str)) -> Result<Outcome> {
+        self.review(&warn)?;
         self.run(None, &warn, &mut |_| Ok(()))
     }
 
     /// As [`Case::solve`], and writes the tables, the picture and the VTU files in `folder`. No
     /// file there is replaced until all are ready. Those of an earlier run are then removed.
     pub fn solve_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
-        let mut output = Output::new(folder)?;
-        let outcome = self.run_into(&mut output, Written::TablesAndFields, &warn)?;
-        output.finish(outcome)
+        self.solve_and_write(folder, Written::TablesAndFields, &warn)
     }
 
     /// As [`Case::solve_into`], with the tables only.
     pub fn tabulate_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Outcome> {
-        let mut output = Output::new(folder)?;
-        let outcome = self.run_into(&mut output, Written::Tables, &warn)?;
+        self.solve_and_write(folder, Written::Tables, &warn)
+    }
+
+    fn solve_and_write(
+        &self,
+        folder: &Path,
+        written: Written,
+        warn: &dyn Fn(&str),
+    ) -> Result<Outcome> {
+        let mut output = self.open_output(folder, written, &[])?;
+        let warn = output.recording(warn);
+        let outcome = self.run_into(&mut output, written, &warn)?;
         output.finish(outcome)
+    }
+
+    /// Prepares a folder for the files of a run, and for some `more`. It fails before any work is
+    /// done if one of them would replace an input.
+    pub(super) fn open_output<'a>(
+        &self,
+        folder: &'a Path,
+        written: Written,
+        more: &[Signature],
+    ) -> Result<Output<'a>> {
+        let inputs = Inputs::of(&self.name, &self.document);
+        let time = self.specification.time.as_ref();
+        let own = file_names(written, time.map(|time| time.snapshots.len()));
+        let more = more.iter().map(|file| file.name).filter(|name| written.includes(name));
+        for name in own.iter().map(String::as_str).chain(more) {
+            inputs.protect_from(&folder.join(name))?;
+        }
+        Output::new(folder, inputs)
+    }
+
+    /// Gives the warnings that need no solution.
+    fn review(&self, warn: &dyn Fn(&str)) -> Result<()> {
+        let found = review::warnings(&self.specification, &self.problem)
+            .map_err(|error| error.at(&self.name))?;
+        self.warnings.iter().chain(&found).for_each(|warning| warn(warning));
+        Ok(())
     }
 
     /// Solves it with a journal, and stages its files in an `output` that the caller then finishes.
@@ -195,6 +232,7 @@ impl Case {
         written: Written,
         warn: &dyn Fn(&str),
     ) -> Result<Outcome> {
+        self.review(warn)?;
         if written == Written::TablesAndFields {
             reserve(self.output_bytes()?, "writing the fields, which --no-fields skips,")?;
         }
@@ -229,18 +267,10 @@ impl Case {
         warn: &dyn Fn(&str),
         snapshot: &mut dyn FnMut(&Outcome) -> Result<()>,
     ) -> Result<Outcome> {
-        self.warnings.iter().for_each(|warning| warn(warning));
         let checks = &self.specification.checks;
         let observers =
             Observers { warn, snapshot, journal, checks, diagnostics: Diagnostics::default() };
         run::solve(&self.specification, &self.problem, observers)
             .map_err(|error| error.at(&self.name))
     }
-}
-
-/// Which files a run writes.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Written {
-    Tables,
-    TablesAndFields,
 }

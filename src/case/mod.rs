@@ -19,6 +19,7 @@
 // `document`       parses the TOML, and knows where the case's files are;
 // `specification`  reads it into typed values, none of which is tied to a mesh yet;
 // `problem`        puts a specification on a mesh, as a `Heat`, a `Stress` or a `Coupled` problem;
+// `review`         warns of likely slips in it;
 // `run`            solves that, and gathers an `outcome` of typed `quantity` values;
 // `output`         writes the files.
 //
@@ -27,17 +28,18 @@
 mod check;
 mod checkpoint;
 mod converge;
-mod discontinuity;
 mod document;
 mod fit;
 mod gmsh;
 mod history;
+mod inputs;
 mod instance;
 mod journal;
 mod outcome;
 mod output;
 mod problem;
 mod quantity;
+mod review;
 mod run;
 mod settings;
 mod signatures;

@@ -2,7 +2,7 @@
 
 use crate::case::quantity::{Component, Kind, Measure, PhysicalField, Quantity};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, input};
 use crate::fe::field::Field;
 use crate::figure::{Contours, Figure, Panel, Streamlines, Style};
 use crate::files::{csv_text, plain};
@@ -22,11 +22,20 @@ pub struct Outcome {
     pub(super) fields: Vec<(Component, Field)>,
     pub(super) motion: Option<Motion>,
     pub(super) heat: Option<Heat>,
-    /// The position of each probe, with the value of each field there.
+    /// The position of each probe, with the value of each field there. That is NaN if the field has
+    /// none.
     pub(super) probes: Vec<(Point, Vec<f64>)>,
     pub(super) claims: Vec<Claim>,
     pub(super) quantities: Vec<Quantity>,
     pub(super) diagnostics: Diagnostics,
+}
+
+/// Says why a field has no value at a point.
+pub(super) fn undefined(component: Component) -> Error {
+    input!(
+        "{} has no value there, since the velocity of that region is given; move the point into the fluid",
+        component.name()
+    )
 }
 
 impl Outcome {
@@ -59,11 +68,20 @@ impl Outcome {
         self.fields.iter().find(|(component, _)| *component == wanted).map(|(_, field)| field)
     }
 
+    /// Returns the value of a field at a point, if it has one there. A limited field is cut off at
+    /// its bounds, which its least and greatest value allow for.
+    pub(super) fn value_at(&self, component: Component, x: Point) -> Result<Option<f64>> {
+        let Some(field) = self.component(component) else { return Ok(None) };
+        let min = self.value_of(Measure::Min(component)).unwrap_or(f64::MIN);
+        let max = self.value_of(Measure::Max(component)).unwrap_or(f64::MAX);
+        Ok(field.at_if_defined(x)?.map(|value| value.max(min).min(max)))
+    }
+
     /// Returns the results that tell of the problem and not of the computation, and the probes'
     /// values, each with its kind.
     pub(super) fn physical_quantities(&self) -> impl Iterator<Item = (Kind, Quantity)> {
         let probes = (1..).zip(&self.probes).flat_map(|(number, (_, values))| {
-            let columns = self.fields.iter().zip(values);
+            let columns = self.fields.iter().zip(values).filter(|(_, value)| !value.is_nan());
             columns.map(move |(&(component, _), &value)| {
                 Quantity::new(Measure::Probe(component, number), value)
             })

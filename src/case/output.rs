@@ -1,21 +1,63 @@
 //! The output folder, which holds the files of one run.
 
+use std::cell::RefCell;
 use std::io;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use crate::case::checkpoint;
-use crate::case::checkpoint::{Checkpoint, Frame};
+use crate::case::checkpoint::{Checkpoint, Frame, Stored};
+use crate::case::inputs::Inputs;
 use crate::case::journal::Journal;
 use crate::case::outcome::Outcome;
-use crate::case::signatures::{SVG_START, earlier_files, starts_with};
+use crate::case::signatures::{FILES_IN_TIME, SVG_START, WARNINGS, earlier_files, starts_with};
 use crate::case::vtu;
 use crate::error::{Result, ensure, input};
-use crate::files;
+
 use crate::files::Staging;
+
+/// Which files a run writes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Written {
+    Tables,
+    TablesAndFields,
+}
+
+impl Written {
+    /// Whether a file with this name is among them.
+    pub fn includes(self, name: &str) -> bool {
+        self == Self::TablesAndFields
+            || ![".vtu", ".pvd", ".svg"].iter().any(|end| name.ends_with(end))
+    }
+}
+
+/// Returns the names of the files that `solve` may write. A run in time has a number of
+/// `snapshots`.
+pub(super) fn file_names(written: Written, snapshots: Option<usize>) -> Vec<String> {
+    let always = [
+        "results.csv",
+        "probes.csv",
+        WARNINGS.name,
+        "solution.vtu",
+        "solution.pvd",
+        "solution.svg",
+    ];
+    let in_time = FILES_IN_TIME.iter().filter(|_| snapshots.is_some()).map(|file| file.name);
+    let frames = (0..snapshots.unwrap_or(0)).map(frame_name);
+    let all = always.into_iter().chain(in_time).map(String::from).chain(frames);
+    all.filter(|name| written.includes(name)).collect()
+}
+
+fn frame_name(number: usize) -> String {
+    format!("solution-{number:04}.vtu")
+}
 
 pub(super) struct Output<'a> {
     folder: &'a Path,
+    inputs: Inputs,
+    /// The text of the file of warnings.
+    warnings: Rc<RefCell<String>>,
     staging: Staging,
     frames: Vec<(f64, String)>,
     /// Only a run in time has a journal.
@@ -23,29 +65,47 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    pub fn new(folder: &'a Path) -> Result<Self> {
-        Ok(Self { folder, staging: Staging::new(folder)?, frames: Vec::new(), journal: None })
+    pub fn new(folder: &'a Path, inputs: Inputs) -> Result<Self> {
+        let staging = Staging::new(folder)?;
+        Ok(Self {
+            folder,
+            inputs,
+            warnings: Rc::default(),
+            staging,
+            frames: Vec::new(),
+            journal: None,
+        })
+    }
+
+    /// Returns a function that passes each warning on to `warn`, and keeps it for the folder.
+    pub fn recording<'w>(&self, warn: &'w dyn Fn(&str)) -> impl Fn(&str) + use<'w> {
+        let text = self.warnings.clone();
+        move |warning| {
+            text.borrow_mut().extend([WARNINGS.start, warning, "\n"]);
+            warn(warning);
+        }
     }
 
     /// Starts the journal of a problem with this `identity`, or takes it up from the folder.
     pub fn keep_journal(&mut self, identity: String, resume: bool) -> Result<Journal> {
         let path = self.folder.join(checkpoint::FILE);
         ensure!(!resume || path.exists(), "there is no {} to resume from", path.display());
-        let bytes = if resume { files::read(&path)? } else { Vec::new() };
-        let (latest, frames) = match resume {
-            true => {
-                Checkpoint::read(&bytes, &identity).map_err(|error| error.at(path.display()))?
+        let mut stored = resume.then(|| Stored::open(&path, &identity)).transpose()?;
+        let (latest, frames) = match &mut stored {
+            Some(stored) => {
+                (std::mem::take(&mut stored.checkpoint), std::mem::take(&mut stored.frames))
             }
-            false => (Checkpoint { identity, ..Checkpoint::default() }, Vec::new()),
+            None => (Checkpoint { identity, ..Checkpoint::default() }, Vec::new()),
         };
         let journal = Journal::new(latest, [path.clone(), self.staging.scratch_file()]);
         self.journal = Some(journal.clone());
-        for Frame { time, crc, bytes } in frames {
-            let file = self.folder.join(self.frame_name());
-            let kept = if bytes.is_empty() {
-                std::fs::read(&file).unwrap_or_default()
-            } else {
-                bytes.into()
+        for Frame { time, crc, extent } in frames {
+            let file = self.folder.join(frame_name(self.frames.len()));
+            let kept = match &mut stored {
+                Some(stored) if !extent.is_empty() => {
+                    stored.read(extent).map_err(|error| error.at(path.display()))?
+                }
+                _ => std::fs::read(&file).unwrap_or_default(),
             };
             if crc32fast::hash(&kept) != crc {
                 return Err(input!(
@@ -65,17 +125,14 @@ impl<'a> Output<'a> {
         self.staging.add(name, content)
     }
 
-    fn frame_name(&self) -> String {
-        format!("solution-{:04}.vtu", self.frames.len())
-    }
-
     fn add_file(
         &mut self,
         time: f64,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        self.staging.add_with(&self.frame_name(), write)?;
-        self.frames.push((time, self.frame_name()));
+        let name = frame_name(self.frames.len());
+        self.staging.add_with(&name, write)?;
+        self.frames.push((time, name));
         self.journal.iter().for_each(|journal| {
             journal.lock().latest.frames.push((time, self.staging.last_file()))
         });
@@ -112,9 +169,14 @@ impl<'a> Output<'a> {
         if let Some(latest) = self.journal.as_ref().map(|journal| journal.lock().latest.clone()) {
             self.staging.add("history.csv", &latest.history.csv()?)?;
             self.staging.add_with(checkpoint::FILE, |file| latest.write(file, false))?;
+            self.staging.sync_last()?;
         }
-        self.staging
-            .replace(&[earlier_fields(self.folder), earlier_files(self.folder)].concat())?;
+        if !self.warnings.borrow().is_empty() {
+            self.staging.add(WARNINGS.name, &self.warnings.borrow())?;
+        }
+        let mut earlier = [earlier_fields(self.folder), earlier_files(self.folder)].concat();
+        earlier.retain(|path| self.inputs.role_of(path).is_none());
+        self.staging.replace(&earlier)?;
         Ok(outcome)
     }
 }

@@ -33,8 +33,8 @@ pub(super) struct HeatProblem {
 
 impl Problem {
     /// Puts a specification on the mesh that it states itself.
-    pub fn new(specification: &Specification, warnings: &mut Vec<String>) -> Result<Self> {
-        if let Some(FlowElement::Bilinear { gravity, penalty }) = specification.equations.flow {
+    pub fn new(specification: &Specification) -> Result<Self> {
+        if let Some(FlowElement::Bilinear { gravity, penalty, .. }) = specification.equations.flow {
             return bilinear_flow(specification, gravity, penalty);
         }
         let is_explicit =
@@ -44,17 +44,13 @@ impl Problem {
             ProblemKind::LinearHeat if is_explicit => 0,
             _ => 1,
         };
-        Self::on(specification, &specification.mesh.space(assembled_fields)?, warnings)
+        Self::on(specification, &specification.mesh.space(assembled_fields)?)
     }
 
     /// Puts a specification on any space whose mesh has its regions and sides.
-    pub fn on(
-        specification: &Specification,
-        space: &Space,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
+    pub fn on(specification: &Specification, space: &Space) -> Result<Self> {
         let placed = Placed { specification, space };
-        placed.check_names(warnings)?;
+        placed.check_names()?;
         let problem = match (specification.kind(), specification.equations.polymer) {
             (ProblemKind::LinearHeat, _) => Self::Heat(placed.heat()?.into()),
             (ProblemKind::Stress, Some(polymer)) => Self::Stress(placed.stress()?.into(), polymer),
@@ -108,34 +104,17 @@ fn coefficients<const N: usize>(entries: &[Entry; N]) -> [Coefficient; N] {
 }
 
 /// A specification, and the space that it is put on.
-struct Placed<'a> {
-    specification: &'a Specification,
-    space: &'a Space,
+pub(super) struct Placed<'a> {
+    pub specification: &'a Specification,
+    pub space: &'a Space,
 }
 
 impl Placed<'_> {
-    /// Fails on a region or a side that the mesh lacks, and warns of regions that set the same
-    /// material of a cell.
-    fn check_names(&self, warnings: &mut Vec<String>) -> Result<()> {
-        let (mesh, regions) = (self.space.mesh(), &self.specification.regions);
-        for (k, Region { name, key, materials }) in regions.iter().enumerate() {
-            let cells = mesh.region(name).map_err(|error| error.at(key))?;
-            for earlier in &regions[..k] {
-                let shared = mesh
-                    .region(&earlier.name)?
-                    .iter()
-                    .filter(|cell| cells.binary_search(cell).is_ok())
-                    .count();
-                for (material, _) in materials.by_key() {
-                    if shared > 0 && earlier.materials.by_key().any(|(other, _)| other == material)
-                    {
-                        warnings.push(format!(
-                            "the regions `{}` and `{name}` both set the {material} of {shared} cells; the later one, `{name}`, holds",
-                            earlier.name
-                        ));
-                    }
-                }
-            }
+    /// Fails on a region or a side that the mesh lacks.
+    fn check_names(&self) -> Result<()> {
+        let mesh = self.space.mesh();
+        for Region { name, key, .. } in &self.specification.regions {
+            mesh.region(name).map_err(|error| error.at(key))?;
         }
         for Side { name, key, .. } in &self.specification.sides {
             mesh.boundary(name).map_err(|error| error.at(key))?;
@@ -145,7 +124,7 @@ impl Placed<'_> {
 
     /// Returns the material that `select` picks: that of the whole domain or else a `default`,
     /// except in the regions that have their own.
-    fn material(
+    pub fn material(
         &self,
         default: f64,
         select: impl Fn(&Materials) -> Option<&Entry>,
@@ -161,7 +140,10 @@ impl Placed<'_> {
     }
 
     /// As [`Placed::material`], for a vector whose default is zero.
-    fn vector(&self, select: fn(&Materials) -> &Option<[Entry; 2]>) -> Result<[Coefficient; 2]> {
+    pub fn vector(
+        &self,
+        select: fn(&Materials) -> &Option<[Entry; 2]>,
+    ) -> Result<[Coefficient; 2]> {
         let component = |d: usize| {
             self.material(0.0, |materials| select(materials).as_ref().map(|vector| &vector[d]))
         };
@@ -227,14 +209,12 @@ impl Placed<'_> {
     }
 
     fn fluid(&self, gravity: &[Entry; 2]) -> Result<Fluid> {
-        let Specification { materials, regions, sides, .. } = self.specification;
-        let mut is_stated = vec![materials.viscosity.is_some(); self.space.cells().len()];
-        for region in regions.iter().filter(|region| {
-            region.materials.viscosity.is_some() || region.materials.velocity.is_some()
-        }) {
-            self.space.mesh().region(&region.name)?.iter().for_each(|&cell| is_stated[cell] = true);
+        let Specification { regions, sides, .. } = self.specification;
+        if let Some(cell) = self.specification.cell_without("viscosity", self.space.mesh())? {
+            ensure!(!regions.is_empty(), "stokes.viscosity is missing");
+            let region = self.space.mesh().describe_region(cell);
+            return Err(input!("stokes.viscosity is missing, and {region} has none of its own"));
         }
-        ensure!(!is_stated.contains(&false), "stokes.viscosity is missing");
         let [gx, gy] = coefficients(gravity);
         let [fx, fy] = self.vector(|materials| &materials.force)?;
         let mut fluid = Fluid::new(self.space)
@@ -311,14 +291,13 @@ mod tests {
         let document = Document::parse(text, &[], Files::Embedded(Vec::new())).unwrap();
         let specification = Specification::read(&document, &mut Vec::new()).unwrap();
         let space = Space::new(distorted(Cells::Mixed, 3), 2).unwrap();
-        let Ok(Problem::Heat(problem)) = Problem::on(&specification, &space, &mut Vec::new())
-        else {
+        let Ok(Problem::Heat(problem)) = Problem::on(&specification, &space) else {
             panic!("it is a linear heat problem");
         };
         assert!(problem.heat.steady().unwrap().l2_error(|x, _| x * (1.0 - x)).unwrap() < 1e-12);
 
         let ring = Space::new(crate::testing::periodic(Cells::Triangles, 3), 2).unwrap();
-        let error = Problem::on(&specification, &ring, &mut Vec::new()).unwrap_err();
+        let error = Problem::on(&specification, &ring).unwrap_err();
         assert!(error.to_string().starts_with("boundary.left: unknown boundary"), "{error}");
     }
 }

@@ -5,7 +5,7 @@ use toml::Value;
 use crate::coefficient::Coefficient;
 use crate::coefficient::formula::parse::ParseFailure;
 use crate::coefficient::formula::{Formula, Names};
-use crate::coefficient::variable::VariableSet;
+use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Error, Result, ensure, input};
 
 /// A formula of a case, with the key that gives it.
@@ -145,9 +145,19 @@ impl<'a> Setting<'a> {
         }
     }
 
+    /// Reads a formula. If a name in it is unknown, the error offers only those that have no
+    /// variables but the `allowed` ones.
+    fn formula_offering(&self, allowed: VariableSet) -> Result<Formula> {
+        self.parse_formula().map_err(|failure| match failure.unknown_name {
+            Some(name) => self.error(Formula::unknown_name(&name, self.names, allowed)),
+            None => failure.error,
+        })
+    }
+
     /// Reads a formula in x, y, t and some of the `unknowns`.
     pub fn law(&self, unknowns: VariableSet) -> Result<Entry> {
-        let formula = self.parse_formula().map_err(|failure| failure.error)?;
+        let formula =
+            self.formula_offering(unknowns.union(VariableSet::of(&Variable::INDEPENDENT)))?;
         if let Some(variable) =
             formula.variables().unknowns().iter().find(|&used| !unknowns.contains(used))
         {
@@ -178,8 +188,7 @@ impl<'a> Setting<'a> {
 
     /// Reads a number, or a formula of constants.
     pub fn number(&self) -> Result<f64> {
-        self.entry()?
-            .formula
+        self.formula_offering(VariableSet::EMPTY)?
             .constant()
             .ok_or_else(|| self.wrong("a number that does not depend on x, y or t"))
     }

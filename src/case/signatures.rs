@@ -34,7 +34,9 @@ pub(super) const FIT_PICTURE: Signature = Signature { name: "fit.svg", start: SV
 pub(super) const FIT_FILES: [Signature; 5] =
     [FIT_TABLE, CORRELATIONS, MISFIT, RESIDUALS, FIT_PICTURE];
 
-const FILES_IN_TIME: [Signature; 3] = [
+pub(super) const WARNINGS: Signature = Signature { name: "warnings.txt", start: "warning: " };
+
+pub(super) const FILES_IN_TIME: [Signature; 3] = [
     Signature { name: checkpoint::FILE, start: checkpoint::START },
     Signature { name: "history.csv", start: "t,dofs," },
     Signature { name: "history.svg", start: SVG_START },
@@ -47,11 +49,11 @@ impl Signature {
     }
 }
 
-/// Returns the files in a folder that an earlier `converge`, `fit` or run in time has left. In each
-/// group, a file counts only if all before it do.
+/// Returns the files in a folder that an earlier run has left, and that not every run writes. In
+/// each group, a file counts only if all before it do.
 pub(super) fn earlier_files(folder: &Path) -> Vec<PathBuf> {
-    let groups: [&[Signature]; 3] =
-        [&[CONVERGE_TABLE, CONVERGE_PICTURE], &FIT_FILES, &FILES_IN_TIME];
+    let groups: [&[Signature]; 4] =
+        [&[WARNINGS], &[CONVERGE_TABLE, CONVERGE_PICTURE], &FIT_FILES, &FILES_IN_TIME];
     let is_present = |file: &&Signature| starts_with(&folder.join(file.name), file.start);
     let present = groups.into_iter().flat_map(|group| group.iter().take_while(is_present));
     present.map(|file| folder.join(file.name)).collect()

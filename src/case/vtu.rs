@@ -45,6 +45,7 @@ pub(super) struct Grid<'a> {
     order: usize,
     /// Each array has a name, a number of components, and its values.
     arrays: Vec<(&'a str, usize, Vec<f64>)>,
+    time: f64,
 }
 
 impl<'a> Grid<'a> {
@@ -105,11 +106,22 @@ impl<'a> Grid<'a> {
                 vectors(heat.flux(outcome.field("T")?, outcome.time)?.each_ref(), -1.0),
             ));
         }
-        Ok(Self { space, order, arrays })
+        Ok(Self { space, order, arrays, time: outcome.time })
+    }
+
+    /// Returns the attributes that tell a viewer which scalar and which vector to show first.
+    fn active_arrays(&self) -> String {
+        let first_of = |names: &[&'static str]| {
+            names.iter().copied().find(|name| self.arrays.iter().any(|array| array.0 == *name))
+        };
+        let scalar = first_of(&["T", "C", "s11", "pressure"]).unwrap_or(self.arrays[0].0);
+        let vector =
+            first_of(&["velocity", "heat_flux"]).map(|name| format!(r#" Vectors="{name}""#));
+        format!(r#"Scalars="{scalar}"{}"#, vector.unwrap_or_default())
     }
 
     pub fn write(&self, file: &mut dyn Write) -> io::Result<()> {
-        let (space, order, first) = (self.space, self.order, self.arrays[0].0);
+        let (space, order) = (self.space, self.order);
         let shapes = space.references().iter().map(|reference| reference.element.shape);
         let layouts: Vec<_> =
             shapes.map(|shape| (shape.nodes(order), pieces(shape, order))).collect();
@@ -128,13 +140,15 @@ impl<'a> Grid<'a> {
         }
         let byte_order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
         writeln!(file, r#"{START}"{byte_order}" header_type="UInt64">"#)?;
+        writeln!(file, "<UnstructuredGrid><FieldData>")?;
+        array(file, r#"type="Float64" Name="TimeValue" NumberOfTuples="1""#, &[self.time])?;
         writeln!(
             file,
-            r#"<UnstructuredGrid><Piece NumberOfPoints="{}" NumberOfCells="{}">"#,
+            r#"</FieldData><Piece NumberOfPoints="{}" NumberOfCells="{}">"#,
             points.len(),
             types.len()
         )?;
-        writeln!(file, r#"<PointData Scalars="{first}">"#)?;
+        writeln!(file, "<PointData {}>", self.active_arrays())?;
         for (name, components, values) in &self.arrays {
             let vector = if *components > 1 { r#" NumberOfComponents="3""# } else { "" };
             array(file, &format!(r#"type="Float64" Name="{name}"{vector}"#), values)?;

@@ -204,6 +204,11 @@ impl Coefficient {
         !self.any_part(&|kind| !matches!(kind, Kind::Constant(_)))
     }
 
+    /// Whether it is one number in a cell, as it may be in one region and not in another.
+    pub(crate) fn is_constant_in(&self, cell: usize) -> bool {
+        self.part_in(cell).is_some_and(Self::is_constant)
+    }
+
     pub(crate) fn is_zero(&self) -> bool {
         !self.any_part(&|kind| !matches!(kind, Kind::Constant(0.0)))
     }

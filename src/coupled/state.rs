@@ -22,6 +22,8 @@ pub struct State {
     pub(super) composition: Option<Field>,
     /// The composition as it is carried, before it is brought within its bounds.
     pub(super) carried: Option<Field>,
+    /// The range of the composition's data.
+    pub(crate) composition_bounds: Option<[f64; 2]>,
     pub(super) motion: Option<Motion>,
     pub(super) stress: Option<[Field; 3]>,
     pub(super) heat: Option<Heat>,
@@ -111,7 +113,12 @@ impl State {
         let unit_capacity = |points: Points<'_>| Ok(vec![1.0; points.x.len()]);
         let composition =
             restore_means(&carried, bounds, [true; 2], unit_capacity)?.limited(bounds)?;
-        Ok(Self { composition: Some(composition), carried: Some(carried), ..self })
+        Ok(Self {
+            composition: Some(composition),
+            carried: Some(carried),
+            composition_bounds: Some(bounds),
+            ..self
+        })
     }
 
     /// Tabulates the `wanted` unknowns for the laws. One that the problem does not compute is left

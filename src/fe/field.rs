@@ -30,6 +30,9 @@ pub struct Field {
     precise: Option<Arc<DoubleDouble>>,
     round_off: f64,
     diagnostics: Diagnostics,
+    /// This is true for each cell in which the field has no meaning, and is stored as zero. It is
+    /// empty if there is none.
+    is_undefined: Arc<[bool]>,
 }
 
 impl Field {
@@ -46,6 +49,7 @@ impl Field {
             precise: None,
             round_off: 0.0,
             diagnostics: Diagnostics::default(),
+            is_undefined: Arc::default(),
         }
     }
 
@@ -112,6 +116,16 @@ impl Field {
         self
     }
 
+    /// Marks the cells in which the field has no meaning, as a pressure has none where the flow is
+    /// given.
+    pub(crate) fn undefined_where(self, is_undefined: impl Fn(usize) -> bool) -> Self {
+        Self { is_undefined: self.space.cells().map(is_undefined).collect(), ..self }
+    }
+
+    fn is_defined_in(&self, cell: usize) -> bool {
+        self.is_undefined.get(cell) != Some(&true)
+    }
+
     /// For the result of a solver, the stabilisation rules that acted on the way to it. For any
     /// other field the list is empty.
     pub fn diagnostics(&self) -> &[Diagnostic] {
@@ -147,15 +161,21 @@ impl Field {
 
     /// The value at a point. Where cells meet, it is the mean of their values.
     pub fn at(&self, x: f64, y: f64) -> Result<f64> {
-        let cells = self.space.mesh().locate([x, y]);
+        Ok(self.at_if_defined([x, y])?.unwrap_or(0.0))
+    }
+
+    /// Returns the mean of the values at a point, over the cells in which the field is defined.
+    pub(crate) fn at_if_defined(&self, [x, y]: Point) -> Result<Option<f64>> {
+        let mut cells = self.space.mesh().locate([x, y]);
         ensure!(!cells.is_empty(), "the point ({x}, {y}) is outside the mesh");
+        cells.retain(|&(cell, _)| self.is_defined_in(cell));
         let sum: f64 = cells.iter().map(|&(cell, point)| self.in_cell(cell, point)).sum();
-        Ok(sum / cells.len() as f64)
+        Ok((!cells.is_empty()).then(|| sum / cells.len() as f64))
     }
 
     /// The least and greatest value at the check points of all cells: the nodes, the Gauss points
-    /// of cells and faces, and Lobatto points between faces. At order 1 these are the true
-    /// extremes.
+    /// of cells and faces, and Lobatto points between faces. The limiter acts at these points.
+    /// [`Field::extremes`] gives the true extremes.
     pub fn range(&self) -> [f64; 2] {
         self.range_by(Reference::check_point_values)
     }
@@ -205,6 +225,9 @@ impl Field {
     pub fn integrate(&self, f: impl Fn(f64, f64, f64) -> f64 + Sync) -> Result<f64> {
         let rules = self.space.fine_rules();
         let over_cell = |cell: usize| -> f64 {
+            if !self.is_defined_in(cell) {
+                return 0.0;
+            }
             let rule = &rules[self.space.reference_index(cell)];
             let term = |(point, value): (VolumePoint, f64)| {
                 point.weight * f(point.x[0], point.x[1], value)

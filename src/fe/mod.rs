@@ -7,11 +7,17 @@
 //! | [`reference`](mod@reference) | the basis at the quadrature points of a reference cell | `FiniteElement` |
 //! | [`values`] | the quadrature points, weights and normals of one cell | `FEValues` |
 //! | [`field`] | a function in the space | `Vector` |
+//! | [`extremes`] | the true least and greatest value of a field | |
+//! | [`bernstein`] | the basis in which those are found | |
+//! | [`discontinuity`] | the search for a jump of the data inside a cell | |
 //! | [`forms`] | element matrices and load vectors | |
 //! | [`tabulated`] | a computed function, stored at the quadrature points | |
 //! | [`limiter`] | the bound-preserving limiter | |
 //! | [`problem_size`] | the memory that a solve will need | |
 
+mod bernstein;
+pub(crate) mod discontinuity;
+mod extremes;
 pub(crate) mod field;
 pub(crate) mod forms;
 pub(crate) mod limiter;

@@ -8,6 +8,7 @@ use crate::element::Element;
 use crate::element::polynomials::{gauss, lagrange, lobatto};
 use crate::element::shape::Shape;
 use crate::element::tabulation::Tabulation;
+use crate::fe::bernstein::bernstein_matrix;
 use crate::linalg::dense::{inverse, product};
 
 /// An element with its basis tabulated. There are two bases of the same polynomials: the
@@ -34,6 +35,7 @@ pub(crate) struct Reference {
     /// The coefficients of the constant 1.
     pub one: Vec<f64>,
     check: OnceLock<Mat<f64>>,
+    bernstein: OnceLock<Mat<f64>>,
 }
 
 impl Reference {
@@ -59,6 +61,7 @@ impl Reference {
             face_basis: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
             one: element.one(),
             check: OnceLock::new(),
+            bernstein: OnceLock::new(),
             element,
             volume,
             vandermonde,
@@ -71,5 +74,10 @@ impl Reference {
     pub fn check_point_values(&self) -> &Mat<f64> {
         let points = || self.element.check_points(self.face_basis.ncols());
         self.check.get_or_init(|| self.element.vandermonde(&points()))
+    }
+
+    /// Returns the matrix that takes coefficients to those in the Bernstein basis.
+    pub(super) fn to_bernstein(&self) -> &Mat<f64> {
+        self.bernstein.get_or_init(|| bernstein_matrix(&self.element))
     }
 }

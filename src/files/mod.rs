@@ -1,6 +1,7 @@
 //! Reads text and tables as people really save them, and replaces files atomically.
 
 mod number;
+mod replacement;
 mod staging;
 mod table;
 

@@ -1,5 +1,6 @@
 //! Files that are written out of sight, and take their places only when all are complete.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -8,6 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempDir;
 
 use crate::error::{Error, Result, input};
+use crate::files::replacement::Replacement;
 
 /// The hidden folder of a run has this name and six random characters.
 const PREFIX: &str = ".dgrepro-";
@@ -27,8 +29,8 @@ fn unfinished() -> MutexGuard<'static, Vec<(PathBuf, Option<SaveHook>)>> {
 /// first, so a folder always holds one whole run.
 pub fn abandon_output<T>(exit: impl FnOnce() -> T) -> T {
     let folders = unfinished();
-    for (folder, last_words) in folders.iter() {
-        last_words.iter().for_each(|save| save());
+    for (folder, save_hook) in folders.iter() {
+        save_hook.iter().for_each(|save| save());
         fs::remove_dir_all(folder).ok();
     }
     exit()
@@ -93,6 +95,12 @@ impl Staging {
         self.hidden_file(self.staged.len().saturating_sub(1))
     }
 
+    /// Waits until the file that was added last is on the disk.
+    pub fn sync_last(&self) -> Result<()> {
+        let file = File::options().write(true).open(self.last_file());
+        file.and_then(|file| file.sync_all()).map_err(|error| cannot_write(&self.folder, error))
+    }
+
     /// A place for one more file, which is never moved.
     pub fn scratch_file(&self) -> PathBuf {
         self.hidden.path().join("scratch")
@@ -113,27 +121,51 @@ impl Staging {
         self.replace(&[])
     }
 
-    /// Puts the files in place, and removes those of an `earlier` run that are left.
+    /// Puts the files in place, and removes those of an `earlier` run that are left. If that fails,
+    /// the folder is put back as it was, and the error says where the new files are kept.
     pub fn replace(self, earlier: &[PathBuf]) -> Result<()> {
         let _all = unfinished();
-        for path in &self.staged {
-            if path.is_dir() {
-                return Err(cannot_write(path, "it is a folder"));
-            }
-            path.parent()
-                .map_or(Ok(()), fs::create_dir_all)
-                .map_err(|error| cannot_write(path, error))?;
-        }
-        for (number, path) in self.staged.iter().enumerate() {
-            fs::rename(self.hidden_file(number), path)
-                .map_err(|error| cannot_write(path, error))?;
-        }
-        let written: std::collections::HashSet<&PathBuf> = self.staged.iter().collect();
+        let mut replacement = Replacement::new(self.hidden.path());
+        let written: HashSet<&PathBuf> = self.staged.iter().collect();
+        let mut new = self.staged.iter().enumerate();
         let mut left = earlier.iter().filter(|path| !written.contains(path));
-        left.try_for_each(|path| {
-            fs::remove_file(path)
-                .map_err(|error| input!("cannot remove {}: {error}", path.display()))
+        let result = new
+            .try_for_each(|(number, path)| {
+                replacement
+                    .put(self.hidden_file(number), path)
+                    .map_err(|error| cannot_write(path, error))
+            })
+            .and_then(|()| {
+                left.try_for_each(|path| {
+                    replacement
+                        .remove(path)
+                        .map_err(|error| input!("cannot remove {}: {error}", path.display()))
+                })
+            });
+        let Err(error) = result else { return Ok(()) };
+        let earlier_run = match replacement.undo() {
+            Ok(()) => "the earlier files are as they were".into(),
+            Err(error) => format!("not all of the earlier files could be put back ({error})"),
+        };
+        Err(match self.rescue() {
+            Ok(folder) => {
+                input!("{error}; {earlier_run}, and the new ones are in {}", folder.display())
+            }
+            Err(why) => {
+                input!("{error}; {earlier_run}, and the new ones could not be kept ({why})")
+            }
         })
+    }
+
+    /// Moves the files to a new folder that the user can see, under their own names.
+    fn rescue(&self) -> io::Result<PathBuf> {
+        let rescued = tempfile::Builder::new().prefix("unsaved-").tempdir_in(&self.folder)?.keep();
+        for (number, path) in self.staged.iter().enumerate() {
+            let path = rescued.join(path.strip_prefix(&self.folder).map_err(io::Error::other)?);
+            path.parent().map_or(Ok(()), fs::create_dir_all)?;
+            fs::rename(self.hidden_file(number), path)?;
+        }
+        Ok(rescued)
     }
 }
 
@@ -152,8 +184,12 @@ fn remove_abandoned(folder: &Path) {
             .file_name()
             .to_str()
             .is_some_and(|name| name.starts_with(PREFIX) && name.len() == PREFIX.len() + 6);
+        // NFS grants an exclusive lock only on a file that is open for writing.
         if is_ours
-            && File::open(entry.path().join("lock")).is_ok_and(|lock| lock.try_lock().is_ok())
+            && File::options()
+                .write(true)
+                .open(entry.path().join("lock"))
+                .is_ok_and(|lock| lock.try_lock().is_ok())
         {
             fs::remove_dir_all(entry.path()).ok();
         }
@@ -183,8 +219,14 @@ mod tests {
         let mut second = Staging::new(folder.path()).unwrap();
         first.commit().unwrap();
         fs::create_dir(folder.path().join("b")).unwrap();
-        ["a", "b"].iter().for_each(|name| second.add(name, "second").unwrap());
-        assert!(second.commit().unwrap_err().to_string().contains("it is a folder"));
+        ["a", "new", "b"].iter().for_each(|name| second.add(name, "second").unwrap());
+        let error = second.commit().unwrap_err().to_string();
+        assert!(error.contains("it is a folder"), "{error}");
         assert_eq!(fs::read_to_string(folder.path().join("a")).unwrap(), "first");
+        assert!(!folder.path().join("new").exists());
+        let rescued = Path::new(error.split("the new ones are in ").nth(1).unwrap());
+        for name in ["a", "new", "b"] {
+            assert_eq!(fs::read_to_string(rescued.join(name)).unwrap(), "second");
+        }
     }
 }

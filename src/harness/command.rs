@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::{Claim, Progress, Project, Reproduction, Section, Verdict};
 use crate::error::{Error, Result, input};
+use crate::harness::signals;
 
 #[derive(Args)]
 struct Cli<More: Subcommand> {
@@ -77,8 +78,7 @@ impl Project {
         &self,
         execute: impl FnOnce(More) -> Result<bool>,
     ) -> ExitCode {
-        #[cfg(unix)]
-        tidy_up_on_signals();
+        signals::tidy_up_before_exit();
         let parser = Cli::<More>::augment_args(clap::Command::new(self.name))
             .version(self.version)
             .about(self.title())
@@ -142,21 +142,6 @@ impl Project {
         print(format_args!("{} is {state}", path.display()));
         Ok(held && differences.is_empty())
     }
-}
-
-/// Ctrl-C or a plain `kill` ends the process as ever, but leaves no unfinished file.
-#[cfg(unix)]
-fn tidy_up_on_signals() {
-    use signal_hook::consts::{SIGINT, SIGTERM};
-    use signal_hook::iterator::Signals;
-    use signal_hook::low_level::emulate_default_handler;
-
-    // The handlers are installed by the thread, so that without it the signals still act.
-    let watch = || {
-        let signal = Signals::new([SIGINT, SIGTERM]).ok()?.forever().next()?;
-        crate::abandon_output(|| emulate_default_handler(signal)).ok()
-    };
-    std::thread::Builder::new().spawn(watch).ok();
 }
 
 fn run(chosen: &[Reproduction], data: &Data, out: Option<&Path>) -> Result<Vec<Section>> {

@@ -15,6 +15,7 @@ mod project;
 mod reference;
 mod report;
 mod section;
+mod signals;
 mod stale;
 mod testing;
 #[cfg(test)]

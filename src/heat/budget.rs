@@ -8,16 +8,16 @@ use crate::fe::values::{CellValues, FaceValues};
 use crate::heat::discretisation::{Discretisation, Load};
 use crate::linalg::double_double::DoubleDouble;
 use crate::mesh::Face;
-use crate::plane::dot;
 use crate::transport::residual::CellResidual;
 
 /// The heat that enters through a boundary in unit time.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct HeatFlow {
-    /// ∮ q̂·n.
+    /// The total less the advected heat, which converges to ∮ k ∇T·n.
     pub conducted: f64,
-    /// −∮ c u·n T, with T from upwind.
+    /// −∮ c u·n T, with the given T where a side has one and conducts, and otherwise with T from
+    /// upwind.
     pub advected: f64,
 }
 
@@ -63,13 +63,18 @@ impl<'a> Budget<'a> {
         let data = discretisation.cell_data(&values, Load::Included)?;
         let cell = CellResidual::new(&values, &data, &self.nodal);
         let inner_temperature = space.trace(face).evaluate(self.temperature.cell(face.cell()));
-        let advection = discretisation.capacity_times_velocity(values.face(face).points())?;
+        let advection = discretisation.normal_advection(&values.face(face))?;
+        // Where a side gives T and conducts, the fluid crosses it at that T, however thin the
+        // boundary layer is. The upwind flux takes the T inside at an outflow, so the difference
+        // counts as conducted.
+        let has_given_temperature =
+            discretisation.heat.is_dirichlet(face) && discretisation.conducts(face.cell());
         for (q, k) in values.face_range(face).enumerate() {
-            let point = values.on_faces[k];
-            let carried_out = dot(advection[q], point.normal) * inner_temperature[q];
-            flow.conducted += point.weight * cell.own_numerical_flux(k);
-            flow.advected +=
-                point.weight * (data.face_points[k].upwind * cell.jumps[k] - carried_out);
+            let (weight, jump) = (values.on_faces[k].weight, cell.jumps[k]);
+            let upwind = data.face_points[k].upwind * jump - advection[q] * inner_temperature[q];
+            let in_layer = if has_given_temperature { advection[q].max(0.0) * jump } else { 0.0 };
+            flow.conducted += weight * (cell.own_numerical_flux(k) + in_layer);
+            flow.advected += weight * (upwind - in_layer);
         }
         Ok(())
     }

@@ -164,14 +164,35 @@ impl Discretisation {
         Ok(velocity)
     }
 
+    /// Returns c u·n at the points of a face, times its length. The capacity is taken just inside
+    /// the cell, since it may jump or vanish on the face itself.
+    pub fn normal_advection(&self, face: &FaceValues<'_>) -> Result<Vec<f64>> {
+        if !self.heat.advects() {
+            return Ok(vec![0.0; face.x.len()]);
+        }
+        let mut values =
+            self.advected_capacity(Points::anywhere(face.face.cell(), &face.just_inside()))?;
+        let velocity = self.given().velocity(face.points())?;
+        for ((c, u), point) in values.iter_mut().zip(velocity).zip(face.on_face.iter()) {
+            *c *= dot(u, point.normal);
+        }
+        Ok(values)
+    }
+
     #[inline]
     pub fn conducts(&self, cell: usize) -> bool {
         self.flux.max_conductivity(cell) > 0.0
     }
 
+    /// Returns the range of the conductivity among the cells that conduct. It is zero if none does.
+    pub fn conductivity_range(&self) -> [f64; 2] {
+        let range = extremes(self.flux.max_conductivity.iter().copied().filter(|&k| k > 0.0));
+        if range[0] <= range[1] { range } else { [0.0; 2] }
+    }
+
     /// Returns the ratio of the best conductor to the poorest, among the cells that conduct.
     pub fn conductivity_contrast(&self) -> f64 {
-        let [low, high] = extremes(self.flux.max_conductivity.iter().copied().filter(|&k| k > 0.0));
+        let [low, high] = self.conductivity_range();
         (high / low).max(1.0)
     }
 

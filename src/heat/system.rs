@@ -18,6 +18,7 @@ use crate::linalg::blocks::{Block, BlockMatrix};
 use crate::linalg::lu::Lu;
 use crate::linalg::round_off::check_round_off;
 use crate::linalg::vectors::{combination, max_norm};
+use crate::once::get_or_compute;
 use crate::plane::extremes;
 use crate::stabilisation::null_space;
 
@@ -29,7 +30,7 @@ use crate::stabilisation::null_space;
 #[derive(Debug)]
 pub struct System {
     pub(crate) equations: Assembled,
-    mass: OnceLock<Result<Lu>>,
+    mass: OnceLock<Lu>,
 }
 
 impl System {
@@ -149,10 +150,10 @@ impl System {
     pub fn rate(&self, temperature: &Field) -> Result<Field> {
         let space = self.discretisation().space();
         space.check_same(temperature.space())?;
-        let mass = self.mass.get_or_init(|| Lu::new(&assembly::mass(self.discretisation())?));
+        let mass = get_or_compute(&self.mass, || Lu::new(&assembly::mass(self.discretisation())?))?;
         let residual =
             self.equations.stiffness.residual(&temperature.nodal_values(), &self.equations.load);
-        Field::from_nodal_values(space, &mass.as_ref().map_err(Error::clone)?.solve(residual))
+        Field::from_nodal_values(space, &mass.solve(residual))
     }
 
     /// The components of q = k ∇T, with the jumps of T lifted into the gradient. Heat flows along

@@ -1,6 +1,6 @@
 //! Orients cells, finds their neighbours, and refuses those that DG cannot use.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::element::shape::Shape;
 use crate::error::{Result, ensure, input};
@@ -109,6 +109,40 @@ impl Mesh {
         }
         joined.into_iter().for_each(|[face, other]| self.link(face, other));
         Ok(())
+    }
+
+    /// Returns how many faces are joined to their images already, under some `pairs` of vertices.
+    pub(crate) fn count_joined(&self, pairs: &[[usize; 2]]) -> usize {
+        let pairs: HashSet<[usize; 2]> = pairs.iter().copied().collect();
+        let is_image = |&(face, other): &(Face, Face)| {
+            let ([a, b], [c, d]) = (self.face_vertices(face), self.face_vertices(other));
+            a != d && pairs.contains(&[a, d]) && pairs.contains(&[b, c])
+        };
+        self.inner_faces().filter(is_image).count()
+    }
+
+    /// Lists the corners of every cell in the opposite order. Neighbours and names stay with their
+    /// faces.
+    pub(super) fn reverse_cells(&mut self) {
+        let old = self.clone();
+        for (number, cell) in self.cells.iter_mut().enumerate() {
+            let corners = cell.shape.faces();
+            // A polygon keeps its first corner, and a segment swaps its two.
+            cell.vertices[usize::from(corners > 2)..corners].reverse();
+            for face in old.faces(number) {
+                cell.across[old.reversed(face).side()] =
+                    old.reversed(old.neighbour(face).unwrap_or(face));
+            }
+        }
+        for faces in self.boundaries.values_mut() {
+            faces.iter_mut().for_each(|face| *face = old.reversed(*face));
+            faces.sort_unstable();
+        }
+    }
+
+    /// Returns the number that a face has after [`Mesh::reverse_cells`].
+    pub(super) fn reversed(&self, face: Face) -> Face {
+        Face::new(face.cell(), self.shape(face.cell()).faces() - 1 - face.side())
     }
 
     /// Whether two faces have one shape and face each other.

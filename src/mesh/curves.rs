@@ -53,15 +53,25 @@ impl Mesh {
         );
         let moved = |[x, y]: Point| map(x, y);
         let vertices = self.vertices.iter().copied().map(moved).collect();
-        let bent = Self {
+        let mut bent = Self {
             vertices,
             curves: Curves::default(),
             locator: Default::default(),
             ..self.clone()
         };
+        // A map that mirrors the mesh turns every cell clockwise. One that turns only some has
+        // folded it.
+        let is_mirrored = (0..bent.cell_count()).all(|cell| bent.map(cell).size() < 0.0);
+        if is_mirrored {
+            bent.reverse_cells();
+        }
         (0..bent.cell_count()).try_for_each(|cell| bent.check_cell(cell))?;
-        let curves =
-            bent.curves_through(|face| self.nodes_on(face, order).into_iter().map(moved).collect());
+        let curves = bent.curves_through(|face| match is_mirrored {
+            true => {
+                self.nodes_on(self.reversed(face), order).into_iter().rev().map(moved).collect()
+            }
+            false => self.nodes_on(face, order).into_iter().map(moved).collect(),
+        });
         bent.with_curves(curves)
     }
 

@@ -74,6 +74,20 @@ impl Mesh {
         self.boundaries.keys().map(String::as_str)
     }
 
+    /// Returns the name and the cells of each region, in alphabetical order.
+    pub(crate) fn regions(&self) -> impl Iterator<Item = (&str, &[usize])> {
+        self.regions.iter().map(|(name, cells)| (name.as_str(), &cells[..]))
+    }
+
+    /// Names the region that a cell is in, or else gives its position, for a message.
+    pub(crate) fn describe_region(&self, cell: usize) -> String {
+        let around = self.regions().filter(|(_, cells)| cells.binary_search(&cell).is_ok());
+        match around.min_by_key(|(_, cells)| cells.len()) {
+            Some((name, _)) => format!("the region `{name}`"),
+            None => format!("the part of the mesh round {}", self.describe_cell(cell)),
+        }
+    }
+
     /// Describes the position of a cell, for a message.
     pub(crate) fn describe_cell(&self, cell: usize) -> String {
         let [x, y] = self.map(cell).centre().map(|x| x as f32);

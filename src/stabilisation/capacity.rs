@@ -8,10 +8,11 @@
 use crate::coefficient::points::Points;
 use crate::diagnostic::{Diagnostic, DiagnosticKind};
 use crate::error::{Error, Result};
+use crate::fe::discontinuity::jump_in_cell;
 use crate::fe::reference::Reference;
 use crate::fe::values::CellValues;
 use crate::linalg::vectors::{add_scaled, matvec, scale_each};
-use crate::plane::{Point, length};
+use crate::plane::{Point, extremes, length};
 use crate::stabilisation::conductivity;
 use crate::transport::evaluate::{CAPACITY, GivenCoefficients};
 
@@ -51,7 +52,20 @@ pub(super) fn average_at_jumps(
         if !advected_capacity_jumps(given, &values, &test_points[space.reference_index(cell)])? {
             return Ok(None);
         }
-        mean_capacity(given, &values, conducts(&values)?).map(Some)
+        // Where the cell conducts, the mean changes the answer. So a smooth capacity is left as it
+        // is, however steep.
+        let conducts = conducts(&values)?;
+        let capacity_at = |x| {
+            given
+                .heat
+                .capacity
+                .value(CAPACITY.unchecked(), given.context(), cell, x)
+                .unwrap_or(f64::NAN)
+        };
+        if conducts && jump_in_cell(capacity_at, space, cell).is_none() {
+            return Ok(None);
+        }
+        mean_capacity(given, &values, conducts).map(Some)
     })?;
     for cell in space.cells().filter(|&cell| means[cell].is_some()) {
         if conducts(&CellValues::without_faces(space, cell))? {
@@ -125,7 +139,9 @@ fn projection_misses(
     let projection = reference.volume.moments(&at_gauss_points);
     let at_nodes = matvec(reference.vandermonde.as_ref(), &projection);
     let projected = at_nodes.into_iter().chain(reference.all_faces.evaluate(&projection));
+    // The test points lie just inside the cell, which matters where f vanishes on a side.
+    let offset = 1e-6 * extremes(at_test_points.iter().copied())[1];
     projected
         .zip(at_test_points)
-        .any(|(projected, value)| (value - projected).abs() > MAX_PROJECTION_ERROR * value)
+        .any(|(projected, value)| (value - projected).abs() > MAX_PROJECTION_ERROR * value + offset)
 }

@@ -47,8 +47,7 @@ pub(crate) fn accept_net_source(
 /// Chooses the temperature whose mean is zero, among those that differ by a constant.
 pub(crate) fn with_zero_mean(temperature: &Field) -> Result<Field> {
     let one = Field::interpolate(temperature.space(), |_, _| 1.0)?;
-    let message =
-        "no boundary fixes the level of T, and the sources balance, so its mean is set to zero";
+    let message = "no boundary fixes the level of T, and the sources balance, so its mean is set to zero; give a side a temperature or convection if the level matters";
     let centred = temperature.plus(-temperature.integral() / one.integral(), &one)?;
     Ok(centred.with_diagnostics(&[Diagnostic::new(DiagnosticKind::ZeroMean, 0.0, message)]))
 }
@@ -111,7 +110,7 @@ pub(crate) fn removed_rigid_motion(mesh: &Mesh, cell: usize, time: f64) -> Diagn
 /// of T in an iteration, over T's range.
 pub(crate) fn accepted_drift(drift: f64) -> Diagnostic {
     let message = format!(
-        "the pattern is free to slide, and on this mesh it drifts; it is steady only to {drift:.0e} of T's range in an iteration"
+        "the pattern is free to slide, and on this mesh it drifts; it is steady only to {drift:.0e} of T's range in an iteration, so refine the mesh or raise the order"
     );
     Diagnostic::new(DiagnosticKind::AcceptedDrift, 0.0, message)
 }

@@ -62,13 +62,17 @@ pub(crate) fn diagnose(
         let enters = |how: &str| {
             (
                 DiagnosticKind::InflowWithoutValue,
-                format!("the flow enters with no {quantity} given; it {how}"),
+                format!(
+                    "the flow enters with no {quantity} given; it {how}, so give the side a {quantity}"
+                ),
             )
         };
         let (kind, what) = match (direction, heat.is_dirichlet(face), conducts(face.cell())) {
             (Direction::Outward, true, _) => (
                 DiagnosticKind::IgnoredOutflowValue,
-                format!("the {quantity} is ignored where the flow leaves, since nothing conducts"),
+                format!(
+                    "the {quantity} is ignored where the flow leaves, since nothing conducts; give it only where the flow enters"
+                ),
             ),
             (Direction::NearlyTangential, false, false) => (
                 DiagnosticKind::TangentialFlow,
@@ -103,7 +107,7 @@ pub(crate) fn diagnose_default_composition(
         .find(|crossing| crossing.direction == Direction::Inward);
     Ok(inflow.map(|Crossing { face, .. }| {
         let message = format!(
-            "{}: the flow enters with no composition given; it has the initial one of that place",
+            "{}: the flow enters with no composition given; it has the initial one of that place, so give the side a composition",
             heat.space.mesh().describe_boundary(face)
         );
         Diagnostic::new(DiagnosticKind::InflowWithoutValue, given.time, message)

@@ -17,6 +17,7 @@
 
 mod basis;
 pub(crate) mod equations;
+mod hydrostatic;
 mod layout;
 pub(crate) mod motion;
 mod preconditioner;

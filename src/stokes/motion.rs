@@ -9,7 +9,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, ensure, input};
 use crate::fe::field::Field;
 use crate::fe::tabulated::TabulatedField;
-use crate::fe::values::VolumePoint;
+use crate::fe::values::{CellValues, VolumePoint};
 use crate::linalg::vectors::{add_scaled, max_norm};
 use crate::mesh::Face;
 use crate::plane::{Point, dot, extremes};
@@ -19,6 +19,9 @@ use crate::stokes::equations::{Equations, GIVEN_VELOCITY, VISCOSITY};
 use crate::stokes::layout::Layout;
 use crate::stokes::strain::Rate;
 
+/// A flow below this fraction of p h/η counts as rest.
+pub(super) const AT_REST: f64 = 1e-7;
+
 /// The flow of a [`Fluid`](crate::Fluid). Cloning is cheap.
 #[derive(Debug, Clone)]
 pub struct Motion {
@@ -26,7 +29,7 @@ pub struct Motion {
     unknowns: Arc<[f64]>,
     /// The mean pressure in each reference cell, up to a constant.
     pub(super) pressures: Arc<[f64]>,
-    quality: Quality,
+    pub(super) quality: Quality,
     pub(super) cache: Arc<Cache>,
 }
 
@@ -35,8 +38,8 @@ pub struct Motion {
 pub(super) struct Quality {
     /// The error from round-off, as a fraction of the greatest speed.
     pub round_off: f64,
-    /// A flow below this speed is the round-off of a fluid at rest.
-    pub rest_speed: f64,
+    /// The greatest p h/η of any cell, which is the speed that the pressure could drive by itself.
+    pub pressure_speed: f64,
     pub diagnostics: Diagnostics,
 }
 
@@ -44,8 +47,8 @@ pub(super) struct Quality {
 #[derive(Debug, Default)]
 pub(super) struct Cache {
     velocity: OnceLock<[TabulatedField; 2]>,
-    pub pressure: OnceLock<Result<Field>>,
-    pub pressure_levels: OnceLock<Result<Vec<f64>>>,
+    pub pressure: OnceLock<Field>,
+    pub pressure_levels: OnceLock<Vec<f64>>,
 }
 
 impl Motion {
@@ -90,12 +93,27 @@ impl Motion {
 
     /// Returns the speed against which a change of the velocity is measured.
     pub(crate) fn speed(&self) -> f64 {
-        max_norm(&self.unknowns).max(self.quality.rest_speed)
+        max_norm(&self.unknowns).max(self.rest_speed())
     }
 
     /// Returns the round-off of the velocity, as a speed.
     pub(crate) fn absolute_round_off(&self) -> f64 {
-        (self.quality.round_off * self.speed()).max(1e-6 * self.quality.rest_speed)
+        (self.quality.round_off * self.speed()).max(1e-6 * self.rest_speed())
+    }
+
+    /// Returns the speed below which a flow counts as rest.
+    pub(super) fn rest_speed(&self) -> f64 {
+        AT_REST * self.quality.pressure_speed
+    }
+
+    /// Returns the greatest p h/η, to which the round-off of a fluid at rest is proportional.
+    pub(crate) fn pressure_speed(&self) -> f64 {
+        self.quality.pressure_speed
+    }
+
+    /// Returns the least viscosity.
+    pub(crate) fn min_viscosity(&self) -> f64 {
+        extremes(self.equations.viscosity.iter().flat_map(|cell| &cell.values).copied())[0]
     }
 
     /// Finds a cell within which the viscosity varies by more than this factor.
@@ -196,9 +214,31 @@ impl Motion {
 
     /// Returns the L2 projection of one part of the velocity's gradient.
     fn rate(&self, part: Rate) -> Result<Field> {
-        Field::from_gauss_values(&self.layout().space, |cell| {
-            Ok(self.layout().cells[cell].rates(part, &self.unknowns))
-        })
+        Field::from_gauss_values(&self.layout().space, |cell| self.rates_in(cell, part))
+    }
+
+    /// Returns one part of the velocity's gradient at the Gauss points of a cell. A given velocity
+    /// is projected and then differentiated.
+    fn rates_in(&self, cell: usize, part: Rate) -> Result<Vec<f64>> {
+        let Equations { layout, fluid, .. } = &*self.equations;
+        if fluid.flows_in(cell) {
+            return Ok(layout.cells[cell].rates(part, &self.unknowns));
+        }
+        let (space, values) = (&layout.space, CellValues::without_faces(&layout.space, cell));
+        if fluid.given.iter().all(|component| component.is_constant_in(cell)) {
+            return Ok(vec![0.0; values.interior.len()]);
+        }
+        let velocity = self.in_cell(cell, &layout.basis(cell).tables[0])?;
+        let [of_u, of_v] = [0, 1].map(|d| {
+            let projection = space.project_values(cell, velocity.iter().map(|u| u[d]).collect());
+            values.gradients(&space.reference(cell).volume, &projection)
+        });
+        let rate = |([ux, uy], [vx, vy]): (Point, Point)| match part {
+            Rate::Stretching => (ux - vy) / 2.0,
+            Rate::Shear => (uy + vx) / 2.0,
+            Rate::Spin => (uy - vx) / 2.0,
+        };
+        Ok(of_u.into_iter().zip(of_v).map(rate).collect())
     }
 
     /// The gradient as coefficients. Row i is ∇uᵢ, with the jumps between cells counted in it.
@@ -221,7 +261,11 @@ impl Motion {
 
     fn root_mean_square(&self, [a, b]: &[Field; 2]) -> f64 {
         let area: f64 = self.layout().cells.iter().flat_map(|cell| cell.strain.areas()).sum();
-        a.norm().hypot(b.norm()) / area.sqrt()
+        let square = |field: &Field| -> f64 {
+            let in_cell = |cell| field.space().l2_product(cell, field.cell(cell), field.cell(cell));
+            self.layout().fluid_cells().map(in_cell).sum()
+        };
+        square(a).sqrt().hypot(square(b).sqrt()) / area.sqrt()
     }
 
     /// Returns the strain rate √(ε:ε/2) that a law is given, which is never zero.
@@ -248,11 +292,11 @@ impl Motion {
         }))
     }
 
-    /// √(ε:ε/2), projected. It is zero in a region with a given velocity.
+    /// √(ε:ε/2), projected. In a region with a given velocity it is that of the given flow.
     pub fn strain_rate(&self) -> Result<Field> {
         Field::from_gauss_values(&self.layout().space, |cell| {
-            let [a, b] = [Rate::Stretching, Rate::Shear]
-                .map(|part| self.layout().cells[cell].rates(part, &self.unknowns));
+            let (a, b) =
+                (self.rates_in(cell, Rate::Stretching)?, self.rates_in(cell, Rate::Shear)?);
             Ok(a.iter().zip(b).map(|(a, b)| a.hypot(b)).collect())
         })
     }

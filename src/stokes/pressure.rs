@@ -9,15 +9,17 @@ use crate::fe::forms::PointOperator;
 use crate::fe::values::CellValues;
 use crate::linalg::dense::{gram, solve_vector};
 use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
-use crate::plane::{Point, extremes};
+use crate::once::get_or_compute;
+use crate::plane::Point;
 use crate::stokes::motion::Motion;
 use crate::stokes::strain::Rate;
 
 impl Motion {
-    /// The pressure. It converges at the space's order, and is zero in a region with a given
-    /// velocity.
+    /// The pressure. It converges at the space's order. A region with a given velocity has none:
+    /// the field is zero there, its values on the border are the fluid's, and its integrals leave
+    /// the region out.
     pub fn pressure(&self) -> Result<Field> {
-        self.cache.pressure.get_or_init(|| self.recover()).clone()
+        get_or_compute(&self.cache.pressure, || self.recover()).cloned()
     }
 
     /// An estimate of the round-off in the pressure and the forces, as a fraction of the greatest
@@ -43,9 +45,7 @@ impl Motion {
         let [noise, stress] = [0, 1].map(|k| sizes.iter().map(|cell| cell[k]).fold(0.0, f64::max));
         // A rigid motion has no stress to compare with. So the scale is at least the stress of
         // shearing the softest fluid at this speed.
-        let softest =
-            extremes(equations.viscosity.iter().flat_map(|cell| &cell.values).copied())[0];
-        let least = softest * self.speed() / layout.space.mesh().diameter();
+        let least = self.min_viscosity() * self.speed() / layout.space.mesh().diameter();
         Ok(if noise == 0.0 {
             0.0
         } else {
@@ -82,11 +82,7 @@ impl Motion {
     /// Returns, for each cell, the constant to take from the solver's pressure so that the mean
     /// over a closed piece is zero.
     fn levels(&self) -> Result<&[f64]> {
-        self.cache
-            .pressure_levels
-            .get_or_init(|| self.find_levels())
-            .as_deref()
-            .map_err(Clone::clone)
+        Ok(get_or_compute(&self.cache.pressure_levels, || self.find_levels())?)
     }
 
     fn find_levels(&self) -> Result<Vec<f64>> {
@@ -114,7 +110,8 @@ impl Motion {
             own.resize(space.cell_dofs(cell).len(), 0.0);
             add_scaled(own, -level, &space.reference(cell).one);
         }
-        Field::new(space, cells.concat())
+        Ok(Field::new(space, cells.concat())?
+            .undefined_where(|cell| !self.equations.fluid.flows_in(cell)))
     }
 
     /// Returns the coefficients of the pressure in a cell. It solves ∫ ∇w·∇p = ∫ ∇w·(ρ g + f +

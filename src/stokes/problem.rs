@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 
 use crate::coefficient::Coefficient;
-use crate::coefficient::fields::Fields;
+use crate::coefficient::fields::{Context, Fields};
+use crate::coefficient::role::Role;
 use crate::coefficient::variable::VariableSet;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::fe::space::Space;
 use crate::fe::tabulated::TabulatedField;
 use crate::mesh::Face;
+use crate::plane::Point;
 
 /// The highest order of a [`Fluid`]'s velocity.
 pub const MAX_FLOW_ORDER: usize = 8;
@@ -71,6 +73,15 @@ pub(super) enum FaceCondition<'a> {
     /// The velocity is given. The number is the cell in which it is to be evaluated.
     Dirichlet(&'a [Coefficient; 2], usize),
     Traction(&'a [Coefficient; 2]),
+}
+
+/// The side of the balance on which the tractions count, when the weight is split off.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tractions {
+    /// They drive the flow.
+    Drive,
+    /// They help the pressure to carry the weight.
+    Support,
 }
 
 impl Wall {
@@ -181,6 +192,50 @@ impl Fluid {
 
     pub(crate) fn slips_on(&self, face: Face) -> bool {
         self.flows_in(face.cell()) && matches!(self.condition(face), FaceCondition::FreeSlip)
+    }
+
+    /// Whether a side or a region has a given velocity that is not zero.
+    pub(super) fn has_moving_wall(&self) -> bool {
+        let on_walls =
+            self.walls.iter().filter(|wall| wall.is_dirichlet).flat_map(|wall| &wall.values);
+        !on_walls.chain(&self.given).all(Coefficient::is_zero)
+    }
+
+    /// Whether a velocity, a traction or a force is given that is not zero.
+    pub(super) fn is_driven_besides_weight(&self) -> bool {
+        let on_walls = self.walls.iter().flat_map(|wall| &wall.values);
+        !on_walls.chain(&self.given).chain(&self.force).all(Coefficient::is_zero)
+    }
+
+    /// Returns two problems whose flows add up to this one's. The first has the weight ρ g, and the
+    /// second has the other loads.
+    pub(super) fn split_off_weight(&self, tractions: Tractions) -> [Self; 2] {
+        let zero = || [0.0.into(), 0.0.into()];
+        let mut weight = Self { force: zero(), given: zero(), ..self.clone() };
+        let mut others = Self { density: 0.0.into(), ..self.clone() };
+        for (k, wall) in self.walls.iter().enumerate() {
+            let supports = !wall.is_dirichlet && tractions == Tractions::Support;
+            let unloaded = if supports { &mut others } else { &mut weight };
+            unloaded.walls[k].values = zero();
+        }
+        [weight, others]
+    }
+
+    /// Returns ρ g + f at a point.
+    pub(crate) fn body_force_at(
+        &self,
+        context: Context<'_>,
+        cell: usize,
+        x: Point,
+    ) -> Result<Point> {
+        let value = |part: &Coefficient| {
+            part.value(Role::finite("the body force").unchecked(), context, cell, x)
+        };
+        let density = value(&self.density)?;
+        let along = |d: usize| {
+            Ok::<f64, Error>(value(&self.force[d])? + density * value(&self.gravity[d])?)
+        };
+        Ok([along(0)?, along(1)?])
     }
 
     /// Returns the coefficients of ρ g + f.

@@ -17,15 +17,13 @@ use crate::linalg::round_off::check_round_off;
 use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
 use crate::stabilisation::null_space;
 use crate::stokes::equations::{Equations, PolymerStress};
+use crate::stokes::hydrostatic;
 use crate::stokes::layout::Layout;
-use crate::stokes::motion::{Motion, Quality};
+use crate::stokes::motion::{AT_REST, Motion, Quality};
 use crate::stokes::preconditioner::Preconditioner;
 use crate::stokes::problem::Fluid;
 use crate::stokes::rigid::RigidMode;
 use crate::stokes::walls::impose_walls;
-
-/// A flow below this fraction of p h/η is the round-off of a fluid at rest.
-const AT_REST: f64 = 1e-7;
 
 /// An old preconditioner is tried on a new viscosity up to this [condition
 /// number](Preconditioner::condition_number).
@@ -90,6 +88,21 @@ impl Solver {
         guess: Option<&Motion>,
         accuracy: Accuracy,
     ) -> Result<Motion> {
+        let motion = self.solve_whole(fluid, time, polymer, guess, accuracy)?;
+        hydrostatic::recover_digits(motion, &mut |part, polymer| {
+            self.solve_whole(part, time, polymer, None, Accuracy::Exact)
+        })
+    }
+
+    /// Finds a flow by one solve for all of its loads.
+    fn solve_whole(
+        &mut self,
+        fluid: &Fluid,
+        time: f64,
+        polymer: Option<PolymerStress>,
+        guess: Option<&Motion>,
+        accuracy: Accuracy,
+    ) -> Result<Motion> {
         let layout = self.layout.clone();
         let n = layout.size();
         let equations = Equations::new(&layout, fluid, time, polymer)?;
@@ -145,7 +158,7 @@ impl Solver {
         let error = match guess {
             Some(guess) if is_inexact => {
                 if !system.solve_inexactly(&mut x, self.contraction)? {
-                    return self.solve(
+                    return self.solve_whole(
                         fluid,
                         time,
                         equations.polymer,
@@ -163,18 +176,21 @@ impl Solver {
             }
         };
 
-        let rest_speed = AT_REST * max_norm(&x[n..]);
+        let pressure_speed = max_norm(&x[n..]);
         let pressures = x
             .drain(n..)
             .zip(&preconditioner.cells)
             .map(|(speed, cell)| speed * cell.pressure_unit)
             .collect();
         null_space::project_out(&mut x, &null_vectors, &moments);
-        let round_off = check_round_off(error, max_norm(&x).max(rest_speed), || {
+        let round_off = check_round_off(error, max_norm(&x).max(AT_REST * pressure_speed), || {
             equations.explain_ill_conditioning()
         })?;
-        let quality =
-            Quality { round_off: round_off.max(self.undetected_error), rest_speed, diagnostics };
+        let quality = Quality {
+            round_off: round_off.max(self.undetected_error),
+            pressure_speed,
+            diagnostics,
+        };
         Ok(Motion::new(equations, x, pressures, quality))
     }
 

@@ -28,7 +28,7 @@ pub(super) fn warnings(run: &mut Run, max_step: f64, end: f64) -> Result<Vec<Str
         }
         warnings.push(match stable {
             0.0 => "forward Euler has no stable step here, so errors will grow; use SSP-RK3".into(),
-            _ => format!("the step is above the {stable:.3e} that is sure to be stable, but a trial on noise did not blow up"),
+            _ => format!("the step is above the {stable:.3e} that is sure to be stable, but a trial on noise did not blow up; check the result with a shorter step"),
         });
     }
     if let Some(name) = run.dependence.unresolved_coefficient(end, count, &Fields::default())? {

@@ -253,6 +253,11 @@ impl Transient {
         }
     }
 
+    /// Returns the bounds of the limiter, if there is one.
+    pub(crate) fn bounds(&self) -> Option<[f64; 2]> {
+        self.run.bounds
+    }
+
     pub(crate) fn is_explicit(&self) -> bool {
         self.run.scheme != Scheme::Implicit
     }

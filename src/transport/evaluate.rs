@@ -96,10 +96,20 @@ impl<'a> GivenCoefficients<'a> {
     /// Returns the heat that an inner face releases times the length of the face, if it releases
     /// any.
     pub fn released_heat(self, face: &FaceValues<'_>) -> Result<Option<Vec<f64>>> {
-        match self.heat.released_heat(face.face) {
-            Some(value) => self.times_length(value, RELEASED_HEAT, face),
-            None => Ok(None),
+        let Some(law) = self.heat.released_heat(face.face) else { return Ok(None) };
+        let mut released = self.times_length(law, RELEASED_HEAT, face)?;
+        // An unknown such as the strain rate may jump across the face, so a law takes the mean of
+        // both sides.
+        if law.is_solution_dependent()
+            && let Some(other) = self.heat.neighbour(face.face)
+        {
+            let across =
+                self.times_length(law, RELEASED_HEAT, &FaceValues::new(&self.heat.space, other))?;
+            for (own, outer) in released.iter_mut().flatten().zip(across.iter().flatten().rev()) {
+                *own = own.midpoint(*outer);
+            }
         }
+        Ok(released)
     }
 
     fn times_length(

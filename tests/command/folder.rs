@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::solve::{solve_in, solved};
-use crate::{assert_outcome, dgrepro};
+use crate::{assert_outcome, dgrepro, read};
 
 const WARMING: &str =
     "mesh = { x = [0, 1], cells = 3 }\nheat.source = 1\ntime = { end = 1, snapshots = 3 }";
@@ -91,4 +91,116 @@ fn a_problem_that_would_not_fit_in_memory_is_refused(#[case] case: &str) {
     let output = shell.current_dir(folder.path()).output().unwrap();
     let outcome = (output.status.code().unwrap(), String::from_utf8(output.stderr).unwrap());
     assert_outcome(outcome, 3, &["needs about", "GB", "is available under `ulimit -v`"]);
+}
+
+#[rstest::rstest]
+#[case("solve", "probes.csv", "check.probes")]
+#[case("solve", "results.csv", "fit.data")]
+#[case("converge", "converge.csv", "check.probes")]
+#[case("solve", "history.csv", "check.probes")]
+fn no_run_writes_over_an_input(#[case] command: &str, #[case] name: &str, #[case] key: &str) {
+    let (folder, table) = (tempfile::tempdir().unwrap(), "x,expected\n0.5,1\n");
+    fs::write(folder.path().join("case.toml"), WARMING).unwrap();
+    fs::write(folder.path().join(name), table).unwrap();
+    let arguments = [command, "case.toml", "--out", ".", "--set", &format!("{key}={name}")];
+    assert_outcome(dgrepro(folder.path(), &arguments), 2, &["would write over", key]);
+    assert_eq!(read(folder.path().join(name)), table);
+}
+
+#[test]
+fn converge_keeps_the_history_and_the_checkpoint_without_the_fields() {
+    let folder = solved(WARMING, &[]);
+    let options = ["case.toml", "--out", "out", "--no-fields"];
+    assert_outcome(dgrepro(folder.path(), &[&["converge"], &options[..]].concat()), 0, &[]);
+    let files = ["checkpoint.bin", "converge.csv", "history.csv", "probes.csv", "results.csv"];
+    assert_eq!(listing(folder.path()), files);
+    assert_outcome(
+        dgrepro(folder.path(), &[&["solve", "--resume"], &options[..]].concat()),
+        0,
+        &[],
+    );
+}
+
+#[test]
+fn a_checkpoint_of_a_mesh_with_other_regions_is_refused() {
+    let mesh = read(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/meshes/layers.msh"));
+    let case = "mesh.file = 'mesh.msh'
+        heat = { conductivity = 1, source = 1 }
+        region.lower.conductivity = 100
+        time = { end = 0.01, scheme = 'implicit' }";
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("case.toml"), case).unwrap();
+    fs::write(folder.path().join("mesh.msh"), &mesh).unwrap();
+    assert_outcome(solve_in(folder.path(), &[]), 0, &[]);
+    let swapped = mesh.replace("1 \"lower\"", "1 \"upper\"").replace("2 \"upper\"", "2 \"lower\"");
+    fs::write(folder.path().join("mesh.msh"), swapped).unwrap();
+    let resumed = dgrepro(folder.path(), &["solve", "case.toml", "--out", "out", "--resume"]);
+    assert_outcome(resumed, 2, &["other regions or sides"]);
+}
+
+/// Starts a long run under a shell's `prelude`, sends it some signals once it has some snapshots, and
+/// returns the signal that ended it.
+#[cfg(target_os = "linux")]
+fn interrupt(folder: &Path, prelude: &str, snapshots: usize, signals: &[&str]) -> Option<i32> {
+    use std::os::unix::process::ExitStatusExt;
+    use std::process::{Command, Stdio};
+
+    let script = format!("{prelude}; exec \"$0\" solve case.toml --out out --threads 1");
+    let mut shell = Command::new("sh");
+    shell.current_dir(folder).args(["-c", &script, env!("CARGO_BIN_EXE_dgrepro")]);
+    let mut run = shell.stderr(Stdio::null()).spawn().unwrap();
+    fs::create_dir_all(folder.join("out")).unwrap();
+    let is_ready =
+        |name: &String| folder.join("out").join(name).join(snapshots.to_string()).exists();
+    while !listing(folder).iter().any(is_ready) && run.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    for signal in signals {
+        Command::new("sh").args(["-c", &format!("kill -{signal} {}", run.id())]).status().unwrap();
+    }
+    run.wait().unwrap().signal()
+}
+
+#[cfg(target_os = "linux")]
+const LONG_RUN: &str = r#"
+    mesh = { x = [0, 1], y = [0, 1], cells = [40, 40], order = 3, periodic = ["x", "y"] }
+    heat = { velocity = [1, 0.5], initial = "sin(2 * pi * x)" }
+    time = { end = 10, step = 1e-3, snapshots = 1000 }
+"#;
+
+#[cfg(target_os = "linux")]
+#[rstest::rstest]
+#[case::hang_up("true", &["HUP"], 1)]
+#[case::ignored("trap '' INT HUP", &["INT", "HUP", "TERM"], 15)]
+fn a_signal_leaves_a_checkpoint_unless_the_parent_ignores_it(
+    #[case] prelude: &str,
+    #[case] signals: &[&str],
+    #[case] expected: i32,
+) {
+    // A test that itself runs under `nohup` cannot be hung up on, so SIGTERM follows.
+    let status = read("/proc/self/status");
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:")).unwrap();
+    let ignores_hang_up = u128::from_str_radix(mask.trim(), 16).unwrap() & 1 == 1;
+    let (signals, expected) =
+        if ignores_hang_up { (&["HUP", "TERM"][..], 15) } else { (signals, expected) };
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("case.toml"), LONG_RUN).unwrap();
+    assert_eq!(interrupt(folder.path(), prelude, 1, signals), Some(expected));
+    assert_eq!(listing(folder.path()), ["checkpoint.bin"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_resumes_under_the_memory_limit_that_it_ran_in() {
+    let (folder, limit) = (tempfile::tempdir().unwrap(), "ulimit -v 600000");
+    fs::write(folder.path().join("case.toml"), LONG_RUN).unwrap();
+    assert_eq!(interrupt(folder.path(), limit, 35, &["TERM"]), Some(15));
+    let script = format!(
+        "{limit}; exec \"$0\" solve case.toml --out out --threads 1 --resume --set time.snapshots=0"
+    );
+    let mut shell = std::process::Command::new("sh");
+    shell.current_dir(folder.path()).args(["-c", &script, env!("CARGO_BIN_EXE_dgrepro")]);
+    let output = shell.output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    assert!(folder.path().join("out/solution-0034.vtu").exists());
 }

@@ -12,7 +12,9 @@ mod manufactured;
 mod meshes;
 mod new;
 mod resume;
+mod slips;
 mod solve;
+mod true_values;
 
 use std::path::Path;
 use std::process::Command;

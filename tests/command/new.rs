@@ -19,7 +19,7 @@ fn manifest(folder: &str, options: &[&str]) -> toml::Table {
 
 #[rstest]
 #[case("my_paper", "my_paper")]
-#[case("deep/Smith & \"Jones\" (2020)", "smith-jones-2020")]
+#[case("deep/Smith & 'Jones' (2020)", "smith-jones-2020")]
 #[case("2020", "paper-2020")]
 #[case("dgrepro", "paper-dgrepro")]
 #[case("论文", "paper")]

@@ -40,3 +40,8 @@ shape rod rod -1 -order 2
 shape rod rod-upright -1 -format msh22 -setnumber upright 1
 shape corner corner -2 -bin
 shape halves halves -2 -bin
+for name in layers forgotten-surface overlapping-sides periodic-thin-layer; do
+    shape "$name" "$name" -2
+done
+shape layers split -2 -part 2 -part_split
+rm split_2.msh

@@ -1,9 +1,10 @@
 //! Solves the same case with its cells halved, and its steps shortened to match.
 
 use crate::case::converge::run::Run;
-use crate::case::converge::time_steps::{IMPLICIT_COST, MIN_TOLERANCE, stable_step};
+use crate::case::converge::time_steps::{MIN_TOLERANCE, stable_step};
 use crate::case::instance::Case;
 use crate::case::outcome::Outcome;
+use crate::case::run::transient::IMPLICIT_COST;
 use crate::case::specification::Specification;
 use crate::case::specification::time::Time;
 use crate::error::Result;
@@ -33,7 +34,7 @@ pub(super) fn solve(case: &Case, level: usize, last: &Run) -> Result<(Run, Outco
     let solve = |time: Option<Time>| {
         let finer = with_time(time)?;
         // The case as given has had its warnings, and these would repeat them.
-        let outcome = finer.solve(|_| ())?;
+        let outcome = finer.run(None, &|_| (), &mut |_| Ok(()))?;
         Ok((Run::new(&finer, &outcome)?, outcome))
     };
     let last = last.time_steps;

@@ -3,7 +3,6 @@
 use crate::case::Case;
 use crate::case::converge::result::ErrorBar;
 use crate::case::converge::run::Run;
-use crate::case::discontinuity::{jump_in_cell, jump_on_face};
 use crate::case::outcome::Outcome;
 use crate::case::problem::Problem;
 use crate::case::quantity::Measure;
@@ -11,6 +10,7 @@ use crate::case::settings::Entry;
 use crate::case::specification::{FlowElement, Specification};
 use crate::coefficient::formula::tape::Tape;
 use crate::error::{Result, recover};
+use crate::fe::discontinuity::{jump_in_cell, jump_on_face};
 use crate::heat::discretisation::Discretisation;
 use crate::heat::range::steady_range;
 use crate::plane::Point;
@@ -103,7 +103,7 @@ pub(super) fn allow_for_overshoots(
                 Some(_) => {}
                 None => warn(&format!(
                     "{} may hold an overshoot that its error leaves out, since {} has a front \
-                     that no run resolves",
+                     that no run resolves; smooth the front, or use the limiter",
                     bar.quantity,
                     field.name()
                 )),

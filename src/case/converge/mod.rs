@@ -17,10 +17,10 @@ use crate::case::Case;
 use crate::case::converge::result::{Convergence, ErrorBar};
 use crate::case::converge::run::{Run, values};
 use crate::case::converge::sequence::{Limit, Trend};
-use crate::case::instance::Written;
+
 use crate::case::outcome::Outcome;
-use crate::case::output::Output;
-use crate::case::signatures::CONVERGE_PICTURE;
+use crate::case::output::Written;
+use crate::case::signatures::{CONVERGE_PICTURE, CONVERGE_TABLE};
 use crate::error::Result;
 use crate::harness::Progress;
 
@@ -28,6 +28,9 @@ use crate::harness::Progress;
 /// cheap.
 const MIN_RUNS: usize = 3;
 const MAX_RUNS: usize = 7;
+
+/// A case may have thousands of probes, so the warnings name no more results than this.
+const MAX_NAMED: usize = 40;
 
 impl Case {
     /// Solves it as given and again more finely, in space and in time, to estimate the error of
@@ -52,18 +55,29 @@ impl Case {
     /// As [`Case::converge`], and writes the files of [`Case::solve_into`], `converge.csv` and
     /// `converge.svg`.
     pub fn converge_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Convergence> {
-        room::check(self, MIN_RUNS - 1)?;
-        let mut output = Output::new(folder)?;
-        let outcome = self.run_into(&mut output, Written::TablesAndFields, &warn)?;
-        let found = self.estimate(outcome, &warn)?;
-        output.add(CONVERGE_PICTURE.name, &table::picture(&found.bars, self.title())?)?;
-        table::finish(found, output)
+        self.converge_and_write(folder, Written::TablesAndFields, &warn)
     }
 
     /// As [`Case::converge_into`], with the tables only.
     pub fn tabulate_errors_into(&self, folder: &Path, warn: impl Fn(&str)) -> Result<Convergence> {
-        let output = Output::new(folder)?;
-        table::finish(self.converge(warn)?, output)
+        self.converge_and_write(folder, Written::Tables, &warn)
+    }
+
+    fn converge_and_write(
+        &self,
+        folder: &Path,
+        written: Written,
+        warn: &dyn Fn(&str),
+    ) -> Result<Convergence> {
+        room::check(self, MIN_RUNS - 1)?;
+        let mut output = self.open_output(folder, written, &[CONVERGE_TABLE, CONVERGE_PICTURE])?;
+        let warn = output.recording(warn);
+        let outcome = self.run_into(&mut output, written, &warn)?;
+        let found = self.estimate(outcome, &warn)?;
+        if written == Written::TablesAndFields {
+            output.add(CONVERGE_PICTURE.name, &table::picture(&found.bars, self.title())?)?;
+        }
+        table::finish(found, output)
     }
 
     fn estimate(&self, outcome: Outcome, warn: &dyn Fn(&str)) -> Result<Convergence> {
@@ -91,7 +105,9 @@ impl Case {
                 // for lack of memory.
                 Err(_) if is_extra => break,
                 Err(error) => {
-                    warn(&format!("the case solves as given, but not in {name}"));
+                    warn(&format!(
+                        "the case solves as given, but not in {name}; start from a coarser mesh, or mend the cause below"
+                    ));
                     return Err(error);
                 }
             }
@@ -105,28 +121,37 @@ impl Case {
     }
 }
 
+/// Lists the first of some names, and counts the rest.
+fn abridged(names: &[&str]) -> String {
+    match names.split_at_checked(MAX_NAMED) {
+        Some((first, rest @ [_, ..])) => format!("{} and {} more", first.join(", "), rest.len()),
+        _ => names.join(", "),
+    }
+}
+
 /// Extrapolates each row to a cell size of zero.
 fn limits(runs: &[Run]) -> Vec<Limit> {
     let Some(finest) = runs.last() else { return Vec::new() };
-    let limit = |(k, row): (usize, &run::Row)| {
-        let noise = if run::is_noise(runs, k) { f64::INFINITY } else { finest.noise * row.scale };
-        Limit::of(&values(runs, k), row.scale, noise)
-    };
+    let limit = |(k, row): (usize, &run::Row)| Limit::of(&values(runs, k), row.scale, row.noise);
     finest.rows.iter().enumerate().map(limit).collect()
 }
 
 fn error_bars(runs: &[Run], warn: &dyn Fn(&str)) -> Vec<ErrorBar> {
-    let (mut bars, mut doubtful) = (Vec::new(), Vec::new());
+    let (mut bars, mut doubtful, mut drifting) = (Vec::new(), Vec::new(), Vec::new());
     let rows = runs.first().into_iter().flat_map(|run| &run.rows);
     for (k, (row, Limit { best, error, trend, .. })) in rows.zip(limits(runs)).enumerate() {
         match trend {
             Trend::Settles => {}
             Trend::Doubtful => doubtful.push(row.quantity.name.as_str()),
+            Trend::Drifts if drifting.len() >= MAX_NAMED => {
+                drifting.push(row.quantity.name.as_str())
+            }
             Trend::Drifts => {
+                drifting.push(row.quantity.name.as_str());
                 let values: Vec<_> = values(runs, k).iter().map(|x| format!("{x:.4e}")).collect();
                 warn(&format!(
                     "{} does not settle as the cells are halved: {}; it may be infinite, as at a \
-                     corner where the data jump, or the mesh is far too coarse",
+                     corner where the data jump, or the mesh is far too coarse, so smooth the data or refine the mesh",
                     row.quantity.name,
                     values.join(", ")
                 ));
@@ -143,10 +168,13 @@ fn error_bars(runs: &[Run], warn: &dyn Fn(&str)) -> Vec<ErrorBar> {
             scale,
         });
     }
+    if let Some(others @ [_, ..]) = drifting.get(MAX_NAMED..) {
+        warn(&format!("nor does {} settle; see the errors that are infinite", abridged(others)));
+    }
     if !doubtful.is_empty() {
         warn(&format!(
-            "the error of {} is a rough guess, since the runs converge slowly or unevenly there",
-            doubtful.join(", ")
+            "the error of {} is a rough guess, since the runs converge slowly or unevenly there; refine the mesh, or raise the order",
+            abridged(&doubtful)
         ));
     }
     bars

@@ -5,10 +5,14 @@ use std::collections::BTreeMap;
 use crate::case::converge::time_steps::TimeSteps;
 use crate::case::instance::Case;
 use crate::case::outcome::Outcome;
-use crate::case::quantity::{Component, Kind, Measure, Quantity};
+use crate::case::quantity::{Component, Kind, Measure, PhysicalField, Quantity};
 use crate::error::Result;
 use crate::fe::field::Field;
-use crate::plane::extremes;
+use crate::fe::values::CellValues;
+use crate::heat::discretisation::Discretisation;
+use crate::linalg::vectors::max_norm;
+use crate::plane;
+use crate::stokes::motion::Motion;
 
 /// A change below this fraction of its scale may be round-off.
 const ROUND_OFF: f64 = 1e-11;
@@ -23,16 +27,16 @@ const CHEAP_WORK: f64 = 3e7;
 #[derive(Debug)]
 pub(super) struct Row {
     pub quantity: Quantity,
-    kind: Kind,
     /// The size of quantities of its kind.
     pub scale: f64,
+    /// A change below this has no meaning.
+    pub noise: f64,
 }
 
 #[derive(Debug)]
 pub(super) struct Run {
     pub rows: Vec<Row>,
-    /// A change below this fraction of a row's scale has no meaning.
-    pub noise: f64,
+
     /// The largest jump of each field between cells, over its range.
     pub jumps: Vec<(Component, f64)>,
     pub time_steps: TimeSteps,
@@ -41,12 +45,6 @@ pub(super) struct Run {
 
 impl Run {
     pub fn new(case: &Case, outcome: &Outcome) -> Result<Self> {
-        let mut scales = BTreeMap::new();
-        let row = |(kind, quantity)| Row {
-            quantity,
-            kind,
-            scale: *scales.entry(kind).or_insert_with(|| outcome.scale(kind)),
-        };
         let relative_jump = |(component, field): &(Component, Field)| {
             let [min, max] = field.range();
             let is_flat =
@@ -56,9 +54,25 @@ impl Run {
         let fields = || outcome.fields.iter().map(|(_, field)| field);
         let iterates = outcome.value_of(Measure::Iterations).is_some_and(|count| count > 1.0);
         let least_noise = if iterates { ITERATION_ERROR } else { ROUND_OFF };
+        let relative_noise = fields().map(Field::round_off).fold(least_noise, f64::max);
+        let mut sizes = BTreeMap::new();
+        let mut rows = Vec::new();
+        for (kind, quantity) in outcome.physical_quantities() {
+            let [scale, noise] = match sizes.get(&kind) {
+                Some(&known) => known,
+                None => {
+                    let scale = outcome.scale(kind);
+                    [
+                        scale,
+                        (relative_noise * scale).max(ROUND_OFF * cancelling_terms(outcome, kind)?),
+                    ]
+                }
+            };
+            sizes.insert(kind, [scale, noise]);
+            rows.push(Row { quantity, scale, noise });
+        }
         Ok(Self {
-            rows: outcome.physical_quantities().map(row).collect(),
-            noise: fields().map(Field::round_off).fold(least_noise, f64::max),
+            rows,
             jumps: outcome.fields.iter().map(relative_jump).collect(),
             time_steps: TimeSteps::of(case, outcome)?,
             unknowns: fields().map(|field| field.space().unknowns() as f64).sum(),
@@ -78,16 +92,35 @@ pub(super) fn values(runs: &[Run], row: usize) -> Vec<f64> {
     runs.iter().filter_map(|run| Some(run.rows.get(row)?.quantity.value)).collect()
 }
 
-/// Whether a row's whole kind is zero but for round-off, as the heat flows are if T is constant. It
-/// is then tiny beside the other kinds, and changes by as much as its size. Being tiny is not
-/// enough, since the units are the user's.
-pub(super) fn is_noise(runs: &[Run], row: usize) -> bool {
-    let Some(rows) = runs.last().map(|run| &run.rows) else { return false };
-    let Row { scale, kind, .. } = &rows[row];
-    let fluctuates = |k: usize| {
-        let [min, max] = extremes(values(runs, k));
-        max - min >= 0.3 * scale
+/// Returns the size of the terms that cancel in results of a kind, in the units of those results.
+/// Their round-off is a fraction of this, even if they are all zero, as the heat flows are at a
+/// constant T.
+fn cancelling_terms(outcome: &Outcome, kind: Kind) -> Result<f64> {
+    let Some((_, any)) = outcome.fields.first() else { return Ok(0.0) };
+    let mesh = any.space().mesh();
+    let length = mesh.diameter();
+    let side = length.powi(mesh.dimension() as i32 - 1);
+    let viscous_stress = |motion: &Motion| {
+        motion.min_viscosity() * outcome.magnitude(PhysicalField::Velocity) / length
     };
-    rows.iter().any(|other| *scale < 1e-9 * other.scale)
-        && (0..rows.len()).any(|k| rows[k].kind == *kind && fluctuates(k))
+    Ok(match (kind, &outcome.motion, &outcome.heat) {
+        (Kind::Value(PhysicalField::Velocity), Some(motion), _) => motion.pressure_speed(),
+        (Kind::VolumeFlow, Some(motion), _) => side * motion.pressure_speed(),
+        (Kind::Value(PhysicalField::Pressure), Some(motion), _) => viscous_stress(motion),
+        (Kind::Force, Some(motion), _) => {
+            side * (viscous_stress(motion) + outcome.magnitude(PhysicalField::Pressure))
+        }
+        (Kind::HeatFlow, _, Some(heat)) => {
+            let discretisation = Discretisation::new(heat, outcome.time)?;
+            let mut advected = 0.0;
+            for face in heat.boundary_faces() {
+                let values = CellValues::without_faces(heat.space(), face.cell());
+                let carried = discretisation.capacity_times_velocity(values.interior_points())?;
+                advected += plane::length(mesh.normal(face)) * max_norm(carried.as_flattened());
+            }
+            let conducted = side * discretisation.conductivity_range()[0] / length;
+            (conducted + advected) * outcome.magnitude(PhysicalField::Temperature)
+        }
+        _ => 0.0,
+    })
 }

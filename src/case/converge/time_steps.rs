@@ -4,7 +4,7 @@ use crate::case::instance::Case;
 use crate::case::outcome::Outcome;
 use crate::case::problem::Problem;
 use crate::case::quantity::Measure;
-use crate::case::run::transient;
+use crate::case::run::transient::{self, IMPLICIT_COST};
 use crate::error::Result;
 use crate::stabilisation::tolerance::{DEFAULT_TOLERANCE, default_tolerance};
 use crate::time::dependence::TimeDependence;
@@ -12,9 +12,6 @@ use crate::time::scheme::Scheme;
 
 /// No tolerance is tightened beyond this, where round-off takes over.
 pub(super) const MIN_TOLERANCE: f64 = 1e-11;
-
-/// An implicit step costs about as much as this many explicit ones.
-pub(super) const IMPLICIT_COST: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(in crate::case) struct TimeSteps {
@@ -72,7 +69,7 @@ impl TimeSteps {
 pub(super) fn stable_step(case: &Case) -> Result<f64> {
     match (&case.problem, &case.specification.time) {
         (Problem::Heat(problem), Some(time)) => {
-            transient::start(problem, time, &|_| ())?.stable_step(time.end)
+            transient::start(problem, time)?.0.stable_step(time.end)
         }
         _ => Ok(f64::INFINITY),
     }

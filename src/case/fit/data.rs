@@ -1,6 +1,6 @@
 //! The file of measurements.
 
-use crate::case::outcome::Outcome;
+use crate::case::outcome::{Outcome, undefined};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::{Csv, Record, plain};
 use crate::plane::Point;
@@ -29,7 +29,11 @@ pub(super) struct Datum {
 }
 
 /// Reads the measurements. A case in time gives its `end`.
-pub(super) fn read(bytes: &[u8], end: Option<f64>, warn: &dyn Fn(&str)) -> Result<Vec<Datum>> {
+pub(super) fn read(
+    bytes: &[u8],
+    end: Option<f64>,
+    warn: &mut dyn FnMut(&str),
+) -> Result<Vec<Datum>> {
     // A header that is found by one column can be told which other it lacks.
     let mut csv = Csv::parse(bytes, &NEEDED[..3]).or_else(|error| {
         NEEDED[..3].iter().find_map(|name| Csv::parse(bytes, &[name]).ok()).ok_or(error)
@@ -55,7 +59,9 @@ pub(super) fn read(bytes: &[u8], end: Option<f64>, warn: &dyn Fn(&str)) -> Resul
     if end.is_none()
         && csv.column("t").is_ok_and(|t| csv.records.iter().any(|row| !row.field(t).is_empty()))
     {
-        warn("the column `t` is ignored, since the case has no [time]");
+        warn(
+            "the column `t` is ignored, since the case has no [time]; add that table, or remove the column",
+        );
     }
     let count = times(&data).len();
     ensure!(
@@ -135,9 +141,12 @@ impl Datum {
                     names.iter().copied().chain([GRAVITY]),
                 ))
             })?;
-        if let Some((_, field)) = outcome.fields.iter().find(|field| field.0.name() == *name) {
+        if let Some((component, field)) =
+            outcome.fields.iter().find(|field| field.0.name() == *name)
+        {
             let [x, y] = self.place(field.space().mesh().dimension())?;
-            return field.at(x, y).map_err(at_line);
+            let value = outcome.value_at(*component, [x, y]).map_err(at_line)?;
+            return value.ok_or_else(|| at_line(undefined(*component)));
         }
         ensure!(
             self.x.is_none() && self.y.is_none(),

@@ -19,9 +19,8 @@ use crate::case::Case;
 use crate::case::fit::model::Model;
 use crate::case::fit::plan::Plan;
 use crate::case::fit::result::Fit;
-use crate::case::instance::Written;
-use crate::case::output::Output;
-use crate::case::signatures::FIT_PICTURE;
+use crate::case::output::Written;
+use crate::case::signatures::{FIT_FILES, FIT_PICTURE};
 use crate::error::Result;
 
 impl Case {
@@ -43,7 +42,7 @@ impl Case {
     /// # Ok::<(), dgrepro::Error>(())
     /// ```
     pub fn fit(&self, warn: impl Fn(&str)) -> Result<Fit> {
-        let (estimate, best) = Model::new(self, &Plan::new(self, &warn)?).estimate(&warn)?;
+        let (estimate, best) = Model::new(self, &Plan::new(self)?).estimate(&warn)?;
         Ok(Fit { estimate, outcome: best.solve(warn)? })
     }
 
@@ -59,10 +58,12 @@ impl Case {
     }
 
     fn fit_and_write(&self, folder: &Path, written: Written, warn: &dyn Fn(&str)) -> Result<Fit> {
-        let plan = Plan::new(self, warn)?;
+        let plan = Plan::new(self)?;
+
         tables::check_data_is_safe(&plan, folder)?;
         // A folder that cannot be made is better known before the work than after it.
-        let mut output = Output::new(folder)?;
+        let mut output = self.open_output(folder, written, &FIT_FILES)?;
+        let warn = &output.recording(warn);
         let (estimate, best) = Model::new(self, &plan).estimate(warn)?;
         let outcome = best.run_into(&mut output, written, warn)?;
         if written == Written::TablesAndFields {

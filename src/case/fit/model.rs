@@ -82,6 +82,7 @@ impl<'a> Model<'a> {
 
     /// Finds the best parameters, and returns them with the case that has them.
     pub fn estimate(&self, warn: &dyn Fn(&str)) -> Result<(Estimate, Case)> {
+        self.plan.warnings.iter().for_each(|warning| warn(warning));
         let (best, stepping, resolution) = self.minimum(warn)?;
         let values = &best.trial.parameters;
         let widening = warnings::widening(&best.trial);
@@ -91,7 +92,7 @@ impl<'a> Model<'a> {
         match self.finer(values, stepping) {
             Ok(finer) => warnings::of_resolution(self.plan, &best, &finer, &deviations, warn)?,
             Err(error) => warn(&format!(
-                "the error from the mesh is not known, since a finer run fails: {error}"
+                "the error from the mesh is not known, so check it with `converge`; a finer run fails: {error}"
             )),
         }
         let case = self.case.with_constants(&self.plan.constants(values), |_| ())?;
@@ -114,7 +115,11 @@ impl<'a> Model<'a> {
         let estimate = Estimate {
             parameters: self.plan.names.iter().enumerate().map(parameter).collect(),
             residuals: best.trial.residuals.iter().copied().collect(),
-            probability: best.trial.probability(),
+            probability: if best.trial.degrees_of_freedom() > 0 {
+                best.trial.probability()
+            } else {
+                f64::NAN
+            },
             runs: self.runs.load(Ordering::Relaxed),
         };
         Ok((estimate, case))
@@ -129,7 +134,7 @@ impl<'a> Model<'a> {
             self.with_problem(Stepping::AsGiven, resolution, |problem| problem.search(guess));
         let found = found.map_err(|error| {
             warn(
-                "the case cannot be fitted from the first guess, nor from elsewhere in the ranges",
+                "the case cannot be fitted from the first guess, nor from elsewhere in the ranges; get `solve` to work first",
             );
             self.bad_datum.get().cloned().unwrap_or(error)
         })?;

@@ -1,5 +1,7 @@
 //! `fit.svg`: for each quantity, the model beside the data, and their residuals.
 
+use std::collections::BTreeSet;
+
 use crate::case::fit::data::Datum;
 use crate::error::Result;
 use crate::figure::{Figure, Panel, Style};
@@ -13,6 +15,9 @@ const MAX_PANELS: usize = 26;
 
 /// Data with more series than this are drawn as scattered.
 const MAX_SERIES: usize = 4 * COLOURS;
+
+/// A series is drawn with no more marks than this, which is about one for each pixel.
+const MAX_MARKS: usize = 600;
 
 /// A datum, and its residual.
 type Compared<'a> = (&'a Datum, f64);
@@ -98,6 +103,25 @@ fn panels(rows: &[Compared<'_>]) -> Vec<Panel> {
     series.chunks(COLOURS).flat_map(|some| pair(rows, abscissa, some, style)).collect()
 }
 
+/// Cuts a long series into runs of neighbours, and keeps the least and the greatest value and
+/// residual of each. So no outlier is lost.
+fn thinned(rows: Vec<Compared<'_>>) -> Vec<Compared<'_>> {
+    if rows.len() <= MAX_MARKS {
+        return rows;
+    }
+    let keys: [fn(&Compared<'_>) -> f64; 4] =
+        [|row| row.0.value, |row| -row.0.value, |row| row.1, |row| -row.1];
+    let mut kept = Vec::new();
+    for run in rows.chunks(rows.len().div_ceil(MAX_MARKS / keys.len())) {
+        let greatest = |key: &fn(&Compared<'_>) -> f64| {
+            (0..run.len()).max_by(|&a, &b| key(&run[a]).total_cmp(&key(&run[b])))
+        };
+        let chosen: BTreeSet<usize> = keys.iter().filter_map(greatest).collect();
+        kept.extend(chosen.into_iter().map(|k| run[k]));
+    }
+    kept
+}
+
 /// The values and the residuals of some series of a quantity's `rows`.
 fn pair(
     rows: &[Compared<'_>],
@@ -122,6 +146,7 @@ fn pair(
     let mut misses = Panel::new(format!("{quantity}: residuals"), label, "(model − value) / sigma");
     for (k, (name, mut rows)) in series.iter().cloned().enumerate() {
         rows.sort_by(|a, b| abscissa(a).total_cmp(&abscissa(b)));
+        let rows = thinned(rows);
         let points = |y: &dyn Fn(&Compared<'_>) -> f64| -> Vec<_> {
             rows.iter().map(|row| [abscissa(row), y(row)]).collect()
         };

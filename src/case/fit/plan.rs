@@ -23,16 +23,17 @@ pub(super) struct Plan {
     /// The name of the data's file, and its content.
     pub file: (String, Vec<u8>),
     pub data: Vec<Datum>,
+    /// The warnings from reading the table and the data.
+    pub warnings: Vec<String>,
 }
 
 impl Plan {
-    pub fn new(case: &Case, warn: &dyn Fn(&str)) -> Result<Self> {
-        case.document
-            .read(|root| Self::read(case, root, warn))
-            .map_err(|error| error.at(&case.name))
+    pub fn new(case: &Case) -> Result<Self> {
+        case.document.read(|root| Self::read(case, root)).map_err(|error| error.at(&case.name))
     }
 
-    fn read(case: &Case, root: &Setting<'_>, warn: &dyn Fn(&str)) -> Result<Self> {
+    fn read(case: &Case, root: &Setting<'_>) -> Result<Self> {
+        let mut warnings = Vec::new();
         let table = root
             .get("fit")
             .ok_or_else(|| input!("[fit] is missing; it names the `data` and the `parameters`"))?;
@@ -52,8 +53,7 @@ impl Plan {
             let [low, high] = range(&setting)?;
             if !(low..=high).contains(&given) {
                 let [given, start] = [given, given.clamp(low, high)].map(plain);
-                warn(&format!(
-                    "the first guess {name} = {given} is out of its range, so the fit starts at {start}"
+                warnings.push(format!("the first guess {name} = {given} is out of its range, so the fit starts at {start}; change the guess or the range"
                 ));
             }
             names.push(name.to_owned());
@@ -66,17 +66,20 @@ impl Plan {
         );
 
         let (name, bytes) = (file.text()?, case.document.files.read(&file)?);
-        let data =
-            data::read(&bytes, case.specification.time.as_ref().map(|time| time.end), &|note| {
-                warn(&format!("{name}: {note}"))
-            })
-            .map_err(|error| error.at(name))?;
+        let data = data::read(
+            &bytes,
+            case.specification.time.as_ref().map(|time| time.end),
+            &mut |note| {
+                warnings.push(format!("{name}: {note}"));
+            },
+        )
+        .map_err(|error| error.at(name))?;
         let [rows, count] = [data.len(), names.len()];
         ensure!(
             rows >= count,
             "{name}: {count} parameters need at least as many rows of data, but it has {rows}"
         );
-        Ok(Self { names, ranges, guess, file: (name.into(), bytes), data })
+        Ok(Self { names, ranges, guess, file: (name.into(), bytes), data, warnings })
     }
 
     /// Pairs the names of the parameters with some values.

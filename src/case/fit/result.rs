@@ -48,7 +48,7 @@ impl Fit {
         self.estimate.residuals.len() - self.parameters().len()
     }
 
-    /// The chance that noise alone gives a larger χ².
+    /// The chance that noise alone gives a larger χ². It is NaN if there is no degree of freedom.
     pub fn probability(&self) -> f64 {
         self.estimate.probability
     }

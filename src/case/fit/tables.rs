@@ -38,7 +38,8 @@ pub(super) fn add(fit: &Fit, data: &[Datum], output: &mut Output<'_>) -> Result<
     add(RESIDUALS, &[], data.iter().zip(&fit.estimate.residuals).map(compared).collect())
 }
 
-/// Fails if a table would take the place of the measurements.
+/// Fails if a table would take the place of the measurements. They are known by their content,
+/// since a case that was parsed from text has no path for them.
 pub(super) fn check_data_is_safe(plan: &Plan, folder: &Path) -> Result<()> {
     let (given, bytes) = &plan.file;
     for name in FIT_FILES.map(|file| file.name).into_iter().chain(["results.csv", "probes.csv"]) {

@@ -39,7 +39,7 @@ pub(super) fn trusted(
     if !best.has_converged {
         warnings.push(
             "the search stopped short of a minimum, so no value is determined; the case may not solve, \
-             or not be smooth, beyond the values in fit.csv"
+             or not be smooth, beyond the values in fit.csv, so narrow the ranges or try another first guess"
                 .into(),
         );
     }
@@ -60,7 +60,7 @@ fn describe(plan: &Plan, j: usize, value: f64, caveat: &Caveat) -> String {
     let name = &plan.names[j];
     match caveat {
         Caveat::NoEffect => format!(
-            "the data do not determine {name}: near {}, none of them depends on it",
+            "the data do not determine {name}: near {}, none of them depends on it; fix it, or add data that do",
             brief(value)
         ),
         Caveat::Inseparable(group) => {
@@ -73,7 +73,7 @@ fn describe(plan: &Plan, j: usize, value: f64, caveat: &Caveat) -> String {
             )
         }
         Caveat::Loose => format!(
-            "the data do not determine {name}: values far from {} fit about as well",
+            "the data do not determine {name}: values far from {} fit about as well; fix it, or add another kind of data",
             brief(value)
         ),
         Caveat::OnBound => format!(
@@ -82,7 +82,7 @@ fn describe(plan: &Plan, j: usize, value: f64, caveat: &Caveat) -> String {
             plain(value)
         ),
         Caveat::CompensatesBound => format!(
-            "{name} is not determined either: it makes up for a parameter that its bound holds back"
+            "{name} is not determined either: it makes up for a parameter that its bound holds back; widen that range"
         ),
         Caveat::NotSmooth => format!(
             "the results are not smooth in {name}, so no value is determined; if {name} moves a jump \
@@ -90,7 +90,7 @@ fn describe(plan: &Plan, j: usize, value: f64, caveat: &Caveat) -> String {
         ),
         Caveat::NonLinear => format!(
             "the standard deviation of {name} is only a rough guide, since the model is far from linear \
-             over that much"
+             over that much; fit again with {name} fixed at other values to see its true range"
         ),
     }
 }
@@ -104,7 +104,10 @@ fn misfit(plan: &Plan, best: &Trial) -> Option<String> {
             "does not fit the data",
             "No value is determined: check the model, the mesh, the ranges and the sigmas",
         ),
-        false => ("fits the data poorly", "The standard deviations are widened by that factor"),
+        false => (
+            "fits the data poorly",
+            "The standard deviations are widened by that factor; check the model and the sigmas",
+        ),
     };
     Some(format!(
         "the model {verdict}: χ² is {} for {} degrees of freedom, so the residuals are {} times as large \
@@ -128,16 +131,20 @@ pub(super) fn of_resolution(
 ) -> Result<()> {
     const TOO_COARSE: &str =
         "the mesh or the time step is too coarse for these data: in a finer run,";
+    const REMEDY: &str = "raise mesh.refine or mesh.order, or tighten time.tolerance";
     let change = &finer.residuals - &best.trial.residuals;
     let fraction = change.norm_l2() / best.trial.residuals.norm_l2();
     if best.trial.probability() < UNLIKELY && fraction > SIGNIFICANT_CHANGE {
-        warn(&format!("{TOO_COARSE} the model changes by {:.0}% of its misfit", 100.0 * fraction));
+        warn(&format!(
+            "{TOO_COARSE} the model changes by {:.0}% of its misfit; {REMEDY}",
+            100.0 * fraction
+        ));
     }
     for ((name, shift), deviation) in plan.names.iter().zip(best.shifts(&change)?).zip(deviations) {
         if shift.abs() > *deviation {
             let [shift, times] = [shift, shift.abs() / deviation].map(brief);
             warn(&format!(
-                "{TOO_COARSE} {name} would move by {shift}, or {times} standard deviations"
+                "{TOO_COARSE} {name} would move by {shift}, or {times} standard deviations; {REMEDY}"
             ));
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use crate::case::gmsh::coverage::Coverage;
 use crate::case::gmsh::kind::Kind;
 use crate::error::{Result, ensure, input};
 use crate::mesh::Mesh;
@@ -39,8 +40,7 @@ pub(super) struct Builder {
     /// The periodic links, which are read only if they are to be joined.
     pub links: Vec<Link>,
     pub has_links: bool,
-    /// Whether the geometry has a surface, meshed or not.
-    pub has_surface: bool,
+    pub coverage: Coverage,
     places: Vec<[f64; 3]>,
     node_of_tag: HashMap<i64, usize>,
     /// The elements of each dimension.
@@ -142,6 +142,7 @@ impl Builder {
             ),
         ];
         warnings.extend(notes.into_iter().filter(|note| note.0).map(|note| note.1));
+        warnings.extend(self.coverage.warning(dimension));
         Ok((mesh, warnings))
     }
 
@@ -153,7 +154,7 @@ impl Builder {
         let mut axes: Vec<usize> =
             (0..3).filter(|&d| ranges[d][1] - ranges[d][0] > 1e-9 * size).collect();
         ensure!(
-            dimension == 2 || (axes.len() == 1 && !self.has_surface),
+            dimension == 2 || (axes.len() == 1 && !self.coverage.has_surface()),
             "the mesh has no triangles or quadrilaterals, and is no line along an axis. Once there is a physical \
              group, Gmsh saves only what is in one: add a `Physical Surface`, and mesh with `gmsh -2`"
         );
@@ -168,7 +169,7 @@ impl Builder {
         if axes.iter().enumerate().any(|(d, &axis)| d != axis) {
             let names: Vec<&str> = axes.iter().map(|&axis| ["x", "y", "z"][axis]).collect();
             warnings.push(format!(
-                "the mesh's {} is called {} in the case and the results",
+                "the mesh's {} is called {} in the case and the results, so use those names in formulas",
                 names.join(", "),
                 ["x", "x, y"][dimension - 1]
             ));
@@ -238,11 +239,15 @@ impl Builder {
         );
         let name = |[a, b]: [i64; 2]| format!("the periodic link of curves {a} and {b}");
         for (entities, own) in listed {
-            mesh.join(&with_ends(mesh, &own)).map_err(|error| error.at(name(entities)))?;
+            // A curve of one face has been joined along with an earlier one, if both have one
+            // shift.
+            if mesh.count_joined(&own) == 0 {
+                mesh.join(&with_ends(mesh, &own)).map_err(|error| error.at(name(entities)))?;
+            }
         }
         // A curve of one face has no nodes but its ends, so try the shift of each pair of points.
         let Some(&(entities, _)) = bare.first() else { return Ok(()) };
-        let (open, mut tried) = (mesh.boundary_faces().count(), HashSet::new());
+        let mut tried = HashSet::new();
         for &end in &ends {
             if !tried.contains(&end) {
                 let alike = with_ends(mesh, &[end]);
@@ -251,7 +256,7 @@ impl Builder {
             }
         }
         ensure!(
-            open - mesh.boundary_faces().count() >= 2 * bare.len(),
+            mesh.count_joined(&ends) >= bare.len(),
             "{}, or another with no nodes, is no translation of its ends, and cannot be joined",
             name(entities)
         );

@@ -1,6 +1,7 @@
 //! Reads Gmsh's MSH formats 2.2 and 4.1, as text or binary.
 
 pub(super) mod builder;
+mod coverage;
 mod cursor;
 mod kind;
 mod sections;
@@ -42,7 +43,6 @@ fn read_sections(cursor: &mut Cursor<'_>, builder: &mut Builder, options: Option
             "this is no Gmsh mesh of format 2.2 or 4.1, which starts with $MeshFormat; {REMEDY}"
         );
         if word.is_empty() {
-            builder.has_surface = groups.keys().any(|entity| entity[0] == 2);
             return Ok(());
         }
         cursor.line();
@@ -53,8 +53,12 @@ fn read_sections(cursor: &mut Cursor<'_>, builder: &mut Builder, options: Option
             ("Nodes", Some(true)) => sections::legacy_nodes(cursor, builder, false)?,
             ("ParametricNodes", Some(true)) => sections::legacy_nodes(cursor, builder, true)?,
             ("Elements", Some(true)) => sections::legacy_elements(cursor, builder)?,
-            ("Entities", Some(false)) => sections::entities(cursor, &mut groups, false)?,
-            ("PartitionedEntities", Some(false)) => sections::entities(cursor, &mut groups, true)?,
+            ("Entities", Some(false)) => {
+                sections::entities(cursor, &mut groups, &mut builder.coverage, false)?
+            }
+            ("PartitionedEntities", Some(false)) => {
+                sections::entities(cursor, &mut groups, &mut builder.coverage, true)?
+            }
             ("Nodes", _) => sections::nodes(cursor, builder)?,
             ("Elements", _) => sections::elements(cursor, builder, &groups)?,
             ("Periodic", Some(legacy)) if options.periodic => {

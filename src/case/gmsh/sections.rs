@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::case::gmsh::builder::{Builder, Link};
+use crate::case::gmsh::coverage::Coverage;
 use crate::case::gmsh::cursor::{Cursor, Encoding};
 use crate::case::gmsh::kind::Kind;
 use crate::error::{Result, ensure};
@@ -31,17 +32,23 @@ fn list(cursor: &mut Cursor<'_>) -> Result<Vec<i64>> {
 pub(super) fn entities(
     cursor: &mut Cursor<'_>,
     groups: &mut Groups,
+    coverage: &mut Coverage,
     partitioned: bool,
 ) -> Result<()> {
     if partitioned {
-        let (_partitions, ghosts) = (cursor.size()?, cursor.count(Cursor::size)?);
+        coverage.partition_count = usize::try_from(cursor.size()?).ok();
+        let ghosts = cursor.count(Cursor::size)?;
         cursor.repeat(2 * ghosts, Cursor::int)?;
     }
     for (dimension, count) in (0..).zip(cursor.repeat(4, |cursor| cursor.count(Cursor::size))?) {
         for _ in 0..count {
             let (tag, mut parent_dimension) = (cursor.int()?, dimension);
             if partitioned {
-                (parent_dimension, ..) = (cursor.int()?, cursor.int()?, list(cursor)?);
+                let parent = [cursor.int()?, cursor.int()?];
+                parent_dimension = parent[0];
+                coverage.pieces.insert([dimension, tag], (parent, list(cursor)?));
+            } else {
+                coverage.geometry.insert([dimension, tag]);
             }
             cursor.repeat(if dimension == 0 { 3 } else { 6 }, Cursor::real)?;
             let physical = list(cursor)?;
@@ -85,9 +92,14 @@ pub(super) fn elements(
     groups: &Groups,
 ) -> Result<()> {
     for _ in 0..blocks(cursor)? {
-        let physical = groups.get(&[cursor.int()?, cursor.int()?]).map_or(&[][..], Vec::as_slice);
+        let entity = [cursor.int()?, cursor.int()?];
+        let physical = groups.get(&entity).map_or(&[][..], Vec::as_slice);
         let kind = Kind::new(cursor.int()?)?;
-        for _ in 0..cursor.count(Cursor::size)? {
+        let count = cursor.count(Cursor::size)?;
+        if count > 0 {
+            builder.coverage.add_entity(entity);
+        }
+        for _ in 0..count {
             let _tag = cursor.size()?;
             builder.element(kind, &cursor.repeat(kind.nodes, Cursor::size)?, physical)?;
         }
@@ -131,6 +143,11 @@ pub(super) fn legacy_elements(cursor: &mut Cursor<'_>, builder: &mut Builder) ->
             let numbers = cursor.repeat(usize::from(binary) + tags + kind.nodes, Cursor::int)?;
             let (tags, nodes) = numbers[usize::from(binary)..].split_at(tags);
             builder.element(kind, nodes, &tags[..tags.len().min(1)])?;
+            // The tags are the group, the entity, a number of partitions, and first of those the
+            // owner.
+            if let [_, _, (1..), owner @ (1..), ..] = *tags {
+                builder.coverage.add_partition((kind.corners - 1).min(2), owner);
+            }
         }
         left -= run as usize;
     }

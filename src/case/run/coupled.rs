@@ -2,6 +2,7 @@
 
 use crate::case::outcome::Outcome;
 use crate::case::quantity::{Component, Measure};
+use crate::case::run::false_buoyancy;
 use crate::case::run::flow_warnings::warn_of_flow;
 use crate::case::run::observers::Observers;
 use crate::case::run::results;
@@ -37,7 +38,7 @@ pub(super) fn solve(
 ) -> Result<Outcome> {
     let Finish { state, steps, allowed } = match time {
         Some(time) => evolve(problem, time, observers)?,
-        None => find_steady_state(problem)?,
+        None => find_steady_state(problem, observers.warn)?,
     };
     let outcome = outcome(problem, &state, steps)?;
     warn_of_flow(problem, &state, observers)?;
@@ -48,7 +49,7 @@ pub(super) fn solve(
     Ok(outcome)
 }
 
-fn find_steady_state(problem: &Coupled) -> Result<Finish> {
+fn find_steady_state(problem: &Coupled, warn: &dyn Fn(&str)) -> Result<Finish> {
     let progress = Progress::waiting("iterating");
     let state = problem.steady_from(None, |count, change| {
         progress.tell(format!("iteration {count}: a change of {change:.1e}"))
@@ -62,7 +63,9 @@ fn find_steady_state(problem: &Coupled) -> Result<Finish> {
         Ok(heat) if has_range(heat) => steady_range(&Discretisation::new(heat, 0.0)?)?,
         _ => None,
     };
-    Ok(Finish { state, steps: None, allowed: allowed.unwrap_or(UNBOUNDED) })
+    let allowed = allowed.unwrap_or(UNBOUNDED);
+    false_buoyancy::warning(problem, &state, allowed)?.iter().for_each(|warning| warn(warning));
+    Ok(Finish { state, steps: None, allowed })
 }
 
 fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Result<Finish> {
@@ -96,6 +99,7 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
         journal.record(steps, &row, run.save())
     };
     record(&run, true)?;
+    let mut has_warned_of_buoyancy = false;
     for (k, &stop) in snapshots.iter().chain([&time.end]).enumerate() {
         while run.state().time() < stop {
             let before = run.state().time();
@@ -103,6 +107,12 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
             observers.report(state.diagnostics());
             if let Ok(heat) = state.heat() {
                 allowed = range_over_time(heat, allowed, &[before, state.time()])?;
+            }
+            if !has_warned_of_buoyancy
+                && let Some(warning) = false_buoyancy::warning(problem, state, allowed)?
+            {
+                warn(&warning);
+                has_warned_of_buoyancy = true;
             }
             record(&run, run.state().time() == stop)?;
         }
@@ -160,10 +170,15 @@ fn outcome_without_flow_fields(
         results::add_motion(&mut outcome, space.mesh(), motion)?;
     }
     if let Ok(heat) = state.heat() {
-        results::add_temperature(&mut outcome, heat, state.temperature()?.clone())?;
+        results::add_temperature(&mut outcome, heat, state.temperature()?.clone(), None)?;
     }
     if let Ok(composition) = state.composition() {
-        results::add_field(&mut outcome, Component::C, composition.clone());
+        results::add_field(
+            &mut outcome,
+            Component::C,
+            composition.clone(),
+            state.composition_bounds,
+        );
     }
     if let Ok(stress) = state.stress() {
         results::add_stress(&mut outcome, stress.clone());

@@ -1,6 +1,5 @@
 //! Warns of what makes a computed flow less accurate than its order suggests.
 
-use crate::case::discontinuity::jump_in_cell;
 use crate::case::run::observers::Observers;
 use crate::coefficient::Coefficient;
 use crate::coefficient::fields::Context;
@@ -8,6 +7,7 @@ use crate::coefficient::role::Role;
 use crate::coupled::problem::Coupled;
 use crate::coupled::state::State;
 use crate::error::Result;
+use crate::fe::discontinuity::jump_in_cell;
 use crate::linalg::round_off::describe_round_off;
 use crate::mesh::Face;
 use crate::mesh::kinks::gap_to_curve;
@@ -50,7 +50,7 @@ pub(super) fn warn_of_flow(
         let least = state.least_conformation()?;
         if least <= 0.0 {
             warn(&format!(
-                "the conformation tensor has the eigenvalue {least:.3e}, and should be positive; the mesh does not resolve the stress"
+                "the conformation tensor has the eigenvalue {least:.3e}, and should be positive; the mesh does not resolve the stress, so refine it or lower We"
             ));
         }
     }

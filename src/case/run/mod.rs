@@ -1,6 +1,7 @@
 //! Solves the problem of a case, and gathers its results and its warnings.
 
 mod coupled;
+mod false_buoyancy;
 mod flow_warnings;
 pub(super) mod observers;
 mod results;
@@ -10,8 +11,11 @@ pub(super) mod transient;
 use crate::case::outcome::Outcome;
 use crate::case::problem::Problem;
 use crate::case::run::observers::Observers;
-use crate::case::specification::Specification;
+use crate::case::specification::{FlowElement, Specification};
+use crate::diagnostic::{Diagnostic, DiagnosticKind};
 use crate::error::{ErrorKind, Result, ensure};
+
+const BILINEAR_BY_DEFAULT: &str = "this case takes the bilinear element q1p0, which gives no pressure and no forces; set stokes.element = \"dg\" for those";
 
 /// Solves a problem, and applies the checks of its specification.
 pub(super) fn solve(
@@ -26,7 +30,18 @@ pub(super) fn solve(
         (Problem::Stress(stress, polymer), _) => {
             steady::solve_stress(stress, *polymer, &mut observers)
         }
-        (Problem::BilinearFlow(stokes), _) => steady::solve_bilinear_flow(stokes, &observers),
+        (Problem::BilinearFlow(stokes), _) => {
+            if let Some(FlowElement::Bilinear { is_default: true, .. }) =
+                specification.equations.flow
+            {
+                observers.report(&[Diagnostic::new(
+                    DiagnosticKind::BilinearElement,
+                    0.0,
+                    BILINEAR_BY_DEFAULT,
+                )]);
+            }
+            steady::solve_bilinear_flow(stokes, &observers)
+        }
         (Problem::Coupled(problem), _) => coupled::solve(problem, time, &mut observers),
     };
     // The core knows no keys, so the one that may be at fault is named here.

@@ -8,6 +8,7 @@ use crate::fe::field::Field;
 use crate::heat::discretisation::Discretisation;
 use crate::heat::posedness::explain_ill_conditioning;
 use crate::heat::range::{describe_overshoot, overshoot};
+use crate::linalg::vectors::range_union;
 use crate::mesh::Mesh;
 use crate::stokes::motion::Motion;
 use crate::transport::problem::Heat;
@@ -15,12 +16,19 @@ use crate::transport::problem::Heat;
 /// An overshoot of this fraction of the data's range is more than a jump causes.
 const MAX_QUIET_OVERSHOOT: f64 = 0.6;
 
-/// Returns the results of a linear heat problem at some time.
-pub(super) fn of_heat(heat: &Heat, time: f64, steps: u64, temperature: Field) -> Result<Outcome> {
+/// Returns the results of a linear heat problem at some time. The `bounds` are those of any
+/// limiter.
+pub(super) fn of_heat(
+    heat: &Heat,
+    time: f64,
+    steps: u64,
+    temperature: Field,
+    bounds: Option<[f64; 2]>,
+) -> Result<Outcome> {
     let mut outcome = Outcome::new(time);
     outcome.add(Measure::Dofs, heat.space().unknowns() as f64);
     outcome.add(Measure::Steps, steps as f64);
-    add_temperature(&mut outcome, heat, temperature)?;
+    add_temperature(&mut outcome, heat, temperature, bounds)?;
     Ok(outcome)
 }
 
@@ -28,9 +36,10 @@ pub(super) fn add_temperature(
     outcome: &mut Outcome,
     heat: &Heat,
     temperature: Field,
+    bounds: Option<[f64; 2]>,
 ) -> Result<()> {
     let flows = heat.heat_flows(&temperature, outcome.time)?;
-    add_field(outcome, Component::T, temperature);
+    add_field(outcome, Component::T, temperature, bounds);
     for (side, flow) in flows {
         outcome.quantities.push(Quantity::on_side(
             Measure::HeatFlow,
@@ -49,9 +58,19 @@ pub(super) fn add_temperature(
     Ok(())
 }
 
-/// Adds a field, with its extremes and its integral.
-pub(super) fn add_field(outcome: &mut Outcome, component: Component, field: Field) {
-    let [min, max] = field.range();
+/// Adds a field, with its extremes and its integral. A limiter enforces its `bounds` at a set of
+/// points, so the field is taken to be cut off where it exceeds them between those.
+pub(super) fn add_field(
+    outcome: &mut Outcome,
+    component: Component,
+    field: Field,
+    bounds: Option<[f64; 2]>,
+) {
+    let [mut min, mut max] = field.extremes();
+    if let Some(bounds) = bounds.filter(|&[low, high]| min < low || max > high) {
+        let [low, high] = range_union(bounds, field.range());
+        [min, max] = [min.max(low), max.min(high)];
+    }
     outcome.add(Measure::Min(component), min);
     outcome.add(Measure::Max(component), max);
     outcome.add(Measure::Integral(component), field.integral());
@@ -61,7 +80,7 @@ pub(super) fn add_field(outcome: &mut Outcome, component: Component, field: Fiel
 pub(super) fn add_stress(outcome: &mut Outcome, components: [Field; 3]) {
     for (component, field) in Component::STRESS.into_iter().zip(components) {
         outcome.add(Measure::L2Norm(component), field.norm());
-        add_field(outcome, component, field);
+        add_field(outcome, component, field, None);
     }
 }
 
@@ -100,7 +119,7 @@ pub(super) fn warn_of_temperature(
     let reached = temperature_range(outcome);
     if overshoot(reached, allowed) > MAX_QUIET_OVERSHOOT {
         (observers.warn)(&format!(
-            "{}; the mesh does not resolve it",
+            "{}; the mesh does not resolve it, so refine the mesh",
             describe_overshoot(reached, allowed)
         ));
     }

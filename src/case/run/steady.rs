@@ -20,7 +20,7 @@ pub(super) fn solve_heat(heat: &Heat, observers: &mut Observers<'_>) -> Result<O
     observers.report(temperature.diagnostics());
     let allowed = steady_range(system.discretisation())?.unwrap_or(UNBOUNDED);
     drop(system);
-    let outcome = results::of_heat(heat, 0.0, 0, temperature)?;
+    let outcome = results::of_heat(heat, 0.0, 0, temperature, None)?;
     results::warn_of_temperature(&outcome, allowed, observers)?;
     Ok(outcome)
 }
@@ -37,13 +37,14 @@ pub(super) fn solve_stress(
     {
         (observers.warn)(&format!(
             "from We = {limit:.4} on, the stress is unbounded at the stagnation point ({}, {}); the \
-             values there and downstream do not converge as the mesh is refined",
+             values there and downstream do not converge as the mesh is refined, so lower We or do not use them",
             x as f32, y as f32
         ));
     }
     let solution = system.solve(polymer.weissenberg, polymer.lambda)?;
     drop(system);
-    let cause = || Ok("the flow stretches the fluid nearly as fast as it relaxes".into());
+    let cause =
+        || Ok("the flow stretches the fluid nearly as fast as it relaxes, so lower We".into());
     observers.report_round_off(solution.components[0].round_off(), cause)?;
     let mut outcome = Outcome::new(0.0);
     outcome.add(Measure::Dofs, (3 * stress.space().unknowns()) as f64);

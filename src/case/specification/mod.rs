@@ -17,6 +17,7 @@ use crate::case::specification::time::Time;
 use crate::coefficient::formula::Formula;
 use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Result, ensure, input};
+use crate::mesh::Mesh;
 use crate::stokes::problem::MAX_FLOW_ORDER;
 use crate::transport::flux::FixedFlux;
 
@@ -65,7 +66,12 @@ pub(super) enum FlowElement {
     /// Hybrid DG, with a vector of gravity.
     Dg { gravity: [Entry; 2] },
     /// The thesis's bilinear element, with a downward gravity.
-    Bilinear { gravity: f64, penalty: Option<f64> },
+    Bilinear {
+        gravity: f64,
+        penalty: Option<f64>,
+        /// Whether the case takes it without asking for it.
+        is_default: bool,
+    },
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -172,32 +178,66 @@ impl Specification {
         })
     }
 
+    /// Returns every formula of the equations and their boundary conditions.
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        let in_regions = self.regions.iter().flat_map(|region| region.materials.entries());
+        let gravity = match &self.equations.flow {
+            Some(FlowElement::Dg { gravity }) => &gravity[..],
+            _ => &[],
+        };
+        self.materials
+            .entries()
+            .chain(gravity)
+            .chain(in_regions)
+            .chain(self.sides.iter().flat_map(Side::entries))
+    }
+
+    /// Returns the times at which to look at some data. If they are unsteady those are the start,
+    /// the end, and two times between that no simple period divides.
+    pub fn sample_times(&self, is_unsteady: bool) -> Vec<f64> {
+        match &self.time {
+            Some(time) if is_unsteady => {
+                [0.0, 0.381_966, 0.707_107, 1.0].map(|fraction| fraction * time.end).into()
+            }
+            _ => vec![0.0],
+        }
+    }
+
+    /// Finds a cell that needs the material with this `key`, and gets it from no table. A cell with
+    /// a given velocity needs none of a fluid's.
+    pub fn cell_without(&self, key: &str, mesh: &Mesh) -> Result<Option<usize>> {
+        let is_served = |materials: &Materials| {
+            let is_exempt = materials.velocity.is_some() && ["viscosity", "density"].contains(&key);
+            is_exempt || materials.by_key().any(|(given, _)| given == key)
+        };
+        let mut has_it = vec![is_served(&self.materials); mesh.cell_count()];
+        for region in self.regions.iter().filter(|region| is_served(&region.materials)) {
+            mesh.region(&region.name)?.iter().for_each(|&cell| has_it[cell] = true);
+        }
+        Ok(has_it.iter().position(|&has_it| !has_it))
+    }
+
     pub fn kind(&self) -> ProblemKind {
         let is_law = |entry: &Entry| !entry.formula.variables().unknowns().is_empty();
-        let in_regions = self.regions.iter().flat_map(|region| region.materials.entries());
-        let mut entries = self
-            .materials
-            .entries()
-            .chain(in_regions)
-            .chain(self.sides.iter().flat_map(Side::entries));
         match self.equations.flow {
             Some(FlowElement::Bilinear { .. }) => ProblemKind::BilinearFlow,
             Some(FlowElement::Dg { .. }) => ProblemKind::Coupled,
             None if self.equations.heat.is_none() => ProblemKind::Stress,
-            None if entries.any(is_law) => ProblemKind::Coupled,
+            None if self.entries().any(is_law) => ProblemKind::Coupled,
             None => ProblemKind::LinearHeat,
         }
     }
 
     /// Reads `[stokes]` for the bilinear element, and returns the components of its solution.
     fn read_bilinear_flow(&mut self, table: &Setting<'_>) -> Result<Vec<Component>> {
-        let [viscosity, density, gravity, penalty, _] =
+        let [viscosity, density, gravity, penalty, element] =
             table.keys(["viscosity", "density", "gravity", "penalty", "element"])?;
         self.materials.viscosity = Some(table.require("viscosity", viscosity)?.entry()?);
         self.materials.density = Some(table.require("density", density)?.entry()?);
         let gravity = table.require("gravity", gravity)?.number()?;
-        self.equations.flow =
-            Some(FlowElement::Bilinear { gravity, penalty: read(&penalty, Setting::positive)? });
+        let is_default = element.is_none() && penalty.is_none();
+        let penalty = read(&penalty, Setting::positive)?;
+        self.equations.flow = Some(FlowElement::Bilinear { gravity, penalty, is_default });
         Ok(Component::VELOCITY.into())
     }
 

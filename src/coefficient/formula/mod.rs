@@ -34,6 +34,7 @@ pub(crate) struct Formula {
     variables: VariableSet,
     /// Whether it compares or rounds something that depends on both position and time.
     has_moving_jump: bool,
+    may_jump_in_space: bool,
     depth: usize,
     operations: usize,
 }
@@ -88,7 +89,14 @@ impl Formula {
     }
 
     fn leaf(node: Node, variables: VariableSet) -> Self {
-        Self { node: Arc::new(node), variables, has_moving_jump: false, depth: 0, operations: 0 }
+        Self {
+            node: Arc::new(node),
+            variables,
+            has_moving_jump: false,
+            may_jump_in_space: false,
+            depth: 0,
+            operations: 0,
+        }
     }
 
     fn new(node: Node) -> Result<Self> {
@@ -109,11 +117,20 @@ impl Formula {
             Node::Chain(_, rest) => matches!(rest[..], [(Binary::Compare(_), _)]),
             _ => false,
         };
-        let moves = variables.contains(Variable::Time)
-            && (variables.contains(Variable::X) || variables.contains(Variable::Y));
+        let varies_in_space = variables.contains(Variable::X) || variables.contains(Variable::Y);
+        let moves = varies_in_space && variables.contains(Variable::Time);
+        let may_jump_in_space = (is_discontinuous && varies_in_space)
+            || children.iter().any(|child| child.may_jump_in_space);
         let has_moving_jump =
             (is_discontinuous && moves) || children.iter().any(|child| child.has_moving_jump);
-        Ok(Self { node: Arc::new(node), variables, has_moving_jump, depth, operations })
+        Ok(Self {
+            node: Arc::new(node),
+            variables,
+            has_moving_jump,
+            may_jump_in_space,
+            depth,
+            operations,
+        })
     }
 
     /// Returns the unknowns, each under its symbol.
@@ -142,6 +159,11 @@ impl Formula {
 
     pub fn has_moving_jump(&self) -> bool {
         self.has_moving_jump
+    }
+
+    /// Whether it compares or rounds something that depends on the position, and so may jump.
+    pub fn may_jump_in_space(&self) -> bool {
+        self.may_jump_in_space
     }
 
     /// Returns g, up to its sign, if the formula is written as a product f(x, y) g(t).

@@ -3,7 +3,7 @@
 
 use crate::coefficient::formula::functions::{BINARY, Binary, NEGATE, UNARY};
 use crate::coefficient::formula::{Formula, MAX_DEPTH, Names, Node};
-use crate::coefficient::variable::Variable;
+use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Error, Result, ensure, input};
 
 /// Why a text is no formula.
@@ -57,6 +57,18 @@ impl Formula {
             let error = if ahead.is_empty() { error } else { error.at(format!("at `{ahead}`")) };
             ParseFailure { error, unknown_name: parser.unknown_name }
         })
+    }
+
+    /// Reports an unknown name, with the choices that depend on no variables but the `allowed`
+    /// ones.
+    pub fn unknown_name(name: &str, names: &Names, allowed: VariableSet) -> Error {
+        let independent =
+            Variable::INDEPENDENT.into_iter().filter(|&variable| allowed.contains(variable));
+        let named =
+            names.iter().filter(|(_, formula)| formula.variables().union(allowed) == allowed);
+        let mut choices: Vec<&str> = independent.map(Variable::symbol).chain(["pi"]).collect();
+        choices.extend(named.map(|(name, _)| name.as_str()));
+        Error::unknown("name", name, choices)
     }
 
     /// Fails unless a constant may have this name.
@@ -154,8 +166,8 @@ impl Parser<'_> {
         }
         self.rest = start;
         self.unknown_name = Some(name.into());
-        let built_in = Variable::INDEPENDENT.map(Variable::symbol).into_iter().chain(["pi"]);
-        Err(Error::unknown("name", name, built_in.chain(self.names.keys().map(String::as_str))))
+
+        Err(Formula::unknown_name(name, self.names, VariableSet::of(&Variable::ALL)))
     }
 
     fn number(&mut self, start: &str) -> Result<Formula> {

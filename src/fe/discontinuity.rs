@@ -14,7 +14,7 @@ fn between(a: Point, b: Point, fraction: f64) -> Point {
 
 /// Finds where f jumps along a line, by bisection. Halving the line keeps a jump whole, but halves
 /// a smooth change.
-fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
+pub(crate) fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
     let mut values = ends.map(&f);
     let whole = (values[1] - values[0]).abs();
     for _ in 0..40 {
@@ -33,7 +33,7 @@ fn jump(f: impl Fn(Point) -> f64, mut ends: [Point; 2]) -> Option<Point> {
 
 /// Looks from the middle of a cell to nearly each corner, and from the Gauss point with the least f
 /// to that with the greatest.
-pub(super) fn jump_in_cell(f: impl Fn(Point) -> f64, space: &Space, cell: usize) -> Option<Point> {
+pub(crate) fn jump_in_cell(f: impl Fn(Point) -> f64, space: &Space, cell: usize) -> Option<Point> {
     let (map, shape) = (space.mesh().map(cell), space.mesh().shape(cell));
     let (f, centre) = (|point| f(map.point(point)), shape.centre());
     let spokes = shape.corners().iter().map(|&corner| [centre, between(corner, centre, MARGIN)]);
@@ -44,7 +44,7 @@ pub(super) fn jump_in_cell(f: impl Fn(Point) -> f64, space: &Space, cell: usize)
 }
 
 /// Looks nearly from end to end of a face.
-pub(super) fn jump_on_face(f: impl Fn(Point) -> f64, mesh: &Mesh, face: Face) -> Option<Point> {
+pub(crate) fn jump_on_face(f: impl Fn(Point) -> f64, mesh: &Mesh, face: Face) -> Option<Point> {
     let (map, shape) = (mesh.map(face.cell()), mesh.shape(face.cell()));
     let ends = [-1.0, 1.0].map(|end| shape.on_face(face.side(), end * (1.0 - 2.0 * MARGIN)));
     jump(|point| f(map.point(point)), ends).map(|point| map.point(point))
