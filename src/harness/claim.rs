@@ -12,7 +12,8 @@ use crate::files::{plain, round_to_digits};
 pub enum Verdict {
     /// The publication's number or statement holds.
     Reproduced,
-    /// A check of our own: an exact solution or an independent program agrees.
+    /// A check of our own: an exact solution or an independent program agrees. The report calls it
+    /// *consistent* if it only compares our own runs; see [`Claim::consistent`].
     Verified,
     /// An independent reference agrees and the publication does not, for a stated reason.
     Differs,
@@ -59,6 +60,8 @@ pub struct Claim {
     published: Option<Expect>,
     statement: Option<String>,
     reference: Option<Expect>,
+    /// Whether that reference is only another run of our own.
+    is_internal: bool,
     /// Why the publication is expected to disagree.
     difference: Option<String>,
     note: Option<String>,
@@ -84,6 +87,7 @@ impl Claim {
             published: None,
             statement: None,
             reference: None,
+            is_internal: false,
             difference: None,
             note: Some(why.into()),
             apart: None,
@@ -134,7 +138,13 @@ impl Claim {
 
     /// Compares with an exact solution or an independent program.
     pub fn reference(self, expect: Expect) -> Self {
-        Self { reference: Some(expect), ..self }
+        Self { reference: Some(expect), is_internal: false, ..self }
+    }
+
+    /// Compares our own runs with each other. That cannot show that either is right, so the report
+    /// labels the claim *consistent*, and it cannot overrule a publication.
+    pub fn consistent(self, expect: Expect) -> Self {
+        Self { reference: Some(expect), is_internal: true, ..self }
     }
 
     /// Explains why the publication disagrees. Without an explanation a disagreement fails, and so
@@ -169,6 +179,24 @@ impl Claim {
         self.outcome().unwrap_or(Verdict::Failed)
     }
 
+    /// The word for the verdict in the report.
+    pub(super) fn label(&self) -> String {
+        let is_internal = self.is_internal || self.parts.iter().any(|part| part.is_internal);
+        match self.verdict() {
+            Verdict::Verified if is_internal => "consistent".into(),
+            verdict => verdict.to_string(),
+        }
+    }
+
+    /// The largest distance of a computed value from its reference, over all comparisons. Prose
+    /// should give this, and not the tolerance. It is NaN if no reference is a number.
+    pub fn gap(&self) -> f64 {
+        let own = |claim: &Self| {
+            Some((claim.computed? - claim.reference.as_ref()?.number()?.value).abs())
+        };
+        self.parts.iter().chain([self]).filter_map(own).fold(f64::NAN, f64::max)
+    }
+
     fn outcome(&self) -> Result<Verdict, &'static str> {
         self.parts.iter().try_for_each(|part| part.outcome().map(drop))?;
         let Some(computed) = self.computed else { return Ok(Verdict::Unchecked) };
@@ -180,7 +208,7 @@ impl Claim {
             (_, Some(false), _) => Err("the computed value disagrees with the reference"),
             (Some(true), _, false) => Ok(Verdict::Reproduced),
             (None, Some(true), false) => Ok(Verdict::Verified),
-            (Some(false), Some(true), true) => Ok(Verdict::Differs),
+            (Some(false), Some(true), true) if !self.is_internal => Ok(Verdict::Differs),
             (Some(false), ..) => Err("the computed value disagrees with the publication"),
             (.., true) => Err("a difference from the publication is explained, but there is none"),
         }
@@ -263,7 +291,7 @@ impl Claim {
             reference.map(|number| show(number.value)).unwrap_or_default(),
             self.computed.map(show).unwrap_or_default(),
             deciding.map(|e| e.tolerance(if full { plain } else { brief })).unwrap_or_default(),
-            verdict.to_string(),
+            self.label(),
             notes.into_iter().flatten().collect::<Vec<_>>().join(" "),
         ]
     }
@@ -277,7 +305,7 @@ fn brief(value: f64) -> String {
 impl fmt::Display for Claim {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [name, source, _, _, computed, ..] = self.columns(self.verdict() == Verdict::Failed);
-        write!(formatter, "{:<10} {name} ({source})", self.verdict())?;
+        write!(formatter, "{:<10} {name} ({source})", self.label())?;
         let Err(cause) = self.outcome() else {
             let worst = self.worst().map(|worst| format!(", {worst}")).unwrap_or_default();
             return if computed.is_empty() {

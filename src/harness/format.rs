@@ -91,8 +91,14 @@ impl Table {
 
     /// The Markdown of the table, folded away under a summary line.
     pub fn folded(&self, summary: &str) -> String {
+        self.disclosed(summary, false)
+    }
+
+    /// The table under a summary line, by which the reader folds and unfolds it.
+    pub(super) fn disclosed(&self, summary: &str, is_open: bool) -> String {
+        let open = if is_open { " open" } else { "" };
         let summary = printable(summary).replace('&', "&amp;").replace('<', "&lt;");
-        format!("<details>\n<summary>{summary}</summary>\n\n{self}\n\n</details>")
+        format!("<details{open}>\n<summary>{summary}</summary>\n\n{self}\n\n</details>")
     }
 }
 

@@ -28,6 +28,16 @@ macro_rules! __data {
     };
 }
 
+/// Embeds source files for [`Section::sources`](crate::harness::Section::sources). The paths start
+/// at the root of this crate.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __sources {
+    ($($file:literal),* $(,)?) => {
+        &[$(($file, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/", $file)))),*]
+    };
+}
+
 /// Makes the tests of this module's `REPRODUCTION`: one for the whole section, and one for the
 /// claims whose names start with each prefix. They share one run.
 ///

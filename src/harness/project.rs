@@ -72,7 +72,10 @@ impl Project {
 
     /// A report of some sections only, which the frame may not fit.
     pub(super) fn excerpt(&self, sections: &[Section]) -> Result<Report> {
-        self.framed(&include_str!("excerpt.md").replace("NAME", self.name), sections)
+        let frame = include_str!("excerpt.md").replace("NAME", self.name);
+        let mut report = self.framed(&frame, sections)?;
+        report.is_partial = true;
+        Ok(report)
     }
 
     fn framed(&self, frame: &str, sections: &[Section]) -> Result<Report> {

@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::chapter::Chapter;
 use super::claim::Kind;
-use super::format::{anchor, literal};
+use super::format::literal;
 use super::html::page;
-use super::section::{fill_in, image, tally};
+use super::numbering::Numbering;
+use super::section::{fill_in, tally};
 use super::stale::first_change;
-use super::{Claim, Section, Table, Verdict};
-use crate::error::Result;
+use super::{Claim, Section, Table, citations};
+use crate::error::{Error, Result, ensure};
 use crate::files::{Staging, csv_text, decode, read};
 
 const CLAIM_COLUMNS: [&str; 9] = [
@@ -39,28 +41,38 @@ pub struct Report {
     markdown: String,
     /// The name and the content of each file in report/.
     attachments: BTreeMap<String, String>,
+    /// A report of some chapters only may link to the others, which it lacks.
+    pub(super) is_partial: bool,
 }
 
 impl Report {
     /// Puts the sections in a `frame` of Markdown, which has the place `{{sections}}`, and may have
     /// `{{verdicts}}`, `{{contents}}` and `{{errata}}`. With `{{name: key}}` it quotes what a
     /// section gave to [`Section::fill`].
+    ///
+    /// A report in parts has several places `{{sections: first to last}}` instead, with the names of
+    /// reproductions. A list item `- [@Author 2020]: title` is an entry that the prose can cite.
     pub fn new(frame: &str, sections: &[Section]) -> Result<Self> {
         Self::with_sources(frame, sections, "reproductions")
     }
 
     /// Each section links to the file of its name in the folder `sources`.
     pub(super) fn with_sources(frame: &str, sections: &[Section], sources: &str) -> Result<Self> {
-        let texts: Vec<String> =
-            sections.iter().map(|section| markdown(section, sources)).collect();
+        let chapters = (1..).zip(sections).map(|(number, section)| Chapter::new(section, number));
+        let chapters = chapters.collect::<Result<Vec<_>>>()?;
         let mut attachments = BTreeMap::new();
         let mut parts = BTreeMap::from([
             ("verdicts".to_owned(), verdicts(sections).to_string()),
-            ("contents".to_owned(), contents(sections).to_string()),
-            ("sections".to_owned(), texts.join("\n\n")),
-            ("errata".to_owned(), errata(sections)),
+            ("contents".to_owned(), contents(&chapters).to_string()),
+            ("errata".to_owned(), errata(&chapters)),
         ]);
-        parts.retain(|key, _| key == "sections" || frame.contains(&format!("{{{{{key}}}}}")));
+        parts.retain(|key, _| frame.contains(&format!("{{{{{key}}}}}")));
+        let in_frame = |error: Error| error.at("the report's frame");
+        for (key, placed) in places(frame, &chapters).map_err(in_frame)? {
+            let texts: Vec<String> =
+                placed.iter().map(|chapter| chapter.markdown(sources)).collect();
+            parts.insert(key, texts.join("\n\n"));
+        }
         for section in sections {
             for (name, figure) in &section.figures {
                 let stem = format!("{}-{name}", section.name());
@@ -81,15 +93,16 @@ impl Report {
         });
         attachments.insert("claims.csv".into(), csv_text(&CLAIM_COLUMNS, rows)?);
         attachments.insert("details.csv".into(), details(sections)?);
-        let markdown = fill_in(frame, &parts).map_err(|error| error.at("the report's frame"))?;
-        Ok(Self { markdown, attachments })
+        let numbered = Numbering::new(None).apply(frame, None, &[]);
+        let filled = numbered.and_then(|frame| fill_in(&frame, &parts)).map_err(in_frame)?;
+        Ok(Self { markdown: citations::resolve(&filled)?, attachments, is_partial: false })
     }
 
     /// Writes the files in `folder`, with report/index.html. None is replaced until all are ready.
     pub fn write(&self, folder: &Path) -> Result<()> {
         let mut staging = Staging::new(folder)?;
         self.files().try_for_each(|(name, content)| staging.add(&name, content))?;
-        staging.add("report/index.html", &page(&self.markdown)?)?;
+        staging.add("report/index.html", &page(&self.markdown, self.is_partial)?)?;
         staging.commit()
     }
 
@@ -151,94 +164,67 @@ fn verdicts(sections: &[Section]) -> Table {
     table
 }
 
-fn contents(sections: &[Section]) -> Table {
-    let mut table = Table::new(["Section", "Source"].into_iter().chain(KINDS.map(|kind| kind.1)));
-    for section in sections {
-        let counts = tallies(section.claims().iter());
-        table.row(link(section), [source(section)].into_iter().chain(counts));
+fn contents(chapters: &[Chapter<'_>]) -> Table {
+    let mut table = Table::new(["", "Chapter", "Source", "Claims"]);
+    for chapter in chapters {
+        table.row(chapter.number, [chapter.link(), chapter.source(), chapter.section.tally()]);
     }
     table
 }
 
-fn source(section: &Section) -> String {
-    literal(&format!("{}: {}", section.reproduction.paper, section.reproduction.source))
-}
-
-fn link(section: &Section) -> String {
-    let title = section.reproduction.title();
-    format!("[{}](#{})", literal(title), anchor(title))
-}
-
-fn markdown(section: &Section, sources: &str) -> String {
-    let name = section.name();
-    let line = |line: &str| match image(line) {
-        Some((caption, figure)) => {
-            let stem = format!("report/{name}-{figure}");
-            format!("![{figure}]({stem}.svg)\n\n*{caption}* ([data]({stem}.csv))")
-        }
-        None if line.starts_with("##") => format!("#{line}"),
-        None => line.into(),
+/// The key of each place for sections in the frame, and the chapters that go there.
+fn places<'a>(
+    frame: &str,
+    chapters: &'a [Chapter<'a>],
+) -> Result<Vec<(String, &'a [Chapter<'a>])>> {
+    let names = || chapters.iter().map(|chapter| chapter.section.name());
+    let index = |name: &str| {
+        let unknown = || Error::unknown("reproduction", name, names());
+        names().position(|known| known == name).ok_or_else(unknown)
     };
-    let remarks: Vec<String> = (section.claims().iter())
-        .filter(|claim| claim.verdict() >= Verdict::Differs)
-        .map(|claim| {
-            let [name, source, .., verdict, note] = claim.columns(false).map(|text| literal(&text));
-            format!("- *{verdict}*: {name} ({source}). {note}")
-        })
-        .collect();
-    let file = format!("{sources}/{}.rs", name.replace('-', "_"));
-    let blocks = [
-        format!("## {}", literal(section.reproduction.title())),
-        format!(
-            "{}. Rerun with `cargo run -- run {name}`. Source: [{file}]({file}).",
-            source(section)
-        ),
-        section.body.lines().map(line).collect::<Vec<_>>().join("\n"),
-        "### Claims".into(),
-        format!("{}. [claims.csv](report/claims.csv) has each.", section.tally()),
-        remarks.join("\n"),
-        statements(section).unwrap_or_default(),
-    ];
-    blocks.into_iter().filter(|block| !block.is_empty()).collect::<Vec<_>>().join("\n\n")
-}
-
-/// How the publication's words were turned into numbers. That is a choice, so a reader should see it.
-fn statements(section: &Section) -> Option<String> {
-    let is_measured =
-        |claim: &&Claim| claim.kind() == Kind::Statement && claim.verdict() != Verdict::Unchecked;
-    let mut claims = section.claims().iter().filter(is_measured).peekable();
-    claims.peek()?;
-    let mut table =
-        Table::new(["Statement, in our words", "Source", "Measure", "Value", "Needs", "Verdict"]);
-    for claim in claims {
-        let [name, source, statement, _, value, _, verdict, _] = claim.columns(false);
-        let cells = [source, name, value, claim.published_range(), verdict];
-        table.row(literal(&statement), cells.map(|cell| literal(&cell)));
+    let ranges = frame.split("{{sections: ").skip(1).filter_map(|rest| rest.split_once("}}"));
+    let (mut places, mut next) = (Vec::new(), 0);
+    for (first, last) in ranges.filter_map(|(range, _)| range.split_once(" to ")) {
+        let (start, end) = (index(first)?, index(last)?);
+        ensure!(
+            start == next && start <= end,
+            "`{first} to {last}` skips or repeats a section; follow the list of reproductions"
+        );
+        places.push((format!("sections: {first} to {last}"), &chapters[start..=end]));
+        next = end + 1;
     }
-    Some(table.folded("How the statements are measured"))
+    if places.is_empty() {
+        return Ok(vec![("sections".into(), chapters)]);
+    }
+    let left = names().nth(next).unwrap_or_default();
+    ensure!(
+        next == chapters.len(),
+        "`{left}` has no place; let the last range of sections reach it"
+    );
+    Ok(places)
 }
 
-/// The errata of all sections, and then their conventions.
-fn errata(sections: &[Section]) -> String {
+/// The errata of all chapters, and then their conventions.
+fn errata(chapters: &[Chapter<'_>]) -> String {
     let [errata, conventions] =
-        ["- **Erratum.** ", "- **Convention.** "].map(|mark| gathered(sections, mark));
+        ["- **Erratum.** ", "- **Convention.** "].map(|mark| gathered(chapters, mark));
     format!("### Errata\n\n{errata}\n\n### Conventions\n\n{conventions}")
 }
 
-/// The list items with a mark, each under a link to its section.
-fn gathered(sections: &[Section], mark: &str) -> String {
+/// The list items with a mark, each under a link to its chapter.
+fn gathered(chapters: &[Chapter<'_>], mark: &str) -> String {
     let mut lines = Vec::new();
-    for section in sections {
+    for chapter in chapters {
         let (start, mut inside) = (lines.len(), false);
-        for line in section.body.lines() {
+        for line in chapter.body.lines() {
             inside = line.starts_with(mark) || (inside && line.starts_with("  "));
             if inside {
                 lines.push(format!("  {}", line.replacen(mark, "- ", 1)));
             }
         }
         if lines.len() > start {
-            let paper = literal(section.reproduction.paper);
-            lines.insert(start, format!("- {} ({paper})", link(section)));
+            let paper = literal(chapter.section.reproduction.paper);
+            lines.insert(start, format!("- {} ({paper})", chapter.link()));
         }
     }
     if lines.is_empty() { "None.".into() } else { lines.join("\n") }

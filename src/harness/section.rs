@@ -1,9 +1,11 @@
 //! One reproduction, and the section of the report that running it fills.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use super::listing::Source;
 use super::{Claim, Reference, Verdict};
 use crate::error::{Error, Result, ensure, input};
 use crate::figure::Figure;
@@ -21,6 +23,10 @@ pub struct Reproduction {
     /// Markdown that starts with a `#` title. `{{key}}` stands for what [`Section::fill`] gives,
     /// and a line `![caption](name.svg)` for a figure. The list items that start with
     /// `**Erratum.**` or `**Convention.**` are also gathered at the end of the report.
+    ///
+    /// A line `Table: caption {#name}` heads a table, and [`Section::sources`] describes listings.
+    /// All three are numbered, and `@fig:name`, `@tbl:name` and `@lst:name` refer to them.
+    /// `[@Author 2020]` cites an entry of the frame.
     pub prose: &'static str,
     /// The names and contents of its reference files.
     pub data: &'static [(&'static str, &'static str)],
@@ -35,6 +41,7 @@ pub struct Section {
     pub(super) figures: BTreeMap<String, Figure>,
     /// The prose below the title, filled in.
     pub(super) body: String,
+    pub(super) sources: Vec<Source>,
     data_folder: Option<PathBuf>,
     references: Vec<Reference>,
     /// The number of files opened whose rows need no claim.
@@ -58,6 +65,7 @@ impl Reproduction {
             reproduction: *self,
             figures: BTreeMap::new(),
             body: String::new(),
+            sources: Vec::new(),
             data_folder: data_folder.map(Path::to_owned),
             references: Vec::new(),
             inputs: 0,
@@ -127,6 +135,13 @@ impl Section {
         self.figures.insert(name.into(), figure);
     }
 
+    /// Gives the files that the prose may quote, from [`sources!`](super::sources!). A line
+    /// `![caption](rod.toml)` shows a whole file. `![caption](rod.rs#sweep)` shows the Rust item
+    /// `sweep`, or the lines between the comments `ANCHOR: sweep` and `ANCHOR_END: sweep`.
+    pub fn sources(&mut self, files: &[(&'static str, &'static str)]) {
+        self.sources.extend(files);
+    }
+
     /// The name of the reproduction.
     pub fn name(&self) -> &'static str {
         self.reproduction.name
@@ -166,9 +181,16 @@ impl Section {
 }
 
 pub(super) fn tally<'a>(claims: impl IntoIterator<Item = &'a Claim>) -> String {
-    let mut counts: BTreeMap<Verdict, usize> = BTreeMap::new();
-    claims.into_iter().for_each(|claim| *counts.entry(claim.verdict()).or_default() += 1);
-    counts.iter().map(|(verdict, n)| format!("{n} {verdict}")).collect::<Vec<_>>().join(", ")
+    let mut counts: BTreeMap<(Verdict, Reverse<String>), usize> = BTreeMap::new();
+    for claim in claims {
+        // Of the two labels of one verdict, "verified" comes before "consistent".
+        *counts.entry((claim.verdict(), Reverse(claim.label()))).or_default() += 1;
+    }
+    counts
+        .iter()
+        .map(|((_, Reverse(label)), n)| format!("{n} {label}"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The caption and the name of the figure that a line shows.

@@ -43,6 +43,8 @@ impl SharedRun {
         }
         let folder =
             tempfile::tempdir().map_err(|error| input!("no folder to write in: {error}"))?;
-        Report::new(include_str!("excerpt.md"), from_ref(section))?.write(folder.path())
+        let mut report = Report::new(include_str!("excerpt.md"), from_ref(section))?;
+        report.is_partial = true;
+        report.write(folder.path())
     }
 }

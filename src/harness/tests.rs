@@ -211,7 +211,7 @@ fn titles_and_names_stay_text_in_the_page() {
         page.matches("&lt;i>").count(),
         "{page}"
     );
-    assert_eq!(page.matches("&lt;i>").count(), 12, "{page}");
+    assert_eq!(page.matches("&lt;i>").count(), 13, "{page}");
 }
 
 #[test]
@@ -307,4 +307,69 @@ fn the_tests_of_a_reproduction_fail_on_a_wrong_number_and_on_a_prefix_that_nothi
 #[case(-3e-15, "< 1e-12")]
 fn numbers_show_three_significant_digits(#[case] value: f64, #[case] text: &str) {
     assert_eq!(significant(value, 3), text);
+}
+
+#[test]
+fn a_comparison_of_our_own_runs_has_its_own_label_and_overrules_nobody() {
+    let own = || Claim::new("x", "here", 1.0).consistent(Expect::within(1.25, 0.5, "a test"));
+    assert_eq!(section::tally(&[own(), probe("y", 0.0, 1.0)]), "1 verified, 1 consistent");
+    assert_eq!(Claim::worst_of("z", [probe("y", 0.9, 1.0), own()]).label(), "consistent");
+    assert_eq!(own().published(Expect::exactly(2.0)).differs_because("why").verdict(), Failed);
+}
+
+#[test]
+fn the_gap_is_the_largest_and_not_that_of_the_worst_comparison() {
+    let claim = Claim::worst_of("z", [probe("a", 0.25, 0.25), probe("b", -0.5, 4.0)]);
+    assert_eq!(claim.gap(), 0.5);
+}
+
+/// REPORT.md for a frame, with `ROOTS` and then a chapter of this prose that may quote one file.
+fn with_prose(frame: &str, prose: &'static str) -> Result<String> {
+    let compute = |section: &mut Section| {
+        section.sources(&[("src/a.py", "## {{x}} @fig:no [@No 1]\n")]);
+        section.claim(probe("x", 0.0, 1.0));
+        let panel = crate::figure::Panel::new("", "x", "y");
+        section.figure("p", crate::figure::Figure::new(1, [panel]));
+        Ok(())
+    };
+    let second = Reproduction { name: "two", prose, data: &[], compute, ..ROOTS };
+    let folder = tempfile::tempdir().unwrap();
+    Report::new(frame, &[ROOTS.run(None)?, second.run(None)?])?.write(folder.path())?;
+    Ok(std::fs::read_to_string(folder.path().join("REPORT.md")).unwrap())
+}
+
+#[test]
+fn captions_are_numbered_citations_are_linked_and_code_is_left_alone() {
+    let frame = "{{sections: roots to roots}}\n\n# Part II\n\n{{sections: two to two}}\n\n\
+                 Table: Mine. {#t}\n\n- [@Heron 60]: Metrica.\n";
+    let prose = "# Two\nSee @tbl:t, @fig:p, @lst:a, `@fig:q` and [@Heron\n60].\n\n\
+                 ![A plot. More.](p.svg)\n\nTable: Values. {#t}\n\n![Code.](a.py)";
+    let text = with_prose(frame, prose).unwrap();
+    for part in [
+        "See [Table 2.1](#table-2-1), [Figure 2.1](#figure-2-1), [Listing 2.1](#listing-2-1), \
+         `@fig:q` and [Heron (60)](#ref-heron-60).",
+        "![A plot.](report/two-p.svg)\n\n<a id=\"figure-2-1\"></a>**Figure 2.1.** A plot. More.",
+        "Code. ([src/a.py](src/a.py))\n\n```python\n## {{x}} @fig:no [@No 1]\n```",
+        "# Part II\n\n## Two",
+        "**Table A.** Mine.",
+        "- <a id=\"ref-heron-60\"></a>**Heron (60).** Metrica.",
+        "| √2 | 1.4142 ± 5e-5 | 1.414214 | reproduced |",
+    ] {
+        assert!(text.contains(part), "{part} is not in {text}");
+    }
+}
+
+#[rstest]
+#[case("{{sections}}", "# T\n@fig:q\n\n![c](p.svg)", "two: unknown label `fig:q`")]
+#[case("{{sections}}\n\n- [@A 1]: b", "# T\n[@A 2]\n\n![c](p.svg)", "unknown reference `A 2`")]
+#[case("{{sections}}", "# T\n![c](p.svg)\nTable: a {#t}\nTable: b {#t}", "two captions")]
+#[case("{{sections: roots to roots}}", "# T\n![c](p.svg)", "`two` has no place")]
+#[case("{{sections: two to two}}", "# T\n![c](p.svg)", "skips or repeats")]
+fn a_loose_end_in_the_prose_is_an_error(
+    #[case] frame: &str,
+    #[case] prose: &'static str,
+    #[case] cause: &str,
+) {
+    let message = with_prose(frame, prose).unwrap_err().to_string();
+    assert!(message.contains(cause), "{message}");
 }
