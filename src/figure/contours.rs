@@ -4,9 +4,12 @@ use contour::ContourBuilder;
 use rayon::prelude::*;
 
 use super::axis::Scale;
+use super::clip;
 use crate::error::{Result, ensure, input};
 #[cfg(feature = "solver")]
 use crate::fe::Field;
+#[cfg(feature = "solver")]
+use crate::mesh::Mesh;
 use crate::plane::{Point, cross, difference, extremes, length};
 
 /// Twenty equally spaced levels, both extremes included, bound this many bands.
@@ -108,15 +111,31 @@ impl Contours {
             .extremes
             .into_iter()
             .filter(|value| value.is_finite() && mesh.geometric_order() == 1);
-        let mut mask = Vec::new();
-        if sampled.values.iter().any(|value| value.is_nan()) {
-            // The frame runs clockwise, so that the mesh's rims cancel it inside them.
-            mask.extend([low, [low[0], high[1]], high, [high[0], low[1]], low]);
-            for rim in mesh.rims() {
-                mask.extend(simplified(&rim, 2e-4 * mesh.diameter()).into_iter().chain([low]));
-            }
+        Self { extremes: extremes(found.chain(field.range())), ..sampled }.on_mesh(mesh)
+    }
+
+    /// Ends the bands at the sides of a mesh, curved or straight, and not at the nearest samples.
+    #[cfg(feature = "solver")]
+    pub fn on_mesh(self, mesh: &Mesh) -> Self {
+        if self.values.iter().any(|value| value.is_nan()) {
+            self.inside(&mesh.rims())
+        } else {
+            self
         }
-        Self { extremes: extremes(found.chain(field.range())), mask, ..sampled }
+    }
+
+    /// Draws the bands only inside some closed outlines. They run anticlockwise, or clockwise round a hole.
+    pub fn inside(self, outlines: &[Vec<Point>]) -> Self {
+        let [[left, right], [bottom, top]] = self.extent;
+        let (corner, size) = ([left, bottom], (right - left).hypot(top - bottom));
+        // The frame runs clockwise, so that the outlines cancel it inside them.
+        let mut mask = vec![corner, [left, top], [right, top], [right, bottom], corner];
+        for outline in outlines {
+            let mut visible = clip::polygon(self.extent, outline);
+            visible.extend(visible.first().copied());
+            mask.extend(simplified(&visible, 2e-4 * size).into_iter().chain([corner]));
+        }
+        Self { mask, ..self }
     }
 
     /// Spreads the levels over this range, not that of the values. Where the values go beyond it,

@@ -8,7 +8,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::axis::Scale;
 use super::contours::Band;
 use super::pen::Pen;
-use super::{Contours, Figure, Panel, Series, Style, letter, printable};
+use super::{Contours, Figure, Panel, Series, Style, clip, letter, printable};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::{plain, round_to_digits};
 use crate::plane::Point;
@@ -202,7 +202,7 @@ fn draw_panel(area: &Area<'_>, panel: &Panel, layout: &Layout, title: &str) -> R
     })
 }
 
-/// Draws the series, leaving out the points beyond the axes, and their legend.
+/// Draws the series, as far as they lie within the axes, and their legend.
 fn draw_series(
     area: &Area<'_>,
     panel: &Panel,
@@ -210,7 +210,7 @@ fn draw_series(
     to_area: impl Fn(Point) -> Pixel,
 ) -> Result<()> {
     let scales = layout.scales;
-    let visible = |at: &Point| scales.iter().zip(at).all(|(s, at)| (s.low..=s.high).contains(at));
+    let frame = scales.map(|scale| [scale.low, scale.high]);
     let (mut number, mut legend, mut strokes) = (0, layout.legend.iter(), Vec::new());
     for Series { name, style, pieces } in &panel.series {
         let finite = pieces.iter().flatten().flatten().all(|x| x.is_finite());
@@ -232,11 +232,13 @@ fn draw_series(
         for piece in pieces {
             let positions: Vec<Point> =
                 piece.iter().map(|point| [0, 1].map(|d| scales[d].position(point[d]))).collect();
-            for run in positions.split(|at| !visible(at)) {
-                let mut line: Vec<Pixel> = run.iter().copied().map(&to_area).collect();
+            for part in clip::line(frame, &positions) {
+                let mut line: Vec<Pixel> = part.into_iter().map(&to_area).collect();
                 line.dedup();
-                pen.draw(area, &line, &line)?;
+                pen.draw(area, &line, &[])?;
             }
+            let visible = positions.into_iter().filter(|&at| clip::contains(frame, at));
+            pen.draw(area, &[], &visible.map(&to_area).collect::<Vec<_>>())?;
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! Figures: panels of lines, DG profiles, meshes and filled contours, as SVG and as CSV.
 
 mod axis;
+mod clip;
 mod contours;
 #[cfg(feature = "solver")]
 mod cut;
@@ -57,7 +58,7 @@ pub enum Style {
     Rings,
     /// A thin grey line, for meshes and streamlines.
     Faint,
-    /// A thin white line with a dark edge, for streamlines on contours.
+    /// A thin white line with a dark edge and an arrow, for streamlines on contours.
     Stream,
 }
 
@@ -202,10 +203,35 @@ impl Panel {
         self.pieces(name.into(), style, vec![points.into_iter().collect()])
     }
 
+    /// Adds a [`Style::Line`] that breaks between its pieces, as a function with jumps does.
+    pub fn broken_line(self, name: &str, pieces: impl IntoIterator<Item = Vec<Point>>) -> Self {
+        self.pieces(name.into(), Style::Line, pieces.into_iter().collect())
+    }
+
     /// Adds the graph of a function, as a [`Style::Guide`].
     pub fn function(self, name: &str, [from, to]: [f64; 2], f: impl Fn(f64) -> f64) -> Self {
         let xs = (0..=400).map(|i| from + (to - from) * f64::from(i) / 400.0);
         self.series(name, Style::Guide, xs.map(|x| [x, f(x)]))
+    }
+
+    /// Adds a guide with this slope to logarithmic axes, a little below the end of the last series.
+    /// An error that is parallel to it falls with that order.
+    pub fn slope_guide(mut self, slope: f64) -> Self {
+        let points = self.series.last().map(|series| series.pieces.concat()).unwrap_or_default();
+        let Some(&[before, [x, y]]) = points.last_chunk() else { return self };
+        let guide = [before[0], x].map(|at| [at, 0.4 * y * (at / x).powf(slope)]);
+        // The guides look alike, so they are one series, whose legend comes last and lists all slopes.
+        let slope = plain(slope).replace('-', "−");
+        let earlier = self.series.iter().position(|series| series.name.starts_with("slope "));
+        let Some(earlier) = earlier else {
+            return self.series(format!("slope {slope}"), Style::Guide, guide);
+        };
+        let Series { mut name, mut pieces, .. } = self.series.remove(earlier);
+        if !name.split([' ', ',']).any(|known| known == slope) {
+            name += &format!(", {slope}");
+        }
+        pieces.push(guide.into());
+        self.pieces(name, Style::Guide, pieces)
     }
 
     /// Adds a one-dimensional field, cell by cell, so that its jumps show as gaps.

@@ -22,7 +22,7 @@ const PALETTE: [RGBColor; 7] = [
 const ON_CONTOURS: [RGBColor; 3] = [PALETTE[1], RGBColor(255, 170, 220), RGBColor(255, 255, 255)];
 
 /// On contours, a faint line that spans fewer units than this fades with its size.
-const SMALL: f64 = 120.0;
+const SMALL: f64 = 30.0;
 
 /// A style, and the number of a colour and a mark.
 pub(super) struct Pen {
@@ -56,18 +56,21 @@ impl Pen {
                     |&(x, y): &Pixel| f64::from(x - line[0].0).hypot(f64::from(y - line[0].1));
                 let size = line.iter().map(reach).fold(0.0, f64::max);
                 let opacity = if self.on_contours { (size / SMALL).min(1.0).powi(2) } else { 1.0 };
-                // A streamline gets an edge. On every cell of a mesh, that would hide the field.
-                if self.on_contours && size >= 3.0 * SMALL {
-                    solid(WHITE.mix(0.4).stroke_width(6))?;
-                }
+                // A middle grey shows on the dark bands as well as on the light ones.
+                let grey = if self.on_contours { 165 } else { 70 };
                 if opacity >= 0.02 {
-                    let grey = RGBColor(70, 70, 70).mix((100.0 * opacity).round() / 100.0);
-                    solid(grey.stroke_width(2))?;
+                    let opacity = (100.0 * opacity).round() / 100.0;
+                    solid(RGBColor(grey, grey, grey).mix(opacity).stroke_width(2))?;
                 }
             }
             Style::Stream => {
-                solid(BLACK.mix(0.35).stroke_width(6))?;
-                solid(WHITE.stroke_width(3))?;
+                solid(BLACK.mix(0.3).stroke_width(5))?;
+                solid(WHITE.stroke_width(2))?;
+                if let Some(head) = arrowhead(line) {
+                    area.draw(&Polygon::new(head, WHITE.filled()))?;
+                    let edge = [&head[..], &head[..1]].concat();
+                    area.draw(&PathElement::new(edge, BLACK.mix(0.6).stroke_width(2)))?;
+                }
             }
             Style::Guide => {
                 if self.on_contours {
@@ -104,4 +107,16 @@ impl Pen {
         }
         Ok(())
     }
+}
+
+/// A triangle that points along a line, a little before its middle. At the middle itself, a line that
+/// comes in and goes out again has its sharpest turn.
+fn arrowhead(line: &[Pixel]) -> Option<[Pixel; 3]> {
+    let place = 2 * line.len() / 5;
+    let (&(x, y), &behind) = (line.get(place)?, line.get(place.checked_sub(2)?)?);
+    let (sin, cos) = f64::from(y - behind.1).atan2(f64::from(x - behind.0)).sin_cos();
+    let corner = |(along, across): (f64, f64)| {
+        (x + (along * cos - across * sin) as i32, y + (along * sin + across * cos) as i32)
+    };
+    Some([(18.0, 0.0), (-12.0, 11.0), (-12.0, -11.0)].map(corner))
 }

@@ -116,3 +116,12 @@ fn flat_and_empty_data_still_give_a_picture() {
     }
     assert!(svg(Panel::new("", "x", "y").log_y().series("", Style::Marks, [[1.0, 0.0]])).is_ok());
 }
+
+#[test]
+fn guides_have_their_slopes_and_share_one_legend() {
+    let errors = [[1.0, 9.0], [0.5, 2.5]];
+    let add = |panel: Panel, slope| panel.series("", Style::Line, errors).slope_guide(slope);
+    let panel = [2.0, 3.0, 2.0].into_iter().fold(Panel::new("", "h", "error"), add);
+    assert_eq!(panel.series[3].name, "slope 2, 3");
+    assert_eq!(panel.series[3].pieces[1], [[1.0, 8.0], [0.5, 1.0]]);
+}
