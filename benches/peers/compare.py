@@ -2,7 +2,8 @@
 
 usage: python benches/peers/compare.py [STUDY...]
 It writes benches/timings.csv and the tables of docs/performance.md. With studies named, it renews
-only their rows. It needs Linux, GNU time, NumPy, SciPy, NGSolve, FreeFem++ and Gmsh.
+only their rows. It needs Linux, GNU time, NumPy, SciPy, NGSolve, FreeFem++ and Gmsh. The study
+`languages` needs Julia too.
 """
 
 import csv
@@ -25,6 +26,8 @@ PEERS = Path(__file__).resolve().parent
 ROOT = PEERS.parent.parent
 PHASES = ("mesh", "boundary-conditions", "connectivity", "assembly", "solve", "vrms", "gravity")
 MODELS = 55_268
+# With PROFILE=dev, the build of the tests serves. It is optimised too, but checks for overflow.
+PROFILE = os.environ.get("PROFILE", "bench")
 
 # A forced OpenBLAS kernel would slow the peers down.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
@@ -45,15 +48,20 @@ class Run:
 Row = dict[str, object]
 
 
-def execute(command: list[str]) -> tuple[str, float, float]:
-    """The output, the wall time and the peak memory in MB. GNU time keeps our own size out of it."""
+def execute(command: list[str]) -> tuple[str, float, float, float]:
+    """The output, the wall time, the peak memory in MB and the CPU time of a whole process.
+
+    GNU time keeps our own size out of the memory.
+    """
     with tempfile.NamedTemporaryFile("r") as usage:
         start = time.perf_counter()
-        timed = ["/usr/bin/time", "-f", "%M", "-o", usage.name, *command]
+        timed = ["/usr/bin/time", "-f", "%M %U %S", "-o", usage.name, *command]
         output = subprocess.run(
             timed, cwd=ROOT, env=ENVIRONMENT, check=True, text=True, stdout=subprocess.PIPE
         )
-        return output.stdout, time.perf_counter() - start, int(usage.read()) * 1024 / 1e6
+        wall = time.perf_counter() - start
+        peak, user, system = map(float, usage.read().split())
+        return output.stdout, wall, peak * 1024 / 1e6, user + system
 
 
 def best(runs: Iterable[Run]) -> Run:
@@ -61,8 +69,8 @@ def best(runs: Iterable[Run]) -> Run:
 
 
 def measure(program: str, command: list[str]) -> Run:
-    output, _, peak = execute(command)
-    facts = json.loads(output.splitlines()[-1])
+    output, wall, peak, cpu = execute(command)
+    facts = json.loads(output.splitlines()[-1]) | {"process": wall, "cpu": cpu}
     known = (facts.get(key, math.nan) for key in ("seconds", "answer", "unknowns"))
     return Run(program, *known, peak, facts.get("method", ""), facts)
 
@@ -75,7 +83,8 @@ def in_turn(rounds: int, *programs: Callable[[], Run]) -> list[Run]:
 
 @cache
 def binary() -> str:
-    messages = execute(["cargo", "bench", "--no-run", "--message-format=json"])[0].splitlines()
+    command = ["cargo", "bench", "--no-run", f"--profile={PROFILE}", "--message-format=json"]
+    messages = execute(command)[0].splitlines()
     built = (json.loads(line) for line in messages)
     return next(m["executable"] for m in built if m.get("executable") and m["target"]["name"] == "studies")
 
@@ -121,7 +130,7 @@ def stage_cost(order: int) -> tuple[float, float]:
 @cache
 def machine() -> dict[str, float]:
     runs = [ours("machine")().more for _ in range(5)]
-    return {key: max(run[key] for run in runs) for key in runs[0]}
+    return {key: max(run[key] for run in runs) for key in ("flops", "bandwidth")}
 
 
 def explicit() -> Iterator[Row]:
@@ -173,7 +182,7 @@ def threads() -> Iterator[Row]:
 
 def freefem() -> Run:
     script = str(PEERS / "tensorial.edp")
-    output, seconds, peak = execute(
+    output, seconds, peak, _ = execute(
         ["FreeFem++", "-nw", "-ne", "-v", "0", script, "-sweep", "1", "-stats", "0"]
     )
     norms = sum(float(v) for line in output.splitlines() if ",l2," in line for v in line.split(",")[-3:])
@@ -200,6 +209,40 @@ def phases() -> Iterator[Row]:
     sizes = (16, 32, 64, 96, 128, 192, 256)
     for n, run in zip(sizes, in_turn(7, *(ours(f"stokes {n} all") for n in sizes)), strict=True):
         yield from (row(str(n), replace(run, method=phase, seconds=run.more[phase])) for phase in PHASES)
+
+
+def languages() -> Iterator[Row]:
+    """The thesis's §5.2. Each program has a row for each phase, and one for its whole process."""
+    versions = [execute([program, "--version"])[0].split()[-1] for program in (sys.executable, "julia")]
+    tools = f"Python {versions[0]}, Julia {versions[1]} and Cargo's {PROFILE} profile"
+    yield {"work": "machine", "method": f"{processor()}, with {tools}"}
+
+    def julia(n: int, filling: str) -> Callable[[], Run]:
+        command = ["julia", "--startup-file=no", str(PEERS / "forward_model.jl"), str(n), filling]
+        return lambda: measure(f"Julia with {filling}", command)
+
+    for n in (32, 64, 128, 181, 256, 358):
+        peers = [python("Python", f"forward_model.py {n}"), julia(n, "entries"), julia(n, "triplets")]
+        runs = in_turn(2, *peers, ours(f"stokes {n} all", repeats=3))
+        for run in runs:
+            if not abs(run.answer / runs[-1].answer - 1) <= 1e-6:
+                sys.exit(f"{n} cells: dgrepro gives {runs[-1].answer}, but {run.program} gives {run.answer}")
+            yield from (row(str(n), replace(run, method=phase, seconds=run.more[phase])) for phase in PHASES)
+            whole = replace(run, method="process", seconds=run.more["process"])
+            yield row(str(n), whole, cpu_seconds=run.more["cpu"])
+        if not all(abs(run.more["pull"] / runs[0].more["pull"] - 1) <= 1e-10 for run in runs[1:-1]):
+            sys.exit(f"{n} cells: Python and Julia disagree on the gravity")
+
+
+def thesis_costs() -> Iterator[Row]:
+    """The thesis's §6.1 and §6.1.3: what eliminating q saves, and what DG costs beside continuous elements."""
+    for n in (3, 32):
+        sweeps = (python("Python", f"rod_sweeps.py {n} {name}") for name in ("successive", "q-eliminated"))
+        yield from (row(f"rod of {n} elements", run) for run in in_turn(3, *sweeps))
+    methods = ("dg", "continuous")
+    runs = in_turn(9, *(ours(f"steady 128 1 {method}") for method in methods))
+    for method, run in zip(methods, runs, strict=True):
+        yield row("128 × 128 linear cells", replace(run, method=method, unknowns=math.nan))
 
 
 def inversion() -> Iterator[Row]:
@@ -293,15 +336,23 @@ STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
     coupled,
     coupled_growth,
     disk,
+    languages,
+    thesis_costs,
 )
-COLUMNS = "study work program method unknowns seconds rate peak_mb answer ratio target roofline".split()
+COLUMNS = (
+    "study work program method unknowns seconds rate peak_mb answer ratio target roofline cpu_seconds"
+).split()
 
 
-def hardware() -> Iterator[Row]:
+def processor() -> str:
     text = Path("/proc/cpuinfo").read_text()
     name = re.findall(r"model name\s*: (.*)", text) or ["unknown processor"]
     vectors = next((f", {flag.upper()}" for flag in ("avx512f", "avx2") if flag in text), "")
-    yield {"study": "hardware", "work": f"{os.cpu_count()} cores of {name[0]}{vectors}"}
+    return f"{os.cpu_count()} cores of {name[0]}{vectors}"
+
+
+def hardware() -> Iterator[Row]:
+    yield {"study": "hardware", "work": processor()}
     yield from ({"study": "hardware", "work": key, "rate": machine()[key]} for key in ("flops", "bandwidth"))
 
 
