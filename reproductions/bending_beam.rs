@@ -6,8 +6,8 @@ use dgrepro::{Continuous, Field, Result};
 
 use crate::shipped::case;
 use crate::support::{
-    Facts, SHAPES, THESIS, against, cases, data, extremes, overshoot, round_off, temperature,
-    unit_temperature,
+    Facts, SHAPES, THESIS, against, cases, data, extremes, overshoot, round_off, sources,
+    temperature, unit_temperature,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -58,6 +58,7 @@ fn wiggle(field: &Field) -> Result<[f64; 3]> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/bending-beam.toml"]);
     let ranges = [
         section.reference("bending-beam.csv", &["shape"])?,
         section.reference_or_embedded("bending-beam-triangles.csv", &["shape"])?,
@@ -73,7 +74,10 @@ fn compute(section: &mut Section) -> Result<()> {
                 .row(shape, [method.into(), significant(excess, 3), percent(error), percent(area)]);
         }
         let range = ["min", "max"].into_iter().zip(ends[0].range());
-        let expect = |number| Expect::within(number, 1e-5, "five decimals, and our error in time");
+        let expect = |number| match shape {
+            "quad" => Expect::within(number, 5e-6, "five decimals are recorded"),
+            _ => Expect::within(number, 1e-9, "our error in time, and round-off"),
+        };
         let parts = against(ngsolve.row(&[&shape])?, "NGSolve", range, expect)?;
         section.claim(Claim::worst_of(format!("range of DG on {shape}s"), parts));
         for (k, measure) in [(1, "L1 error"), (2, "polluted area")] {
@@ -81,7 +85,7 @@ fn compute(section: &mut Section) -> Result<()> {
             facts.add(
                 "extent of DG's wiggle over the least continuous one",
                 Claim::new(format!("{shape}: {measure}"), "exact solution", ratio)
-                    .reference(Expect::at_most(1.0, "a ratio")),
+                    .consistent(Expect::at_most(1.0, "a ratio")),
             );
         }
         let excess = Claim::new(shape, "maximum principle", sizes[3][0]);

@@ -3,12 +3,12 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use dgrepro::figure::{Contours, Figure, Panel};
-use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
 use dgrepro::{Boundary, Coefficient, Field, Fluid, Grid, Heat, Result, Space, Wall};
 use rayon::prelude::*;
 
 use crate::shipped::case;
-use crate::support::{BEYOND, Facts, cases, data, with_streamlines};
+use crate::support::{self, BEYOND, Facts, cases, data, sources, with_streamlines};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "convection",
@@ -26,10 +26,10 @@ const RIGID_WAVENUMBER: f64 = 3.1163;
 
 /// The name, the changes to the shipped case, and the agreement with NGSolve.
 const CASES: [(&str, &[&str], f64); 5] = [
-    ("1a", &[], 1e-6),
-    ("1b", &["constants.Ra=1e5"], 1e-6),
-    ("1c", &["constants.Ra=1e6", "mesh.order=8", "mesh.cells=[14,14]"], 1e-6),
-    ("2a", &["constants.b=ln(1000)", "mesh.order=8"], 1e-5),
+    ("1a", &[], 2e-7),
+    ("1b", &["constants.Ra=1e5"], 2e-7),
+    ("1c", &["constants.Ra=1e6", "mesh.order=8", "mesh.cells=[14,14]"], 2e-7),
+    ("2a", &["constants.b=ln(1000)", "mesh.order=8"], 2e-6),
     (
         "2b",
         &[
@@ -37,7 +37,7 @@ const CASES: [(&str, &[&str], f64); 5] = [
             "mesh.cells=[16,10]",
             "mesh.order=7",
         ],
-        1e-5,
+        2e-6,
     ),
 ];
 
@@ -51,7 +51,7 @@ struct Found {
 }
 
 fn solve(name: &str, changes: &[&str]) -> Result<Found> {
-    let outcome = case("convection", &[changes, &["check={}"]].concat())?.solve(|_| ())?;
+    let outcome = support::solve(&case("convection", &[changes, &["check={}"]].concat())?, &[])?;
     let temperature = outcome.field("T")?;
     let ([_, [width, _]], [_, up]) =
         (temperature.space().mesh().bounds(), outcome.heat()?.flux(temperature, 0.0)?);
@@ -70,6 +70,7 @@ fn solve(name: &str, changes: &[&str]) -> Result<Found> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/convection.toml"]);
     let published = section.reference_or_embedded("blankenbach.csv", &["case", "quantity"])?;
     let ngsolve = section.reference_or_embedded("convection-ngsolve.csv", &["case"])?;
     let all: Vec<Found> =
@@ -80,12 +81,13 @@ fn compute(section: &mut Section) -> Result<()> {
         "Nu",
         "published",
         "NGSolve",
-        "Vrms",
+        "vrms",
         "published",
         "NGSolve",
     ]);
     let (mut corners, mut facts) =
         (Table::new(["Ours / published", "q₁", "q₂", "q₃", "q₄"]), Facts::default());
+    let mut gaps = [0.0_f64; 2];
     for (&(name, _, agreement), found) in CASES.iter().zip(&all) {
         let mut cells = vec![found.iterations.to_string()];
         for (quantity, value) in [("nu", found.nu), ("vrms", found.vrms)] {
@@ -93,21 +95,29 @@ fn compute(section: &mut Section) -> Result<()> {
                 published.row(&[&name, &quantity])?.number("value")?,
                 ngsolve.row(&[&name])?.number(quantity)?,
             );
+            for (gap, other) in gaps.iter_mut().zip([&theirs, &peer]) {
+                *gap = gap.max((value / other.value() - 1.0).abs());
+            }
             cells.extend([
                 format!("{value:.*}", 7 - value.log10() as usize),
                 theirs.value().to_string(),
                 peer.value().to_string(),
             ]);
             let claim = Claim::new(format!("{name} {quantity}"), SOURCE, value)
-                .published(Expect::relative(
-                    theirs,
-                    5e-5,
-                    "an extrapolation, from which later codes differ by up to 3e-5",
-                ))
+                .published(match name.starts_with('1') {
+                    true => {
+                        Expect::relative(theirs, 5e-7, "an extrapolation to seven digits or more")
+                    }
+                    false => Expect::relative(
+                        theirs,
+                        5e-5,
+                        "an extrapolation that NGSolve misses by up to 3.2e-5",
+                    ),
+                })
                 .reference(Expect::relative(
                     peer,
                     agreement,
-                    "NGSolve at order 8 has a digit more than this",
+                    "about four times the error of our coarser mesh",
                 ));
             section.claim(claim);
         }
@@ -132,19 +142,23 @@ fn compute(section: &mut Section) -> Result<()> {
         corners.row(name, cells);
     }
     facts.claim(section);
+    section.fill("gap to print", significant(gaps[0], 1));
+    section.fill("gap to NGSolve", significant(gaps[1], 1));
     section.fill("measures", table);
     section.fill("corners", corners);
     section.figure("states", Figure::new(2, [0, 2, 3, 4].map(|k| all[k].picture.clone())));
 
     let rigid = published.row(&[&"rigid", &"critical"])?.number("value")?;
+    let free = Expect::relative(6.75 * PI.powi(4), 1e-10, "the error of order 6, and round-off");
+    let rigid = Expect::within(rigid, 5e-4, "three decimals are printed");
     for (name, width, known) in
-        [("free slip", SQRT_2, (6.75 * PI.powi(4)).into()), ("rigid", PI / RIGID_WAVENUMBER, rigid)]
+        [("free slip", SQRT_2, free), ("rigid", PI / RIGID_WAVENUMBER, rigid)]
     {
         let found = critical_rayleigh(width, name == "rigid")?;
         section.fill(name, format!("{found:.4}"));
         section.claim(
             Claim::new(format!("onset with {name} plates"), "linear theory", found)
-                .reference(Expect::relative(known, 1e-5, "five digits")),
+                .reference(known),
         );
     }
     Ok(())

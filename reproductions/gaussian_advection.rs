@@ -1,5 +1,7 @@
 //! The heat-advection paper: a Gaussian on 72 triangles of order 8.
 
+mod formulas;
+
 use std::f64::consts::TAU;
 
 use dgrepro::case::Case;
@@ -11,7 +13,7 @@ use faer::{Mat, c64};
 use crate::shipped::case;
 use crate::support::linear::{affine_parts, eigenvalues};
 use crate::support::{
-    Facts, HEAT_ADVECTION, cases, data, final_order, peak, round_off, temperature,
+    Facts, HEAT_ADVECTION, cases, data, final_order, peak, round_off, solve, sources, temperature,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -62,7 +64,7 @@ impl Setup {
 
     /// Compares the L2 error, and returns it.
     fn checked_error(self, facts: &mut Facts, errors: &Reference) -> Result<f64> {
-        let error = self.case()?.solve(|_| ())?.quantity("l2_error")?;
+        let error = solve(&self.case()?, &[])?.quantity("l2_error")?;
         let Self { cells, order, u: [ux, uy], diagonal, end } = self;
         let row = errors.row(&[&cells, &order, &ux, &uy, &diagonal, &end])?;
         let reason = "the same scheme; only the quadrature of the pulse differs";
@@ -81,6 +83,7 @@ impl Setup {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/gaussian-advection.toml"]);
     runge_kutta(section)?;
     let errors =
         section.reference("gaussian-l2.csv", &["cells", "order", "ux", "uy", "diagonal", "end"])?;
@@ -143,6 +146,7 @@ fn compute(section: &mut Section) -> Result<()> {
                 claim.reference(Expect::at_least(least, "upwind DG guarantees p + ½")),
             );
             panel = panel.series(format!("p = {order}: {measured:.2}"), Style::MarkedLine, path);
+            panel = panel.slope_guide(order as f64 + 1.0);
         }
         by_size.push(panel);
     }
@@ -151,6 +155,7 @@ fn compute(section: &mut Section) -> Result<()> {
     section
         .figure("convergence", Figure::new(3, [by_order].into_iter().chain(by_size)).same_scales());
     fields(section)?;
+    formulas::judge(section);
     nodes(section)
 }
 
@@ -170,10 +175,10 @@ fn fields(section: &mut Section) -> Result<()> {
         let error = peak(nodes.map(|([x, y], t)| t - 300.0 * (-8.0 * (x * x + y * y)).exp()));
         facts.add(
             "largest nodal error",
-            Claim::new(paper.name(), "§3, figure 6", error).stated(
-                "T agrees very well with the velocity field",
-                Expect::at_most(0.3, "a thousandth of the peak"),
-            ),
+            Claim::new(paper.name(), "exact solution", error).reference(Expect::at_most(
+                0.05,
+                "ten times the L2 error, which lies in the few cells under the pulse",
+            )),
         );
         let drift = (end.integral() / initial.integral() - 1.0).abs();
         facts.add(
@@ -192,24 +197,25 @@ fn fields(section: &mut Section) -> Result<()> {
     }
     facts.claim(section);
     section.fill("worst", significant(peak(worst), 2));
-    let why = "Our copy has lost the figures, and the width of the pulse.";
-    section.claim(Claim::unchecked("the pictures themselves", "figure 6", why));
+    let why =
+        "Our copy has lost the figures, and the width of the pulse, on which the error depends.";
+    section.claim(Claim::unchecked(
+        "T agrees very well with the velocity field",
+        "§3, figure 6",
+        why,
+    ));
     section.figure("fields", Figure::new(3, final_panels.into_iter().chain(early_panels)));
     Ok(())
 }
 
 fn nodes(section: &mut Section) -> Result<()> {
-    let (mut panels, mut counts) = (Vec::new(), Vec::new());
+    let mut panels = Vec::new();
     for order in [1, 4, 6, 8] {
         let nodes = Element::new(Shape::Triangle, order)?.nodes();
-        let count = Expect::exactly(((order + 1) * (order + 2) / 2) as f64);
-        let claim = Claim::new(format!("p={order}"), "equation 20", nodes.len() as f64);
-        counts.push(claim.stated("(p + 1)(p + 2)/2", count));
         let outline = Shape::Triangle.corners().iter().copied().cycle().take(4);
-        let panel = Panel::new(format!("p = {order}"), "ξ", "η").to_scale();
+        let panel = Panel::new(format!("p = {order}"), "r", "s").to_scale();
         panels.push(panel.series("", Style::Faint, outline).series("", Style::Marks, nodes));
     }
-    section.claim(Claim::worst_of("nodes in a triangle", counts).counted_apart("it is a formula"));
     section.figure("nodes", Figure::new(4, panels));
     Ok(())
 }
@@ -301,6 +307,7 @@ fn stable_step(setup: Setup) -> Result<f64> {
 cases! {
     table_1: "Runge–Kutta ",
     order_conditions: "defect ",
+    equation_47: "integrals ",
     along_x: "u=(1,0) ",
     diagonally: "u=(-1,-1) ",
     stable_step: "stable step",

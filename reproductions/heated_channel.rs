@@ -4,12 +4,14 @@ mod series;
 
 use std::f64::consts::PI;
 
-use dgrepro::figure::{Figure, Panel, Style};
+use dgrepro::figure::{Contours, Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Row, Section, Table, significant};
 use dgrepro::{Boundary, Field, Heat, Result};
 
 use crate::shipped::case;
-use crate::support::{Facts, SHAPES, THESIS, cases, data, extremes, peak, unit_temperature};
+use crate::support::{
+    Facts, SHAPES, THESIS, cases, data, extremes, peak, sources, unit_temperature,
+};
 use series::{Samples, exact};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -40,11 +42,12 @@ fn channel(eta: f64, shape: &str, order: usize) -> Result<Heat> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/heated-channel.toml"]);
     let series = section.reference("channel-exact.csv", &["eta"])?;
     let ngsolve =
         section.reference_or_embedded("channel-ngsolve.csv", &["eta", "shape", "order"])?;
     let mut table = Table::new([
-        "η",
+        "k",
         "Pe",
         "p",
         "L2 error, squares",
@@ -72,15 +75,14 @@ fn compute(section: &mut Section) -> Result<()> {
                 let theirs = ngsolve.row(&[&eta, &shape, &order])?.number("relative_l2_error")?;
                 let expect = Expect::relative(
                     theirs,
-                    1.0,
-                    "at most twice the error of an interior-penalty DG",
+                    0.25,
+                    "NGSolve's flux is another, so the errors agree in size only",
                 );
                 let claim = Claim::new(name, "exact series, NGSolve", error.relative);
                 facts.add(&format!("eta={eta} relative L2 error"), claim.reference(expect));
                 errors.push(error);
                 if (shape, order) == ("quad", 1) {
-                    let map = Panel::new(format!("η = {eta}"), "x", "y");
-                    maps.push(map.contours(unit_temperature(&field, 257)).to_scale());
+                    maps.push(maps_of(eta, &field));
                     cuts.extend(cuts_of(eta, &field));
                 }
             }
@@ -93,7 +95,7 @@ fn compute(section: &mut Section) -> Result<()> {
                 format!("{:.0}%", 100.0 * errors[0].share_at_the_ends),
                 significant(errors[0].largest_between, 2),
             ];
-            table.row(eta, cells);
+            table.row(eta.recip(), cells);
             linear_errors.extend(errors.iter().filter(|_| order == 1).map(|error| error.relative));
         }
     }
@@ -101,7 +103,7 @@ fn compute(section: &mut Section) -> Result<()> {
     let [least, most] = extremes(linear_errors).map(|error| significant(100.0 * error, 2));
     section.fill("linear errors", format!("{least}% to {most}%"));
     section.fill("errors", table);
-    section.figure("fields", Figure::new(2, maps));
+    section.figure("fields", Figure::new(3, maps.concat()));
     section.figure("cuts", Figure::new(2, cuts).same_scales());
     let [printed, formula] =
         [0.15625, 0.015625].map(|peclet| Expect::within(peclet, 1e-12, "round-off"));
@@ -132,14 +134,28 @@ fn at_probes(
     probes.iter().map(claim).collect()
 }
 
+/// The whole channel, and then a few cells at the inlet's upper jump and at the outlet.
+fn maps_of(eta: f64, field: &Field) -> [Panel; 3] {
+    let sample = |extent| Contours::sample("T", extent, [121; 2], |x, y| field.at(x, y).ok());
+    let inlet = sample([[0.0, 0.125], [0.4375, 0.5625]]).range([0.0, 1.0]);
+    let outlet = sample([[0.875, 1.0], [0.1875, 0.3125]]);
+    let close = |title: &str, bands: Contours| {
+        let bands = bands.flag_outside([-0.01, 1.01]);
+        Panel::new(title, "x", "y").contours(bands).mesh(field.space().mesh())
+    };
+    let whole = Panel::new(format!("k = {}", eta.recip()), "x", "y");
+    let whole = whole.contours(unit_temperature(field, 161)).to_scale();
+    [whole, close("At the inlet", inlet), close("At the outlet", outlet)]
+}
+
 /// Across the inlet's column of cells, and along the channel through the last quarter.
 fn cuts_of(eta: f64, field: &Field) -> [Panel; 2] {
     const X: f64 = 0.002;
     const Y: f64 = 0.26;
-    let across = Panel::new(format!("η = {eta}, at the inlet, x = {X}"), "y", "T")
+    let across = Panel::new(format!("k = {}, at the inlet, x = {X}", eta.recip()), "y", "T")
         .cut("DG", field, [[X, 0.0], [X, 0.625]])
         .function("exact", [0.0, 0.625], |y| exact(eta, X, y));
-    let along = Panel::new(format!("η = {eta}, to the outlet, y = {Y}"), "x", "T")
+    let along = Panel::new(format!("k = {}, to the outlet, y = {Y}", eta.recip()), "x", "T")
         .cut("DG", field, [[0.75, Y], [1.0, Y]])
         .function("exact", [0.75, 1.0], |x| exact(eta, x, Y));
     [across, along]
@@ -167,9 +183,9 @@ fn jumps(field: &Field) -> [f64; 2] {
 }
 
 fn gaps(section: &mut Section) -> Result<()> {
-    let mut table = Table::new(["η", "With", "Largest jump", "Away from the inlet"]);
+    let mut table = Table::new(["k", "With", "Largest jump", "Away from the inlet"]);
     let mut panel =
-        Panel::new("The largest jump, for C = 0", "penalty E", "jump of T").log_x().log_y();
+        Panel::new("The largest jump, for 𝒞 = 0", "penalty ℰ", "jump of T").log_x().log_y();
     let mut facts = Facts::default();
     for eta in [1.0, 10.0] {
         let heat = channel(eta, "quad", 1)?;
@@ -178,13 +194,16 @@ fn gaps(section: &mut Section) -> Result<()> {
         };
         let smooth = Boundary::temperature(|_, y: f64| (PI * y / 2.0).sin());
         let runs = [
-            ("ℰ = 4", with(4.0)?),
+            ("ℰ = 50 and 𝒞 = ½", jumps(&heat.clone().ldg_flux(50.0, 0.5)?.steady()?)),
             ("the default flux", jumps(&heat.steady()?)),
-            ("ℰ = 4000", with(4e3)?),
+            ("ℰ = 4000 and 𝒞 = 0", with(4e3)?),
             ("a smooth inlet", jumps(&heat.clone().boundary("left", smooth.clone())?.steady()?)),
         ];
         for (flux, sizes) in runs {
-            table.row(eta, [flux.into()].into_iter().chain(sizes.map(|jump| significant(jump, 2))));
+            table.row(
+                eta.recip(),
+                [flux.into()].into_iter().chain(sizes.map(|jump| significant(jump, 2))),
+            );
         }
         let (visible, closed) = (
             Expect::at_least(0.05, "one contour band"),
@@ -193,10 +212,11 @@ fn gaps(section: &mut Section) -> Result<()> {
         let claim = |run: usize, k: usize, source: &str| {
             Claim::new(format!("eta={eta}"), source, runs[run].1[k])
         };
-        let seen =
-            claim(0, 0, "§3.7.2").stated("there are gaps at low Péclet numbers", visible.clone());
-        facts.add("gaps with E=4", seen);
-        facts.add("gaps with E=4000", claim(2, 0, "the inlet's own jump").reference(visible));
+        facts.add(
+            "gaps with stone 79's flux",
+            claim(0, 0, "our own runs").consistent(visible.clone()),
+        );
+        facts.add("gaps with E=4000", claim(2, 0, "our own runs").consistent(visible));
         facts.add(
             "gaps with E=4000, away from the inlet",
             claim(2, 1, "a continuous solution").reference(closed),
@@ -216,13 +236,18 @@ fn gaps(section: &mut Section) -> Result<()> {
         let path: Vec<(f64, [f64; 2])> = path.collect::<Result<_>>()?;
         for (k, place) in ["anywhere", "away from the inlet"].into_iter().enumerate() {
             panel = panel.series(
-                format!("η = {eta}, {place}"),
+                format!("k = {}, {place}", eta.recip()),
                 Style::MarkedLine,
                 path.iter().map(|&(penalty, sizes)| [penalty, sizes[k]]),
             );
         }
     }
     facts.claim(section);
+    section.claim(Claim::unchecked(
+        "there are gaps at low Péclet numbers",
+        "§3.7.2, figure 15",
+        "Any DG has gaps beside the inlet's jumps, so ours do not show that they are the thesis's.",
+    ));
     section.fill("gaps", table);
     section.figure("gaps", Figure::new(1, [panel]));
     Ok(())

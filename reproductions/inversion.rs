@@ -9,7 +9,7 @@ use dgrepro::inverse::{MisfitMap, Valley};
 use dgrepro::{Point, Result};
 
 use crate::support::disk::{Sampling, TRUTH, gap, stations};
-use crate::support::{Facts, THESIS, against, cases, data};
+use crate::support::{Facts, THESIS, against, cases, data, sources};
 use maps::{PAIRS, Pair, Parameter, velocity_data};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -20,6 +20,7 @@ pub const REPRODUCTION: Reproduction = Reproduction {
     data: data![
         "inversion-tables.csv",
         "inversion-crossings.csv",
+        "inversion-stone.csv",
         "inversion-valleys.csv",
         "stokes-ngsolve.csv"
     ],
@@ -27,6 +28,7 @@ pub const REPRODUCTION: Reproduction = Reproduction {
 };
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/inversion.rs", "reproductions/inversion/joint.rs"]);
     let tables = section.reference("inversion-tables.csv", &["table", "pair", "entry"])?;
     let misfits = section.reference("inversion-crossings.csv", &["pair", "entry"])?;
     let sizes = section.reference_or_embedded("inversion-valleys.csv", &["pair"])?;
@@ -36,10 +38,12 @@ fn compute(section: &mut Section) -> Result<()> {
     let mut found = Table::new(["Pair", "Table", "Entry", "Printed", "Computed"]);
     let mut judged = Table::new(["Pair", "Crossing", "Gravity off by", "Surface vrms off by"]);
     for pair in PAIRS {
+        // ANCHOR: search
         let maps = pair.maps(data, |models| progress.advance(models))?;
         let valley = |k: usize| maps[k].valley(10.0_f64.powf(pair.thresholds[k]), 4);
         let valleys = [valley(0)?, valley(1)?];
         let crossings = valleys[0].crossings(&valleys[1]);
+        // ANCHOR_END: search
         let nodes =
             ["gravity", "vrms"].into_iter().zip(valleys.each_ref().map(|v| v.nodes().len() as f64));
         let parts = against(sizes.row(&[&pair.name])?, "SciPy", nodes, Expect::exactly)?;
@@ -108,7 +112,37 @@ fn compute(section: &mut Section) -> Result<()> {
     section.fill("models", format!("{},{:03}", models / 1000, models % 1000));
     section.fill("found", found);
     section.fill("judged", judged);
+    stone_thresholds(section, data)?;
     joint::invert(section)
+}
+
+/// The crossing for radius and Δρ with the thresholds of stone 114, in place of our fitted ones. The
+/// stone's trial models have a lower viscosity than Table 5, so we try both.
+fn stone_thresholds(section: &mut Section, data: [f64; 3]) -> Result<()> {
+    let scipy = section.reference_or_embedded("inversion-stone.csv", &["log_viscosity"])?;
+    let mut parts = Vec::new();
+    for exponent in [21.0, 20.5] {
+        let pair =
+            Pair { viscosity: 10.0_f64.powf(exponent), thresholds: [-3.5, -10.0], ..PAIRS[0] };
+        let maps = pair.maps(data, |_| ())?;
+        let valley = |k: usize| maps[k].valley(10.0_f64.powf(pair.thresholds[k]), 4);
+        let [radius, density] = match valley(0)?.crossings(&valley(1)?)[..] {
+            [only] => only,
+            _ => [f64::NAN; 2],
+        };
+        let row = scipy.row(&[&exponent])?;
+        for (name, value, tolerance) in [("radius", radius, 2.0), ("density", density, 0.05)] {
+            let expect =
+                Expect::within(row.number(name)?, tolerance, "round-off moves a shallow crossing");
+            parts.push(
+                Claim::new(format!("{name} at 10^{exponent}"), "SciPy", value).reference(expect),
+            );
+        }
+        let found = format!("{:.1} km and −{:.0} kg/m³", radius / 1e3, -density);
+        section.fill(&format!("stone {exponent}"), found);
+    }
+    section.claim(Claim::worst_of("stone 114's thresholds: the crossing", parts));
+    Ok(())
 }
 
 /// Claims both parameters of an entry of Table 6 or 7, and returns them as printed.
@@ -238,6 +272,7 @@ cases! {
     height_radius_crossing_2: "height-radius crossing 2",
     height_radius_gravity_minimum: "height-radius gravity",
     height_radius_vrms_minimum: "height-radius vrms",
+    stone_thresholds: "stone 114",
     joint_own_data: "joint, own data",
     joint_noise: "joint, noise",
     joint_foreign_data: "joint, NGSolve",

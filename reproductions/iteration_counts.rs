@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::support::linear::{affine_parts, spectral_radius};
 use crate::support::rod::{Sides, after, history, rod};
-use crate::support::{THESIS, cases, data, extremes, final_order, peak, same_scheme};
+use crate::support::{THESIS, cases, data, extremes, final_order, peak, same_scheme, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "iteration-counts",
@@ -82,6 +82,7 @@ fn contraction(elements: usize, [penalty, bias]: [f64; 2]) -> Result<f64> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/iteration_counts.rs"]);
     let rules = section.reference("stopping-rules.csv", &KEYS)?;
     let tables = [
         ("Table 2", section.reference("thesis-table-2.csv", &KEYS)?, 13),
@@ -97,7 +98,7 @@ fn compute(section: &mut Section) -> Result<()> {
             "Signed rule",
             "Absolute rule",
             "Rule of §2.3.4",
-            "ρ",
+            "Spectral radius",
         ]);
         for row in published.rows(&[], *rows)? {
             let (n, flux) =
@@ -191,7 +192,7 @@ fn paths(section: &mut Section) -> Result<()> {
         Panel::new("Error when the sweeps stop", "x", "|T − x|").log_y().y_range(1e-12, 1e-6);
     let mut final_errors = Vec::new();
     for bias in [-0.5, 0.0, 0.5] {
-        let (name, run) = (format!("C = {bias}"), Run::new(32, [3.0, bias])?);
+        let (name, run) = (format!("𝒞 = {bias}"), Run::new(32, [3.0, bias])?);
         let sizes = run.0.iter().zip(1..).map(|(sizes, sweep)| [f64::from(sweep), sizes[2]]);
         change = change.series(&name, Style::Line, sizes);
         let last = after(run.counts()[0] + 1, history(32, [3.0, bias], Sweep::GaussSeidel)?)?;
@@ -235,10 +236,10 @@ fn best_flux(section: &mut Section) -> Result<()> {
     }
     section.claim(Claim::worst_of("best flux on the grid", parts));
     section.fill("favourite radius", significant(contraction(32, FAVOURITE)?, 4));
-    let map = Contours::new("spectral radius ρ", [[1.0, 8.0], [-0.7, 0.0]], SIZE, radii)?
+    let map = Contours::new("spectral radius", [[1.0, 8.0], [-0.7, 0.0]], SIZE, radii)?
         .range([0.82, 1.0])
         .flag_outside([f64::NEG_INFINITY, 1.0]);
-    let panel = Panel::new("Gauss–Seidel on 32 elements", "penalty E", "bias C")
+    let panel = Panel::new("Gauss–Seidel on 32 elements", "penalty ℰ", "bias 𝒞")
         .contours(map)
         .series("least radius", Style::Marks, [flux(best)])
         .series("the thesis's choice", Style::Rings, [FAVOURITE]);

@@ -13,12 +13,14 @@ mod gaussian_advection;
 mod heated_channel;
 mod inversion;
 mod iteration_counts;
+mod method;
 mod outside_benchmarks;
 mod overturn;
 mod peclet_profiles;
 mod sine_advection;
 mod skew_advection;
 mod solve_methods;
+mod speed;
 mod stabilisation_table;
 mod steady_diffusion;
 mod step_advection;
@@ -28,10 +30,13 @@ mod subducting_slab;
 mod tensorial_transport;
 mod timing_study;
 mod transient_diffusion;
+mod tutorial;
 mod viscoelastic_cylinder;
 
 /// In the order of the report.
 const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
+    tutorial::REPRODUCTION,
+    method::REPRODUCTION,
     stabilisation_table::REPRODUCTION,
     iteration_counts::REPRODUCTION,
     solve_methods::REPRODUCTION,
@@ -54,6 +59,7 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     overturn::REPRODUCTION,
     viscoelastic_cylinder::REPRODUCTION,
     outside_benchmarks::REPRODUCTION,
+    speed::REPRODUCTION,
 ];
 
 fn main() -> std::process::ExitCode {

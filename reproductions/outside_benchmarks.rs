@@ -8,8 +8,8 @@ use dgrepro::{Field, Grid, Heat, Result, Scheme, Space, Transient};
 
 use crate::shipped::case;
 use crate::support::{
-    BEYOND, Facts, SHAPES, cases, data, final_order, overshoot, round_off, temperature,
-    unit_temperature,
+    BEYOND, Facts, SHAPES, cases, data, final_order, overshoot, round_off, solve, sources,
+    temperature, unit_temperature,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -22,6 +22,10 @@ pub const REPRODUCTION: Reproduction = Reproduction {
 };
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources![
+        "reproductions/cases/nafems-t4.toml",
+        "reproductions/cases/rotation.toml"
+    ]);
     let recorded = section.reference("outside-benchmarks.csv", &["benchmark"])?;
     nafems(section, &recorded)?;
     trixi(section, &recorded)?;
@@ -32,7 +36,7 @@ fn compute(section: &mut Section) -> Result<()> {
 fn nafems(section: &mut Section, recorded: &Reference) -> Result<()> {
     let mut facts = Facts::default();
     for shape in SHAPES {
-        let outcome = case("nafems-t4", &[&format!("mesh.shape={shape}")])?.solve(|_| ())?;
+        let outcome = solve(&case("nafems-t4", &[&format!("mesh.shape={shape}")])?, &[])?;
         let value = outcome.field("T")?.at(0.6, 0.2)?;
         let expect = Expect::within(
             recorded.row(&[&"NAFEMS T4"])?.number("value")?,
@@ -73,8 +77,8 @@ fn trixi(section: &mut Section, recorded: &Reference) -> Result<()> {
     let end =
         Transient::new(&heat, &initial, Scheme::LowStorageRk4)?.with_step(1e-4)?.advance_to(0.4)?;
     let rms = end.l2_error(|x, _| (-0.2_f64).exp() * (x - 0.04).sin())? / TAU.sqrt();
-    let reason = "Trixi.jl has its own time error; the other choice of sides is 0.6% away";
-    let expect = Expect::relative(recorded.row(&[&"Trixi.jl"])?.number("value")?, 1e-4, reason);
+    let reason = "round-off of 1e-12 in T; the other choice of sides is 0.6% away";
+    let expect = Expect::relative(recorded.row(&[&"Trixi.jl"])?.number("value")?, 3e-7, reason);
     section.claim(Claim::new("Trixi.jl: rms error", "Trixi.jl's tests", rms).reference(expect));
     section.fill("Trixi", significant(rms, 6));
     Ok(())
@@ -90,7 +94,7 @@ fn rotation(section: &mut Section) -> Result<()> {
                 "rotation",
                 &[&format!("mesh.shape={shape}"), &format!("time.limiter={limiter}")],
             )?;
-            let outcome = turn.solve(|_| ())?;
+            let outcome = solve(&turn, &[])?;
             let (end, name) = (outcome.field("T")?, format!("{shape}, limiter {limiter}"));
             let drift = (end.integral() / turn.initial()?.integral() - 1.0).abs();
             facts.add(
@@ -100,12 +104,12 @@ fn rotation(section: &mut Section) -> Result<()> {
             let claim = Claim::new(shape, "maximum principle", overshoot(end.range()));
             facts.add(
                 &format!("rotation: overshoot, limiter {limiter}"),
-                claim.reference(match limiter {
+                match limiter {
                     "none" => {
-                        Expect::at_least(0.01, "Godunov's theorem: the limiter has work to do")
+                        claim.consistent(Expect::at_least(0.01, "the limiter has work to do"))
                     }
-                    _ => round_off(),
-                }),
+                    _ => claim.reference(round_off()),
+                },
             );
             let numbers = [end.range()[0] + 1e-14, end.range()[1], outcome.quantity("l2_error")?]
                 .map(|x| format!("{x:.4}"));

@@ -7,6 +7,7 @@ use dgrepro::{Continuous, Field, Heat, Result};
 use crate::shipped::case;
 use crate::support::{
     Facts, THESIS, against, cases, data, final_order, order_near, peak, round_off, same_scheme,
+    sources,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -47,6 +48,10 @@ fn nodal_error(k: f64, field: &Field) -> Result<f64> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources![
+        "reproductions/cases/peclet-profile.toml",
+        "reproductions/peclet_profiles.rs"
+    ]);
     let numpy = section.reference("peclet-profiles.csv", &["conductivity", "method"])?;
     let mut table = Table::new(["Pe", "Method", "L2 error", "Largest nodal error", "max T"]);
     let (mut dg_panels, mut continuous_panels) = (Vec::new(), Vec::new());
@@ -83,9 +88,9 @@ fn compute(section: &mut Section) -> Result<()> {
                 _ => {}
             }
             let numbers = [error, nodal, field.range()[1]].map(|x| significant(x, 3));
-            table.row(peclet, [method.to_owned()].into_iter().chain(numbers));
+            table.row(peclet, [method.replace("E=", "with ℰ = ")].into_iter().chain(numbers));
             let panel = &mut panels[usize::from(!method.starts_with("DG"))];
-            *panel = panel.clone().profile(method, &field);
+            *panel = panel.clone().profile(method.replace("DG ", "").replace("E=", "ℰ = "), &field);
         }
         let [dg, continuous] = panels;
         dg_panels.push(dg);
@@ -107,7 +112,7 @@ fn compute(section: &mut Section) -> Result<()> {
 fn equation_21(section: &mut Section) -> Result<()> {
     let (k, x) = (0.2, 0.5);
     let [printed, right] = [exact(-k, x), exact(k, x)]
-        .map(|t| Expect::within(t, 1e-6, "the error of 40 cubic elements"));
+        .map(|t| Expect::within(t, 3e-8, "the error of 40 cubic elements"));
     let claim = Claim::new(
         "equation 21 at x = 0.5, Pe = 0.25",
         "§3.4",
@@ -139,6 +144,9 @@ fn convergence(section: &mut Section) -> Result<()> {
         let (name, measured) = (format!("{method}, p={order}"), final_order(&errors));
         orders.push(Claim::new(&name, "exact solution", measured).reference(order_near(order + 1)));
         panel = panel.series(format!("{name}: order {measured:.2}"), Style::MarkedLine, errors);
+        if method == "default DG" {
+            panel = panel.slope_guide(order as f64 + 1.0);
+        }
     }
     section.claim(Claim::worst_of("order of convergence", orders));
     section.figure("convergence", Figure::new(1, [panel]));

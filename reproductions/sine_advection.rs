@@ -7,15 +7,15 @@ use dgrepro::harness::{Claim, Expect, Reproduction, Section, significant};
 use dgrepro::{Field, Heat, Result, Scheme, Transient};
 
 use crate::shipped::case;
-use crate::support::in_place::euler_in_place;
-use crate::support::{THESIS, cases, data, extremes, overshoot, round_off, same_scheme};
+use crate::support::in_place::{against_stone, euler_in_place};
+use crate::support::{THESIS, cases, data, extremes, overshoot, round_off, same_scheme, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "sine-advection",
     paper: THESIS,
     source: "§3.3.1, figure 8",
     prose: include_str!("sine_advection.md"),
-    data: data!["sine-advection.csv"],
+    data: data!["sine-advection.csv", "profiles-fieldstone.csv"],
     compute,
 };
 
@@ -27,20 +27,25 @@ fn wave(x: f64) -> f64 {
     if 0.0 < x && x < 0.1 { (10.0 * PI * x).sin() } else { 0.0 }
 }
 
-fn problem(order: usize) -> Result<(Heat, Field)> {
-    let heat = case("sine-advection", &[&format!("mesh.order={order}")])?.heat()?;
+fn problem(elements: usize, order: usize) -> Result<(Heat, Field)> {
+    let (cells, order) = (format!("mesh.cells={elements}"), format!("mesh.order={order}"));
+    let heat = case("sine-advection", &[&cells, &order])?.heat()?;
     let initial = Field::interpolate(heat.space(), |x, _| wave(x))?;
     Ok((heat, initial))
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources![
+        "reproductions/cases/sine-advection.toml",
+        "reproductions/support/in_place.rs"
+    ]);
     let numpy = section.reference("sine-advection.csv", &["quantity"])?;
     let claim = |name: &str, source: &str, value: f64| -> Result<Claim> {
         Ok(Claim::new(name, source, value)
             .reference(same_scheme(numpy.row(&[&name])?.number("numpy")?)))
     };
     let exact = |x: f64, _: f64| wave(x - SPEED * END);
-    let (heat, initial) = problem(1)?;
+    let (heat, initial) = problem(100, 1)?;
     let end = euler_in_place(&heat, &initial, STEP, 80_000)?;
 
     let (values, error) = (end.nodal_values(), end.l2_error(exact)?);
@@ -73,7 +78,11 @@ fn compute(section: &mut Section) -> Result<()> {
             .counted_apart("it is an input"),
     );
 
-    let (heat, start) = problem(3)?;
+    // The stone has twice the thesis's elements, and it takes one step more than it counts.
+    let (heat, start) = problem(200, 1)?;
+    against_stone(section, "sine", &euler_in_place(&heat, &start, STEP, 80_001)?)?;
+
+    let (heat, start) = problem(100, 3)?;
     let limited = Transient::limited(&heat, &start, Scheme::SspRk3, [0.0, 1.0])?.advance_to(END)?;
     let (name, excess) = ("overshoot of limited cubics", overshoot(limited.range()));
     section.claim(Claim::new(name, "maximum principle", excess).reference(round_off()));
@@ -84,8 +93,9 @@ fn compute(section: &mut Section) -> Result<()> {
         .profile("DG at t = 8", &end)
         .profile("start", &initial)
         .function("exact", [0.0, 1.0], |x| exact(x, 0.0));
-    let foot = Panel::new("Close up", "x", "T")
+    let foot = Panel::new("The feet of the wave", "x", "T")
         .x_range(0.74, 0.96)
+        .y_range(-0.06, 0.2)
         .profile("the thesis's scheme", &end)
         .profile("order 3, limited", &limited)
         .function("exact", [0.74, 0.96], |x| exact(x, 0.0));
@@ -96,6 +106,7 @@ fn compute(section: &mut Section) -> Result<()> {
 cases! {
     error: "L2 error",
     dips: "dip ",
+    stone_60: "the profile ",
     number_of_steps: "centre ",
     limiter: "overshoot ",
 }

@@ -6,7 +6,8 @@ use dgrepro::{Continuous, Result};
 
 use crate::shipped::case;
 use crate::support::{
-    Facts, SHAPES, THESIS, cases, data, overshoot, round_off, temperature, unit_temperature,
+    Facts, SHAPES, THESIS, cases, data, overshoot, round_off, solve, sources, temperature,
+    unit_temperature,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -24,6 +25,7 @@ fn edge(x: f64) -> f64 {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/skew-advection.toml"]);
     let ngsolve = section.reference("skew-advection.csv", &["shape"])?;
     let mut table = Table::new(["Cells", "Method", "min T", "max T", "L1 error"]);
     let (mut panels, mut overshoots, mut facts) = (Vec::new(), Vec::new(), Facts::default());
@@ -31,7 +33,7 @@ fn compute(section: &mut Section) -> Result<()> {
         let cells = format!("mesh.shape={shape}");
         let heat = case("skew-advection", &[&cells])?.heat()?;
         let limited = [&cells, "heat.conductivity=0", "time={end=6, limiter='bounds'}"];
-        let marched = case("skew-advection", &limited)?.solve(|_| ())?;
+        let marched = solve(&case("skew-advection", &limited)?, &[])?;
         let fields = [
             ("DG", heat.steady()?),
             ("DG, limited", marched.field("T")?.clone()),
@@ -59,8 +61,8 @@ fn compute(section: &mut Section) -> Result<()> {
         let expect = |column| {
             Ok::<_, dgrepro::Error>(Expect::within(
                 ngsolve.row(&[&shape])?.number(column)?,
-                0.005,
-                "NGSolve's diffusion flux differs",
+                5e-4,
+                "three decimals are recorded",
             ))
         };
         let negative = Expect::at_most(-0.01, "visible in a plot");
@@ -92,14 +94,21 @@ fn compute(section: &mut Section) -> Result<()> {
             Claim::new(shape, "maximum principle", overshoot(limited.range()))
                 .reference(round_off()),
         );
-        let aligned = temperature(&case(
-            "skew-advection",
-            &[&cells, "constants.angle=0", "heat.conductivity=0"],
-        )?)?;
-        let claim = Claim::new(shape, "§3.7.1", overshoot(aligned.range()));
+        // Along the mesh lines, the step lies first on a face and then in the middle of a row of cells.
+        let aligned = |height: f64| {
+            let inlet = format!("boundary.left.temperature=y >= {height}");
+            let changes = [&cells, "constants.angle=0", "heat.conductivity=0", &inlet];
+            Ok::<_, dgrepro::Error>(overshoot(
+                temperature(&case("skew-advection", &changes)?)?.range(),
+            ))
+        };
+        let claim = Claim::new(shape, "exact solution", aligned(0.2)?);
+        facts.add("overshoot of a step along a face", claim.reference(round_off()));
+        let statement = "the likely cause is that the jump is not in line with the elements";
+        let claim = Claim::new(shape, "§3.7.1", aligned(0.25)?);
         facts.add(
-            "overshoot of an aligned step",
-            claim.stated("the angle is most likely the cause", round_off()),
+            "overshoot of a step through the cells, at no angle",
+            claim.stated(statement, Expect::at_least(0.01, "visible in a plot")),
         );
         overshoots.push(overshoot(dg.range()));
     }

@@ -7,7 +7,7 @@ use dgrepro::{Field, Result, Sweep};
 use crate::support::eliminated::{Eliminated, element_ends};
 use crate::support::linear::{affine_parts, spectral_radius};
 use crate::support::rod::{Sides, after, history, rod, table_claim};
-use crate::support::{THESIS, cases, data, same_scheme};
+use crate::support::{THESIS, cases, data, same_scheme, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "solve-methods",
@@ -38,6 +38,7 @@ fn eliminated_history(method: Eliminated) -> impl Iterator<Item = Result<Sides>>
     })
 }
 
+/// The state after each sweep of one of the three methods, on three elements.
 fn states(method: &str) -> Result<Box<dyn Iterator<Item = Result<Sides>>>> {
     Ok(match method {
         "successive" => Box::new(history(3, FLUX, Sweep::GaussSeidel)?),
@@ -47,10 +48,12 @@ fn states(method: &str) -> Result<Box<dyn Iterator<Item = Result<Sides>>>> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section
+        .sources(sources!["reproductions/solve_methods.rs", "reproductions/support/eliminated.rs"]);
     let published =
         section.reference("thesis-table-4.csv", &["method", "iteration", "quantity", "node"])?;
     let mut panel =
-        Panel::new("Three elements, E = 4, C = 0", "sweep", "largest error of T and q").log_y();
+        Panel::new("Three elements, ℰ = 4, 𝒞 = 0", "sweep", "largest error of T and q").log_y();
     let mut needed = Vec::new();
     for (method, sweeps) in METHODS {
         for (label, sweeps) in [1, 10, 20].into_iter().zip(sweeps) {
@@ -113,11 +116,19 @@ fn radii(section: &mut Section) -> Result<()> {
     }
     section.claim(Claim::worst_of("radius with q eliminated, on continuous T", continuous));
     section.claim(Claim::worst_of("radius with q eliminated, with jumps", with_jumps));
-    section.claim(Claim::unchecked(
-        "stability needs ℰ > elements/h",
-        "§6.1",
-        "The thesis quotes this from Renaud et al. (2020), which we have not seen.",
-    ));
+    // Table 4 has ℰ = 4 on three elements, where the rule asks for more than 9.
+    let method = Eliminated::new(&rod(3)?, FLUX[0])?;
+    let radius = spectral_radius(&affine_parts(2, |t| method.sweep_continuous(t))?.0)?;
+    section.fill("radius of Table 4", significant(radius, 3));
+    section.claim(
+        Claim::new("radius with q eliminated, for E=4 on three elements", "§6.1", radius)
+            .stated("stability needs ℰ > elements/h", Expect::at_least(1.0, "sweeps that diverge"))
+            .reference(Expect::within(1.0 - 0.5 * 3.0 / 4.0, 1e-10, "round-off in eigenvalues"))
+            .differs_because(
+                "From a continuous T the rule is enough but not needed, as the thesis's own Table 4 \
+                 shows. It comes from Renaud et al. (2020), which we have not seen.",
+            ),
+    );
     section.fill("radii", table);
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! The thesis's Table 1: nine choices of the penalty ℰ and the bias 𝒞, on three elements.
 
 use dgrepro::figure::{Figure, Panel, Style};
-use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, significant};
 use dgrepro::{Result, Sweep};
 
-use crate::support::rod::{Sides, after, history, rod, table_claim};
-use crate::support::{THESIS, cases, data, round_off};
+use crate::support::rod::{after, history, rod, table_claim};
+use crate::support::{THESIS, cases, data, round_off, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "stabilisation-table",
@@ -20,12 +20,12 @@ const ELEMENTS: usize = 3;
 const SWEEPS: usize = 21;
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/rod.toml", "reproductions/support/rod.rs"]);
     let published =
         section.reference("thesis-table-1.csv", &["penalty", "bias", "quantity", "node"])?;
-    let mut values = Table::new(["ℰ", "𝒞", "", "Node 1", "Node 2", "Node 3", "Node 4"]);
     let (mut panels, mut errors, mut direct) = (Vec::new(), Vec::new(), Vec::new());
     for penalty in [1.0, 4.0, 10.0] {
-        let mut panel = Panel::new(format!("E = {penalty}"), "sweep", "largest error of T and q")
+        let mut panel = Panel::new(format!("ℰ = {penalty}"), "sweep", "largest error of T and q")
             .log_y()
             .y_range(1e-9, 10.0);
         for bias in [-0.5, 0.0, 0.5] {
@@ -46,10 +46,6 @@ fn compute(section: &mut Section) -> Result<()> {
                     _ => claim,
                 });
             }
-            for (quantity, sides) in [("T", &last.t), ("q", &last.q)] {
-                let cells = Sides::means(sides).map(|[_, value]| format!("{:.8}", value + 1e-15));
-                values.row(penalty, [bias.to_string(), quantity.into()].into_iter().chain(cells));
-            }
             errors.push((flux, last.error()));
 
             let solved = rod(ELEMENTS)?.ldg_flux(penalty, bias)?.steady()?.l2_error(|x, _| x)?;
@@ -58,7 +54,7 @@ fn compute(section: &mut Section) -> Result<()> {
             let states = (1..=SWEEPS).zip(history(ELEMENTS, flux, Sweep::GaussSeidel)?);
             let path = states.map(|(sweep, state)| Ok([sweep as f64, state?.error()]));
             panel =
-                panel.series(format!("C = {bias}"), Style::Line, path.collect::<Result<Vec<_>>>()?);
+                panel.series(format!("𝒞 = {bias}"), Style::Line, path.collect::<Result<Vec<_>>>()?);
         }
         panels.push(panel);
     }
@@ -73,7 +69,6 @@ fn compute(section: &mut Section) -> Result<()> {
     );
     section.fill("best", significant(favourite, 2));
     section.fill("worst", significant(errors.iter().map(|entry| entry.1).fold(0.0, f64::max), 2));
-    section.fill("values", values.folded("Table 1, recomputed"));
     section.figure("errors", Figure::new(3, panels));
     Ok(())
 }

@@ -1,17 +1,21 @@
 //! The thesis's §3.5: conduction in a square, and what it costs.
 
+mod appendices;
+
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table};
-use dgrepro::{Boundary, Continuous, Error, Field, Heat, Result, Sweep};
+use dgrepro::{Continuous, Error, Heat, Result, Sweep};
 
 use crate::shipped::case;
 use crate::support::rod::rod;
-use crate::support::{Facts, SHAPES, THESIS, cases, data, final_order, order_near, round_off};
+use crate::support::{
+    Facts, SHAPES, THESIS, cases, data, final_order, order_near, round_off, sources,
+};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "steady-diffusion",
     paper: THESIS,
-    source: "§3.5, §6.1.3–6.1.4, appendices D–E",
+    source: "§3.5, §6.1.3–6.1.4, appendices D–F",
     prose: include_str!("steady_diffusion.md"),
     data: data![],
     compute,
@@ -26,6 +30,7 @@ fn square(shape: &str, n: usize, order: usize, wave: f64) -> Result<Heat> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/steady-diffusion.toml"]);
     let mut direct = Vec::new();
     for shape in SHAPES {
         let heat = square(shape, 32, 1, 0.0)?;
@@ -39,64 +44,52 @@ fn compute(section: &mut Section) -> Result<()> {
     section.claim(Claim::worst_of("error of a direct solve", direct));
     sweeps(section)?;
     convergence(section)?;
-    element_matrices(section)
+    appendices::judge(section)
+}
+
+/// The Gauss–Seidel sweeps that bring the change below 1e-10, or nothing if they diverge.
+fn count(heat: &Heat, name: String, facts: &mut Facts) -> Result<Option<usize>> {
+    let (last, count) =
+        match heat.assemble(0.0)?.sweeps(Sweep::GaussSeidel)?.converge(1e-10, 50_000) {
+            Err(Error::NoConvergence(why)) if why.contains("diverge") => return Ok(None),
+            other => other?,
+        };
+    let expect = Expect::at_most(1e-7, "the last change, over one minus the spectral radius");
+    let claim = Claim::new(name, "T = x", last.temperature.l2_error(|x, _| x)?);
+    facts.add("error of the sweeps that converge", claim.reference(expect));
+    Ok(Some(count))
 }
 
 fn sweeps(section: &mut Section) -> Result<()> {
-    let mut table = Table::new(["Cells per side", "Penalty", "1D", "Squares", "Triangles"]);
+    let mut table = Table::new(["Cells per side", "ℰ", "𝒞", "1D", "Squares", "Triangles"]);
     let mut facts = Facts::default();
-    for (flux, n) in ["E=4", "E=4/h"].into_iter().flat_map(|flux| [4, 8, 16].map(|n| (flux, n))) {
+    // First the flux of the thesis's Table 4, and then that of stone 79, whose own mesh is the last.
+    for ([penalty, bias], n) in
+        [[4.0, 0.0], [50.0, 0.5]].into_iter().flat_map(|flux| [5, 10, 20].map(|n| (flux, n)))
+    {
+        let heats = [rod(n)?, square("quad", n, 1, 0.0)?, square("triangle", n, 1, 0.0)?];
         let mut counts = Vec::new();
-        for (name, heat) in [
-            ("1D", rod(n)?),
-            ("quad", square("quad", n, 1, 0.0)?),
-            ("triangle", square("triangle", n, 1, 0.0)?),
-        ] {
-            let heat = heat.ldg_flux(if flux == "E=4" { 4.0 } else { 4.0 * n as f64 }, 0.0)?;
-            let (last, count) =
-                match heat.assemble(0.0)?.sweeps(Sweep::GaussSeidel)?.converge(1e-10, 50_000) {
-                    Err(Error::NoConvergence(why)) if flux == "E=4" && why.contains("diverge") => {
-                        counts.push(None);
-                        continue;
-                    }
-                    other => other?,
-                };
-            let claim = Claim::new(
-                format!("{name}, {flux}, n={n}"),
-                "T = x",
-                last.temperature.l2_error(|x, _| x)?,
-            );
-            facts.add(
-                "error of the sweeps that converge",
-                claim.reference(Expect::at_most(1e-7, "the last change, over 1 − ρ")),
-            );
-            counts.push(Some(count));
+        for (shape, heat) in ["1D", "quad", "triangle"].into_iter().zip(heats) {
+            let name = format!("{shape}, E={penalty}, n={n}");
+            counts.push(count(&heat.ldg_flux(penalty, bias)?, name, &mut facts)?);
         }
-        if (flux, n) == ("E=4/h", 16) {
-            for (shape, count) in SHAPES.into_iter().zip(&counts[1..]) {
-                let ratio = count
-                    .zip(counts[0])
-                    .map_or(f64::NAN, |(square, rod)| square as f64 / rod as f64);
-                let claim = Claim::new(shape, "§6.1.4", ratio);
-                facts.add(
-                    "sweeps in 2D over those in 1D",
-                    claim.stated(
-                        "2D needs significantly more iterations",
-                        Expect::at_least(1.5, "half as many again"),
-                    ),
-                );
-            }
+        if (penalty, n) == (50.0, 20) {
+            let [rod, squares] = [0, 1].map(|k| counts[k].map_or(f64::NAN, |count| count as f64));
+            section.fill("more sweeps", format!("{:.1}", squares / rod));
+            let more = Expect::at_least(1.5, "half as many again");
+            let claim = Claim::new("sweeps in 2D over those in 1D", "§6.1.4", squares / rod);
+            section.claim(claim.stated("2D needs significantly more iterations", more));
         }
-        table.row(
-            n,
-            [flux.replace("E=", "ℰ = ")].into_iter().chain(
-                counts
-                    .iter()
-                    .map(|count| count.map_or("diverges".into(), |count| count.to_string())),
-            ),
-        );
+        let shown = |count: Option<usize>| count.map_or("diverges".into(), |n| n.to_string());
+        let flux = [penalty, bias].map(|x| x.to_string());
+        table.row(n, flux.into_iter().chain(counts.into_iter().map(shown)));
     }
     facts.claim(section);
+    section.claim(Claim::unchecked(
+        "the history of sweeps in alternating directions",
+        "fieldstone, stone 79",
+        "The stone's text prints it without its mesh or its flux, and our sweeps go one way only.",
+    ));
     section.fill("sweeps", table);
     Ok(())
 }
@@ -148,11 +141,9 @@ fn convergence(section: &mut Section) -> Result<()> {
                     .into_iter()
                     .chain([measured, ratios[0], ratios[1]].map(|x| format!("{x:.2}"))),
             );
-            panel = panel.series(format!("DG, p = {order}"), Style::MarkedLine, dg).series(
-                "",
-                Style::Guide,
-                continuous,
-            );
+            panel = panel
+                .series(format!("DG, p = {order}: order {measured:.2}"), Style::MarkedLine, dg)
+                .series("", Style::Guide, continuous);
         }
         panels.push(panel);
     }
@@ -162,43 +153,11 @@ fn convergence(section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// Three entries of appendix D, on one unit square whose corners are numbered anticlockwise.
-fn element_matrices(section: &mut Section) -> Result<()> {
-    let corner = |i: usize| {
-        move |x: f64, y: f64| [(1.0 - x) * (1.0 - y), x * (1.0 - y), x * y, (1.0 - x) * y][i - 1]
-    };
-    let space = square("quad", 1, 1, 0.0)?.space().clone();
-    let conduction = Heat::new(&space).conductivity(1.0);
-    let [slope, _] = conduction.assemble(0.0)?.flux(&Field::interpolate(&space, corner(1))?)?;
-    // ∮ Nᵢ Nⱼ is the heat that T = Nᵢ loses through a side whose transfer coefficient is Nⱼ.
-    let on_side = |side: &str, i: usize, j: usize| -> Result<f64> {
-        let heat = conduction.clone().boundary(side, Boundary::convection(corner(j), 0.0))?;
-        Ok(-heat
-            .heat_flows(&Field::interpolate(&space, corner(i))?, 0.0)?
-            .iter()
-            .map(|side| side.1.conducted)
-            .sum::<f64>())
-    };
-    let entry = |name: &str, value: f64, printed: f64, exact: f64, why: &str| {
-        let [printed, exact] =
-            [printed, exact].map(|number| Expect::within(number, 1e-12, "round-off"));
-        let claim = Claim::new(name, "appendix D", value).published(printed).reference(exact);
-        claim.differs_because(why).counted_apart("it is a formula")
-    };
-    let gradient = slope.integrate(|x, y, slope| slope * corner(1)(x, y))?;
-    let why = "The factor is h/12, as in appendices E and F, and not h/6.";
-    section.claim(entry("element matrix G_x(1,1)", gradient, -2.0 / 6.0, -2.0 / 12.0, why));
-    let why = "They number the corners row by row, but equation 63 goes anticlockwise.";
-    let sides = [("C_2(2,3)", on_side("right", 2, 3)?), ("C_4(1,4)", on_side("left", 1, 4)?)];
-    let parts = sides.map(|(name, value)| entry(name, value, 0.0, 1.0 / 6.0, why));
-    section.claim(Claim::worst_of("element matrices C_2 and C_4", parts));
-    Ok(())
-}
-
 cases! {
     errors: "error of ",
     sweeps: "sweeps ",
     unknowns: "unknowns ",
     orders: "order ",
     appendix_d: "element matri",
+    appendix_e: "flux through",
 }

@@ -5,15 +5,17 @@ use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant}
 use dgrepro::{Continuous, Field, Result, Scheme, Transient};
 
 use crate::shipped::case;
-use crate::support::in_place::euler_in_place;
-use crate::support::{THESIS, against, cases, data, overshoot, peak, round_off, same_scheme};
+use crate::support::in_place::{against_stone, euler_in_place};
+use crate::support::{
+    THESIS, against, cases, data, overshoot, peak, round_off, same_scheme, sources,
+};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "step-advection",
     paper: THESIS,
     source: "§3.3.2, §6.1.3, figures 9 and 25",
     prose: include_str!("step_advection.md"),
-    data: data!["step-advection.csv", "step-fieldstone.csv"],
+    data: data!["step-advection.csv", "step-fieldstone.csv", "profiles-fieldstone.csv"],
     compute,
 };
 
@@ -26,8 +28,13 @@ const END: f64 = 0.5;
 const HEAT: f64 = 0.25 + END;
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources![
+        "reproductions/cases/step-advection.toml",
+        "reproductions/step_advection.rs"
+    ]);
     let heat = case("step-advection", &[])?.heat()?;
     let initial = Field::interpolate(heat.space(), |x, _| f64::from(x < 0.25))?;
+    // ANCHOR: schemes
     let explicit =
         |scheme| Transient::new(&heat, &initial, scheme)?.with_step(STEP)?.advance_to(END);
     let continuous = |theta| Continuous::galerkin(&heat)?.evolve(&initial, theta, STEP, STEPS);
@@ -40,6 +47,7 @@ fn compute(section: &mut Section) -> Result<()> {
         ("continuous theta=0.5", continuous(0.5)?),
         ("continuous theta=1", continuous(1.0)?),
     ];
+    // ANCHOR_END: schemes
     let numpy = section.reference("step-advection.csv", &["scheme"])?;
     for (scheme, end) in &runs {
         let [low, high] = end.range();
@@ -48,7 +56,9 @@ fn compute(section: &mut Section) -> Result<()> {
         section.claim(Claim::worst_of(format!("{scheme}: range and heat"), parts));
     }
     let fieldstone = section.reference("step-fieldstone.csv", &["steps"])?;
-    let range = euler_in_place(&heat, &initial, STEP, STEPS + 1)?.range();
+    let one_more = euler_in_place(&heat, &initial, STEP, STEPS + 1)?;
+    against_stone(section, "step", &one_more)?;
+    let range = one_more.range();
     let (row, values) = (fieldstone.row(&[&(STEPS + 1)])?, ["min", "max"].into_iter().zip(range));
     let parts = against(row, "fieldstone, stone 60", values, same_scheme)?;
     section.claim(Claim::worst_of("251 steps in place: range", parts));
@@ -68,12 +78,13 @@ fn compute(section: &mut Section) -> Result<()> {
     for (scheme, end) in runs[..4].iter().chain(&limited).chain(&runs[4..]) {
         let (name, [low, high]) = (scheme.replace("theta=", "θ = "), end.range());
         table.row(&name, [low, high, end.integral()].map(|x| format!("{:.4}", x + 1e-14)));
-        let exact = [[0.0, 1.0], [0.75, 1.0], [0.75, 0.0], [1.0, 0.0]];
-        panels.push(Panel::new(name, "x", "T").series("", Style::Guide, exact).profile("", end));
+        let exact = [[0.5, 1.0], [0.75, 1.0], [0.75, 0.0], [1.0, 0.0]];
+        let panel = Panel::new(name, "x", "T").x_range(0.5, 1.0);
+        panels.push(panel.series("", Style::Guide, exact).profile("", end));
     }
     section.fill("ranges", table);
-    section.figure("continuous", Figure::new(3, panels.split_off(5)).same_scales());
-    section.figure("dg", Figure::new(3, panels).same_scales());
+    section.figure("continuous", Figure::new(3, panels.split_off(5)));
+    section.figure("dg", Figure::new(3, panels));
     Ok(())
 }
 
@@ -136,6 +147,7 @@ cases! {
     in_place: "in place: ",
     in_place_251_steps: "251 steps ",
     in_place_at_courant_0_01: "in place at ",
+    stone_60: "the profile ",
     plain_euler: "plain Euler",
     ssp_rk3: "SSP-RK3",
     limited: "limited",

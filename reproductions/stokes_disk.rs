@@ -1,6 +1,6 @@
 //! The two forward models of the thesis's §4.1: Stokes flow and gravity of a buoyant disk.
 
-use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::figure::{Contours, Figure, Panel, Streamlines, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Row, Section, significant};
 use dgrepro::{Flow, Result, Stokes};
 use rayon::prelude::*;
@@ -10,6 +10,7 @@ use crate::support::disk::{
 };
 use crate::support::{
     MEASURE_COLUMNS, THESIS, against, cases, data, final_order, order_near, peak, recorded_disk,
+    sources,
 };
 
 pub const REPRODUCTION: Reproduction = Reproduction {
@@ -32,6 +33,7 @@ const MEASURES: [&str; 3] = ["vrms", "surface vrms", "surface mean speed"];
 const FINE: usize = 256;
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/stokes-disk.toml"]);
     same_discretisation(section)?;
     let series = section.reference("stokes-series.csv", &["radius_m"])?;
     let ngsolve = section.reference("stokes-ngsolve.csv", &["radius_m"])?;
@@ -48,7 +50,7 @@ fn compute(section: &mut Section) -> Result<()> {
     }
     let panels = [0, 1].into_iter().flat_map(|k| panels.iter().map(move |pair| pair[k].clone()));
     section.figure("convergence", Figure::new(2, panels).same_scales());
-    let panels = [picture(&TRUTH.stokes(150, Sampling::Smooth, 0.0)?.solve()?)?, gravity(section)?];
+    let panels = [picture(&TRUTH.stokes(150, Sampling::Smooth, 0.0)?.solve()?), gravity(section)?];
     section.figure("flow", Figure::new(2, panels));
     Ok(())
 }
@@ -182,11 +184,14 @@ fn convergence(section: &mut Section, row: Row<'_>, sag: f64) -> Result<[Panel; 
     let ours = Panel::new(format!("Smooth edge, {kind}"), "h (km)", "size of the error (%)");
     Ok([
         theirs,
-        ours.log_x().log_y().series(format!("order {order:.2}"), Style::MarkedLine, smooth),
+        ours.log_x()
+            .log_y()
+            .series(format!("order {order:.2}"), Style::MarkedLine, smooth)
+            .slope_guide(order.round()),
     ])
 }
 
-fn picture(flow: &Flow) -> Result<Panel> {
+fn picture(flow: &Flow) -> Panel {
     const CM_PER_YEAR: f64 = 100.0 * 365.25 * 86_400.0;
     let at = |x: f64, y: f64| flow.at(1e3 * x, 1e3 * y).map(|u| u.map(|u| u * CM_PER_YEAR));
     let speed = Contours::sample("speed (cm/yr)", [[0.0, 500.0]; 2], [101; 2], |x, y| {
@@ -195,24 +200,9 @@ fn picture(flow: &Flow) -> Result<Panel> {
     let rim = (0..=60)
         .map(|k| (f64::from(k) * 3.0).to_radians().sin_cos())
         .map(|(sin, cos)| [50.0 * sin, 250.0 + 50.0 * cos]);
-    let mut panel =
-        Panel::new("The flow, clockwise", "x (km)", "height (km)").contours(speed).to_scale();
-    // Streamlines by the midpoint rule, in steps of 2 km, once round from mid-height.
-    for start in [6.0, 20.0, 40.0, 65.0, 100.0, 140.0_f64] {
-        let (mut line, [mut x, mut y]) = (vec![[start, 250.0]], [start, 250.0]);
-        for step in 0..2000 {
-            let ahead =
-                |[u, v]: [f64; 2], km: f64| [x + km * u / u.hypot(v), y + km * v / u.hypot(v)];
-            let middle = ahead(at(x, y)?, 1.0);
-            [x, y] = ahead(at(middle[0], middle[1])?, 2.0);
-            line.push([x, y]);
-            if step > 10 && (x - start).hypot(y - 250.0) < 1.5 {
-                break;
-            }
-        }
-        panel = panel.series("", Style::Faint, line);
-    }
-    Ok(panel.series("the disk", Style::Line, rim))
+    let lines = Streamlines::trace([[0.0, 500.0]; 2], |x, y| at(x, y).ok());
+    let panel = Panel::new("The flow", "x (km)", "height (km)").contours(speed).to_scale();
+    panel.streamlines(&lines).series("the disk", Style::Line, rim)
 }
 
 fn gravity(section: &mut Section) -> Result<Panel> {
@@ -222,15 +212,15 @@ fn gravity(section: &mut Section) -> Result<Panel> {
     let claim = Claim::new("gravity: largest relative difference", "equation 29", error);
     section.claim(claim.counted_apart("it is a formula").stated(
         "δg = 2πG R² Δρ z/(x² + z²)",
-        Expect::at_most(1e-3, "the quadrature of the disk's edge"),
+        Expect::at_most(2e-4, "the quadrature of the disk's edge"),
     ));
     let k = computed.iter().take_while(|&&g| g / computed[0] > 0.5).count().clamp(1, 150);
     let beyond = (computed[0] / 2.0 - computed[k - 1]) / (computed[k] - computed[k - 1]);
-    let half_width = stations[k - 1][0] + beyond * SIDE / 150.0;
-    let depth = Expect::relative(SIDE - TRUTH.height, 1e-3, "the quadrature of the disk's edge");
+    let width = 2.0 * (stations[k - 1][0] + beyond * SIDE / 150.0);
+    let twice =
+        Expect::relative(2.0 * (SIDE - TRUTH.height), 1e-5, "the quadrature of the disk's edge");
     section.claim(
-        Claim::new("gravity: half-width", "§4.1.1", half_width)
-            .stated("the half-width gives the depth", depth),
+        Claim::new("gravity: width at half the peak", "exact solution", width).reference(twice),
     );
     section.fill("gravity error", significant(error, 1));
     let profile =

@@ -8,7 +8,7 @@ use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant}
 use dgrepro::{Diagonal, Field, Fluid, Grid, Mesh, Motion, Point, Result, Space, Wall};
 
 use crate::support::{
-    BEYOND, Facts, SHAPES, cases, data, final_order, fitted, peak, with_streamlines,
+    BEYOND, Facts, SHAPES, cases, data, final_order, fitted, peak, sources, with_streamlines,
 };
 use exact::{INCLUSION_RADIUS, INCLUSION_VISCOSITY};
 
@@ -22,6 +22,7 @@ pub const REPRODUCTION: Reproduction = Reproduction {
 };
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/stokes_flow.rs"]);
     donea_huerta(section)?;
     solcx(section)?;
     curved(section)?;
@@ -79,7 +80,7 @@ fn donea_huerta(section: &mut Section) -> Result<()> {
     };
     let (mut facts, mut table) = (
         Facts::default(),
-        Table::new(["Cells", "p", "Error of u", "Its order", "Error of p", "Its order"]),
+        Table::new(["Cells", "p", "Error of u", "Its order", "Error of P", "Its order"]),
     );
     for (shape, order) in
         SHAPES.into_iter().flat_map(|shape| (1..=4).map(move |order| (shape, order)))
@@ -141,13 +142,17 @@ fn solcx(section: &mut Section) -> Result<()> {
     let fluid =
         Fluid::new(&Space::new(square([0.0, 1.0], 8, "quad")?, 6)?).force(0.0, exact::solcx_force);
     let vrms = fluid.viscosity(|x, _| if x < 0.5 { 1.0 } else { 1e6 }).solve()?.vrms()?;
-    section.fill("solcx", format!("{vrms:.9e}"));
-    let expect =
-        Expect::relative(exact, 1e-8, "eight digits, at a contrast that costs six of the sixteen");
+    section.fill("solcx", format!("{vrms:.8e}"));
+    let expect = Expect::relative(
+        exact,
+        1e-9,
+        "round-off, at a contrast that costs six of the sixteen digits",
+    );
     section.claim(Claim::new("SolCx: Vrms", "the exact solution", vrms).reference(expect));
     Ok(())
 }
 
+/// A stiff disk in pure shear. The exact velocity is given on the outer wall.
 fn inclusion(mesh: Mesh, order: usize) -> Result<Motion> {
     let viscosity =
         |x: f64, y| if x.hypot(y) < INCLUSION_RADIUS { INCLUSION_VISCOSITY } else { 1.0 };
@@ -195,7 +200,9 @@ fn curved(section: &mut Section) -> Result<()> {
             .collect::<Result<Vec<_>>>()?;
         orders(&mut facts, "inclusion", "fitted", order, &found);
         (of_disk, least) = (
-            of_disk.series(format!("p = {order}"), Style::MarkedLine, by_size(&found, 0)),
+            of_disk
+                .series(format!("p = {order}"), Style::MarkedLine, by_size(&found, 0))
+                .slope_guide(order as f64 + 1.0),
             found[3][0],
         );
         let found = rings
@@ -203,7 +210,9 @@ fn curved(section: &mut Section) -> Result<()> {
             .map(|mesh| errors(&annulus(mesh.clone(), order)?, in_annulus))
             .collect::<Result<Vec<_>>>()?;
         orders(&mut facts, "annulus", "curved", order, &found);
-        of_ring = of_ring.series(format!("p = {order}"), Style::MarkedLine, by_size(&found, 0));
+        of_ring = of_ring
+            .series(format!("p = {order}"), Style::MarkedLine, by_size(&found, 0))
+            .slope_guide(order as f64 + 1.0);
     }
     let grids = halvings(square([-1.0, 1.0], 6, "quad")?, 3)?;
     let cut = grids
@@ -217,7 +226,7 @@ fn curved(section: &mut Section) -> Result<()> {
             "the exact solution",
             cut[3][0] / least,
         )
-        .reference(expect),
+        .consistent(expect),
     );
     section.fill("fitted", format!("{} on {} cells", significant(least, 2), disks[3].cell_count()));
     section
@@ -225,8 +234,16 @@ fn curved(section: &mut Section) -> Result<()> {
     facts.claim(section);
 
     let [round_disk, in_ring] = [inclusion(disks[2].clone(), 4)?, annulus(rings[1].clone(), 4)?];
+    for (flow, motion) in [("inclusion", &round_disk), ("annulus", &in_ring)] {
+        let expect = Expect::at_most(1e-10, "round-off in gradients of size one or more");
+        let name = format!("{flow}: no divergence on curved cells");
+        section.claim(
+            Claim::new(name, "the solver's own account", motion.max_divergence())
+                .consistent(expect),
+        );
+    }
     let bands = |motion: &Motion| {
-        Ok::<_, dgrepro::Error>(Contours::of("p", &motion.pressure()?, 201).diverging())
+        Ok::<_, dgrepro::Error>(Contours::of("P", &motion.pressure()?, 201).diverging())
     };
     let pictures = [
         Panel::new("The inclusion's pressure, and its coarsest mesh", "x", "y")

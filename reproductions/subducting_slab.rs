@@ -2,19 +2,24 @@
 
 mod wedge;
 
-use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::figure::{Contours, Figure, Panel};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table};
 use dgrepro::{Field, Result};
 
 use crate::shipped::case;
-use crate::support::{BEYOND, Facts, cases, data};
+use crate::support::{BEYOND, Facts, cases, data, largest_gap, solve, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "subducting-slab",
     paper: BEYOND,
     source: "van Keken et al. 2008",
     prose: include_str!("subducting_slab.md"),
-    data: data!["subducting-slab.csv", "van-keken-2008.csv", "wedge-ngsolve.csv"],
+    data: data![
+        "subducting-slab.csv",
+        "van-keken-2008.csv",
+        "wedge-ngsolve.csv",
+        "wedge-terraferma.csv"
+    ],
     compute,
 };
 
@@ -32,12 +37,17 @@ fn measures(field: &Field) -> Result<[f64; 3]> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources![
+        "reproductions/cases/subducting-slab.toml",
+        "reproductions/cases/mantle-wedge.toml"
+    ]);
     let codes = section.reference("subducting-slab.csv", &["code"])?;
+    let others = section.input_or_embedded("van-keken-2008.csv", &["case", "code"])?;
     let mut table =
         Table::new(["In °C", "T at (60, 60) km", "rms along the slab", "rms in the wedge"]);
-    let mut facts = Facts::default();
+    let (mut facts, mut gap) = (Facts::default(), 0.0_f64);
     for order in 1..=4 {
-        let outcome = case("subducting-slab", &[&format!("mesh.order={order}")])?.solve(|_| ())?;
+        let outcome = solve(&case("subducting-slab", &[&format!("mesh.order={order}")])?, &[])?;
         let (field, dofs) = (outcome.field("T")?, outcome.quantity("dofs")?);
         let values = measures(field)?;
         table.row(
@@ -46,14 +56,16 @@ fn compute(section: &mut Section) -> Result<()> {
         );
         for code in ["PGC", "WHOI"].into_iter().filter(|_| order >= 3) {
             for (measure, value) in MEASURES.into_iter().zip(values) {
-                let expect = |code: &str| {
-                    let reason = "about 0.1%; the quoted codes are up to 0.2 °C from scikit-fem";
-                    Ok::<_, dgrepro::Error>(Expect::within(
-                        codes.row(&[&code])?.number(measure)?,
-                        0.5,
-                        reason,
-                    ))
-                };
+                let printed = codes.row(&[&code])?.number(measure)?;
+                gap = gap.max((value - printed.value()).abs());
+                let printed =
+                    Expect::within(printed, 0.25, "these codes are up to 0.23 °C from scikit-fem");
+                let peer = codes.row(&[&"scikit-fem"])?.number(measure)?;
+                let peer = Expect::within(
+                    peer,
+                    0.01,
+                    "two decimals are recorded, and the last is uncertain",
+                );
                 let claim = Claim::new(
                     format!("{code} p={order}"),
                     "van Keken et al., by fieldstone",
@@ -61,7 +73,7 @@ fn compute(section: &mut Section) -> Result<()> {
                 );
                 facts.add(
                     &format!("{measure} temperature"),
-                    claim.published(expect(code)?).reference(expect("scikit-fem")?),
+                    claim.published(printed).reference(peer),
                 );
             }
         }
@@ -70,31 +82,33 @@ fn compute(section: &mut Section) -> Result<()> {
             section.figure("temperature", figure(field));
         }
     }
-    for code in ["PGC", "WHOI", "scikit-fem"] {
-        let recorded =
-            MEASURES.map(|measure| Ok(format!("{:.2}", codes.row(&[&code])?.value(measure)?)));
+    for code in ["scikit-fem", "PGC", "WHOI", "UM", "NTU", "LDEO", "PU", "Brown"] {
+        // Older copies of the reference data have only the first three.
+        let Ok(row) = codes.row(&[&code]).or_else(|_| others.row(&[&"1a", &code])) else {
+            continue;
+        };
+        let recorded = MEASURES.map(|measure| Ok(format!("{:.2}", row.value(measure)?)));
         table.row(code, recorded.into_iter().collect::<Result<Vec<_>>>()?);
     }
     facts.claim(section);
     section.fill("measures", table);
-    wedge::compute(section, codes.row(&[&"scikit-fem"])?)
+    section.fill("gap", format!("{gap:.2}"));
+    section.fill("gap to scikit-fem", format!("{:.3}", largest_gap(section, "")));
+    wedge::compute(section, &others, codes.row(&[&"scikit-fem"])?)
 }
 
 fn figure(field: &Field) -> Figure {
     let panel = |title: &str, extent| {
-        let bands = Contours::sample("T (°C)", extent, [221; 2], |x, y| field.at(x, y).ok())
-            .range([0.0, 1300.0]);
+        let bands = Contours::sample("T (°C)", extent, [161; 2], |x, y| field.at(x, y).ok());
         Panel::new(title, "x (km)", "−depth (km)").contours(bands).to_scale()
     };
-    let borders = [[[0.0, 0.0], [600.0, -600.0]], [[50.0, -50.0], [660.0, -50.0]]];
-    let whole = borders
-        .into_iter()
-        .fold(panel("The whole domain", [[0.0, 660.0], [-600.0, 0.0]]), |p, line| {
-            p.series("", Style::Guide, line)
-        });
-    let tip =
-        panel("The tip of the wedge", [[20.0, 130.0], [-120.0, -20.0]]).mesh(field.space().mesh());
-    Figure::new(2, [whole, tip])
+    let mesh = field.space().mesh();
+    let panels = [
+        panel("The whole domain", [[0.0, 660.0], [-600.0, 0.0]]),
+        panel("The corner of the wedge", [[30.0, 130.0], [-120.0, -20.0]]),
+        panel("Its tip, and the mesh", [[48.5, 52.5], [-52.5, -48.5]]).mesh(mesh),
+    ];
+    Figure::new(3, panels)
 }
 
 cases! {

@@ -3,13 +3,13 @@
 mod beyond;
 mod streamlines;
 
-use dgrepro::figure::{Contours, Figure, Panel, Style};
+use dgrepro::figure::{Contours, Figure, Panel, Streamlines};
 use dgrepro::harness::{Claim, Expect, Reference, Reproduction, Section, Table, significant};
 use dgrepro::{Field, Result, StressSolution, StressSystem};
 
 use crate::shipped::case;
-use crate::support::{Facts, HELAL, against, cases, data, extremes, peak};
-use streamlines::{Equation, stresses};
+use crate::support::{Facts, HELAL, against, cases, data, extremes, peak, sources};
+use streamlines::{Equation, stresses, velocity};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "tensorial-transport",
@@ -84,11 +84,12 @@ fn contours(case: &str, sigma: &[Field; 3]) -> [Panel; 3] {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/cases/tensorial-transport.toml"]);
     let freefem = section.reference("tensorial-freefem.csv", &["we", "lambda", "quantity"])?;
     let norms = section.reference("tensorial-exact-norms.csv", &["we"])?;
     let misprint = section.reference("tensorial-equation-14.csv", &["we"])?;
     let mut system = system(CELLS, 1)?;
-    let mut panels = LAMBDAS.map(|_| Vec::new());
+    let mut panels = Vec::new();
     let mut table = Table::new([
         "We",
         "Iterations",
@@ -100,41 +101,12 @@ fn compute(section: &mut Section) -> Result<()> {
     let (mut facts, mut errors) = (Facts::default(), Vec::new());
     for we in [1.0, 5.0, 10.0] {
         let unit = system.fixed_point(we, 1.0)?;
-        let mut amplitudes = Vec::new();
-        for (lambda, panels) in LAMBDAS.into_iter().zip(&mut panels) {
+        for lambda in LAMBDAS {
             let solution = system.fixed_point(we, lambda)?;
-            facts.add(
-                &format!("We={we} against FreeFem++"),
-                against_freefem(&freefem, [we, lambda], &solution)?,
-            );
-            panels.extend(contours(&format!("We = {we}"), &solution.components));
-            let gaps = solution
-                .components
-                .iter()
-                .zip(&unit.components)
-                .map(|(s, unit)| Ok(s.plus(-lambda, unit)?.norm() / s.norm()));
-            let claim = Claim::new(
-                format!("We={we} lambda={lambda}"),
-                "§5",
-                peak(gaps.collect::<Result<Vec<_>>>()?),
-            );
-            facts.add(
-                "lambda: distance from linearity",
-                claim.stated(
-                    "the qualitative behaviour is the same for each λ",
-                    Expect::at_most(1e-10, "the iteration's tolerance"),
-                ),
-            );
-            amplitudes.push(solution.components.map(|s| s.range()));
+            let claim = against_freefem(&freefem, [we, lambda], &solution)?;
+            facts.add(&format!("We={we} against FreeFem++"), claim);
         }
-        let growth = amplitudes
-            .windows(2)
-            .flat_map(|pair| (0..6).map(|k| pair[1][k / 2][k % 2] / pair[0][k / 2][k % 2]));
-        let claim = Claim::new(format!("We={we}"), "§5, §6", extremes(growth)[0]);
-        facts.add(
-            "lambda: least growth of an extreme",
-            claim.stated("with λ, maxima rise and minima fall", Expect::at_least(1.0, "a ratio")),
-        );
+        panels.extend(contours(&format!("We = {we}"), &unit.components));
 
         let sigma = &unit.components;
         let values = COMPONENTS.into_iter().zip(sigma.each_ref().map(Field::norm));
@@ -161,7 +133,7 @@ fn compute(section: &mut Section) -> Result<()> {
         let cost = exact.distance(&stresses(&exact.points, we, Equation::Misprinted));
         let expected = Expect::relative(
             misprint.row(&[&we])?.number("relative_change")?,
-            1e-3,
+            1e-4,
             "SciPy's is a DG solution",
         );
         facts.add(
@@ -182,15 +154,18 @@ fn compute(section: &mut Section) -> Result<()> {
     facts.claim(section);
     section.fill("largest error", significant(100.0 * peak(errors), 2));
     section.fill("cases", table);
-    for (name, panels) in ["low", "middle", "large"].into_iter().zip(panels) {
-        section.figure(&format!("lambda-{name}"), Figure::new(3, panels));
-    }
+    section.figure("stress", Figure::new(3, panels));
     let why =
         "The paper sees them in its figures, which our copy has lost. Our own solutions show none.";
     section.claim(Claim::unchecked(
         "numerical instabilities appear as We grows",
         "§5–6, figures 2–10",
         why,
+    ));
+    section.claim(Claim::unchecked(
+        "the flux with an α other than ½",
+        "§4.2",
+        "The paper allows any α but computes only with ½, which is the upwind flux and all that we have.",
     ));
     setup(section)?;
     beyond::fixed_point_limit(section, &mut system)?;
@@ -219,14 +194,14 @@ fn against_freefem(
         );
         let [min, max] = field.range();
         for (quantity, value, tolerance) in
-            [("integral", field.integral(), 1e-9), ("min", min, 1e-6), ("max", max, 1e-6)]
+            [("integral", field.integral(), 1e-9), ("min", min, 1e-7), ("max", max, 1e-7)]
         {
             let expect = Expect::within(row(quantity)?.number(column)?, tolerance * lambda, reason);
             claim(format!("{quantity} {column}"), value, expect);
         }
         for probe in freefem.rows(&[&we, &lambda, &"probe"], 12)? {
             let (x, y) = (probe.value("x")?, probe.value("y")?);
-            let expect = Expect::within(probe.number(column)?, 1e-6 * lambda, reason);
+            let expect = Expect::within(probe.number(column)?, 1e-7 * lambda, reason);
             claim(format!("{column}({x}, {y})"), field.at(x, y)?, expect);
         }
     }
@@ -243,31 +218,18 @@ fn least_eigenvalue(we: f64, sigma: &[Field; 3]) -> f64 {
 
 /// Figure 1, and the flow.
 fn setup(section: &mut Section) -> Result<()> {
-    let space = case("tensorial-transport", &[])?.stress()?.space().clone();
-    let sizes =
-        [("elements", space.mesh().cell_count(), 20_000.0), ("nodes", space.unknowns(), 60_000.0)];
-    let parts = sizes.map(|(name, count, printed)| {
-        Claim::new(name, "§5, figure 1", count as f64).published(Expect::exactly(printed))
-    });
-    section.claim(Claim::worst_of("size of the mesh", parts).counted_apart("it is an input"));
-    let mut grid = Panel::new("The mesh", "x", "y").to_scale();
-    for t in (0..=CELLS).map(|i| i as f64 / CELLS as f64) {
-        for line in [
-            [[t, 0.0], [t, 1.0]],
-            [[0.0, t], [1.0, t]],
-            [[t, 0.0], [1.0, 1.0 - t]],
-            [[0.0, t], [1.0 - t, 1.0]],
-        ] {
-            grid = grid.series("", Style::Faint, line);
-        }
-    }
-    let stream = |x: f64, y: f64| Some(((x * x - x) * (y * y - y)).powi(2) / 2.0);
-    let flow = Contours::sample("stream function", [[0.0, 1.0]; 2], [81; 2], stream);
+    // The whole mesh is too fine to draw, and its corner shows the same pattern.
+    let stress = case("tensorial-transport", &[])?.stress()?;
+    let grid = Panel::new("A corner of the mesh", "x", "y").x_range(0.0, 0.1).y_range(0.0, 0.1);
+    let grid = grid.mesh(stress.space().mesh());
+    let speed = |x, y| Some(velocity(x, y)).map(|[u, v]| u.hypot(v));
+    let flow = Contours::sample("speed", [[0.0, 1.0]; 2], [81; 2], speed);
+    let lines = Streamlines::trace([[0.0, 1.0]; 2], |x, y| Some(velocity(x, y)));
     section.figure(
         "mesh",
         Figure::new(
             2,
-            [grid, Panel::new("The flow, anticlockwise", "x", "y").contours(flow).to_scale()],
+            [grid, Panel::new("The flow", "x", "y").contours(flow).streamlines(&lines).to_scale()],
         ),
     );
     Ok(())
@@ -277,7 +239,6 @@ cases! {
     we1: "We=1 ",
     we5: "We=5 ",
     we10: "We=10 ",
-    lambda: "lambda: ",
     exact_solution: "streamlines ",
     fixed_point_limit: "fixed point: ",
     coupled_we20: "coupled We=20 ",

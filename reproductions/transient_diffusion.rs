@@ -8,7 +8,7 @@ use dgrepro::{Error, Field, Heat, Result, Scheme, Transient};
 
 use crate::support::linear::{eigenvalues, nodal_operator};
 use crate::support::rod::rod;
-use crate::support::{THESIS, cases, data, final_order, order_near, peak, same_scheme};
+use crate::support::{THESIS, cases, data, final_order, order_near, peak, same_scheme, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "transient-diffusion",
@@ -28,6 +28,7 @@ fn exact(x: f64, t: f64) -> f64 {
     x + (1..=40).map(|j| mode(PI * f64::from(j))).sum::<f64>()
 }
 
+// ANCHOR: scheme
 fn euler(heat: &Heat) -> Result<Transient> {
     Transient::new(heat, &Field::zero(heat.space()), Scheme::ForwardEuler)
 }
@@ -35,8 +36,10 @@ fn euler(heat: &Heat) -> Result<Transient> {
 fn as_published(elements: usize, bias: f64) -> Result<Transient> {
     euler(&rod(elements)?.ldg_flux(0.0, bias)?)?.with_step(COURANT / (elements as f64).powi(2))
 }
+// ANCHOR_END: scheme
 
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["reproductions/transient_diffusion.rs"]);
     let numpy = section.reference("transient-diffusion.csv", &["quantity"])?;
     stability(section, &numpy)?;
 
@@ -61,7 +64,7 @@ fn compute(section: &mut Section) -> Result<()> {
 
     let mut panels = Vec::new();
     for (title, mut run) in
-        [("No penalty, C = 0", as_published(10, 0.0)?), ("Default flux", euler(&rod(10)?)?)]
+        [("No penalty, 𝒞 = 0", as_published(10, 0.0)?), ("Default flux", euler(&rod(10)?)?)]
     {
         let mut panel = Panel::new(title, "x", "T").y_range(-0.1, 1.1);
         for (t, name) in [(0.01, ""), (END, ""), (1.0, "exact")] {
@@ -77,7 +80,9 @@ fn compute(section: &mut Section) -> Result<()> {
         .log_x()
         .log_y()
         .series("no penalty", Style::MarkedLine, published)
-        .series("default flux", Style::MarkedLine, sound);
+        .slope_guide(1.0)
+        .series("default flux", Style::MarkedLine, sound)
+        .slope_guide(2.0);
     section.figure("profiles", Figure::new(3, panels.into_iter().chain([convergence])));
     Ok(())
 }

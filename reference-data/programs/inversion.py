@@ -29,10 +29,10 @@ PAIRS = {
 
 
 class Model:
-    def __init__(self, n: int) -> None:
-        self.n, self.mesh = n, Mesh(n)
+    def __init__(self, n: int, viscosity: float = VISCOSITY) -> None:
+        self.n, self.mesh, self.viscosity = n, Mesh(n), viscosity
         mesh, reach = self.mesh, RANGES["radius"][1]
-        element = (K_VISC.sum(0) + PENALTY / VISCOSITY * K_PEN).reshape(4, 2, 4, 2)
+        element = (K_VISC.sum(0) + PENALTY / viscosity * K_PEN).reshape(4, 2, 4, 2)
         stencil = np.zeros((2 * n, 2 * n, 2, 2))
         for a, b in np.ndindex(4, 4):
             stencil[(SY[a] - SY[b]) // 2, (SX[a] - SX[b]) // 2] += element[a, :, b]
@@ -90,7 +90,7 @@ class Model:
         unit, rest = (self.uniform(force.reshape(self.n + 1, -1, 2)) for force in forces)
         rest += self.background
         square = [mesh.inner(rest, rest), 2 * mesh.inner(rest, unit), mesh.inner(unit, unit)]
-        return np.sqrt(Polynomial(square)(density)) / VISCOSITY
+        return np.sqrt(Polynomial(square)(density)) / self.viscosity
 
 
 @cache
@@ -118,10 +118,10 @@ def near_valley(model: Model, height: float, radii: Array, start: int, limit: fl
 
 
 @cache
-def search(pair: str) -> tuple[Array, Array, Array, Array]:
+def search(pair: str, viscosity: float) -> tuple[Array, Array, Array, Array]:
     """The two grids, and the misfits of gravity and vrms on them."""
     (n, _, threshold), (first, second) = PAIRS[pair], pair.split("-")
-    model, xs, ys = Model(n), np.linspace(*RANGES[first], n), np.linspace(*RANGES[second], n)
+    model, xs, ys = Model(n, viscosity), np.linspace(*RANGES[first], n), np.linspace(*RANGES[second], n)
     gravity, vrms, start = np.zeros((n, n)), np.zeros((n, n)), int(np.searchsorted(ys, 60e3))
     for i, x in enumerate(xs):
         disk = TRUTH | {first: x}
@@ -136,10 +136,12 @@ def search(pair: str) -> tuple[Array, Array, Array, Array]:
     return xs, ys, gravity, abs(vrms)
 
 
-def crossings(pair: str) -> list[tuple[float, float]]:
+def crossings(
+    pair: str, thresholds: tuple[float, ...] = (), viscosity: float = VISCOSITY
+) -> list[tuple[float, float]]:
     """Where the unweighted quartics through all nodes under each threshold cross."""
-    (xs, ys, *maps), fits = search(pair), []
-    for misfit, threshold in zip(maps, PAIRS[pair][1:], strict=True):
+    (xs, ys, *maps), fits = search(pair, viscosity), []
+    for misfit, threshold in zip(maps, thresholds or PAIRS[pair][1:], strict=True):
         i, j = np.nonzero(misfit < threshold)
         fits.append(Polynomial.fit(xs[i], ys[j], 4, domain=[xs[0], xs[-1]]))
     points = [(root.real, fits[1](root.real)) for root in (fits[0] - fits[1]).roots() if root.imag == 0]
@@ -151,15 +153,22 @@ def tables() -> Rows:
         points = crossings(pair)
         for k, point in enumerate(points, 1):
             yield [6, pair, "crossing" if len(points) == 1 else f"crossing {k}", *point]
-        xs, ys, *maps = search(pair)
+        xs, ys, *maps = search(pair, VISCOSITY)
         for name, misfit in zip(("gravity", "vrms"), maps, strict=True):
             i, j = np.unravel_index(misfit.argmin(), misfit.shape)
             yield [7, pair, f"{name} minimum", xs[i], ys[j]]
 
 
+def stone_crossings() -> Rows:
+    """The crossings for radius and density with stone 114's thresholds, at two viscosities."""
+    for exponent in (21, 20.5):
+        points = crossings("radius-density", (10**-3.5, 1e-10), 10**exponent)
+        yield from ([exponent, k, *point] for k, point in enumerate(points, 1))
+
+
 def valleys() -> Rows:
     for pair, (_, *thresholds) in PAIRS.items():
-        maps = zip(search(pair)[2:], thresholds, strict=True)
+        maps = zip(search(pair, VISCOSITY)[2:], thresholds, strict=True)
         yield [pair, *(int((misfit < threshold).sum()) for misfit, threshold in maps)]
 
 

@@ -45,6 +45,7 @@ fn deviations(data: &[f64], noise: f64) -> Vec<f64> {
     (0..data.len()).map(|k| noise * data[if k <= STATIONS { 0 } else { k }].abs()).collect()
 }
 
+/// Fits the logarithms of the four parameters, so that each stays positive and all have one scale.
 fn fit(data: &[f64], deviations: &[f64], cells: usize, start: Disk) -> Result<Estimate<4>> {
     gauss_newton(logarithms(start), |logarithms| {
         let [radius, height, density, viscosity] = logarithms.map(f64::exp);
@@ -96,7 +97,7 @@ fn without_noise(section: &mut Section, data: &[f64]) -> Result<Disk> {
     let exact = Expect::at_most(1e-5, "the last step of a quadratic convergence");
     let parts =
         QUANTITIES.into_iter().zip(errors(&clean, TRUTH)).take(4).map(|((name, _), error)| {
-            Claim::new(name, "Table 5's disk", error.abs()).reference(exact.clone())
+            Claim::new(name, "Table 5's disk", error.abs()).consistent(exact.clone())
         });
     section.claim(Claim::worst_of("joint, own data: error", parts));
     section.fill("iterations", clean.iterations);
@@ -119,8 +120,8 @@ fn without_noise(section: &mut Section, data: &[f64]) -> Result<Disk> {
                 "height",
                 "yc_m",
                 disk.height,
-                SLIGHT * truth.height,
-                "the noise that the data are weighted by",
+                0.1,
+                "the gravity is exact, and the flow's error pulls only weakly at the height",
             ),
             (
                 "viscosity",
@@ -179,7 +180,7 @@ fn with_noise(section: &mut Section, data: &[f64]) -> Result<Vec<Disk>> {
     let chance =
         Expect::within(1.0, 3.0 / (2.0 * runs).sqrt(), "three standard errors of a scatter");
     let parts = QUANTITIES.into_iter().enumerate().map(|(k, (name, _))| {
-        Claim::new(name, "statistics", scatter[k] / predicted[k]).reference(chance.clone())
+        Claim::new(name, "statistics", scatter[k] / predicted[k]).consistent(chance.clone())
     });
     section.claim(Claim::worst_of("joint, noise: scatter over σ", parts));
     let chance = Expect::within(
@@ -189,7 +190,7 @@ fn with_noise(section: &mut Section, data: &[f64]) -> Result<Vec<Disk>> {
     );
     section.claim(
         Claim::new("joint, noise: mean χ²", "statistics", mean(&|fit| fit.chi_squared))
-            .reference(chance),
+            .consistent(chance),
     );
 
     deviations[VRMS] = f64::INFINITY;
@@ -197,7 +198,7 @@ fn with_noise(section: &mut Section, data: &[f64]) -> Result<Vec<Disk>> {
     let lost = Expect::at_least(1.0, "at the surface, a small disk shows only its mass and height");
     section.claim(
         Claim::new("joint, noise: σ of ln R without vrms", "linearisation", surface[0])
-            .reference(lost),
+            .consistent(lost),
     );
     let cells = percent(surface).into_iter().zip(surface);
     table.row(

@@ -26,6 +26,8 @@ pub struct Pair {
     pub name: &'static str,
     pub parameters: [Parameter; 2],
     pub size: usize,
+    /// That of the host in the trial models.
+    pub viscosity: f64,
     /// The decimal logarithms of the gravity and vrms misfits below which a node is in the valley.
     pub thresholds: [f64; 2],
 }
@@ -37,18 +39,21 @@ pub const PAIRS: [Pair; 3] = {
             name: "radius-density",
             parameters: [Radius, Density],
             size: 150,
+            viscosity: TRUTH.viscosity,
             thresholds: [-4.0, -10.5],
         },
         Pair {
             name: "height-density",
             parameters: [Height, Density],
             size: 128,
+            viscosity: TRUTH.viscosity,
             thresholds: [-3.25, -10.5],
         },
         Pair {
             name: "height-radius",
             parameters: [Height, Radius],
             size: 128,
+            viscosity: TRUTH.viscosity,
             thresholds: [-3.0, -9.75],
         },
     ]
@@ -80,7 +85,7 @@ pub fn velocity_data() -> Result<[f64; 3]> {
 impl Pair {
     /// The true disk, but for the two parameters.
     pub fn disk(self, values: [f64; 2]) -> Disk {
-        let mut disk = TRUTH;
+        let mut disk = Disk { viscosity: self.viscosity, ..TRUTH };
         self.parameters
             .into_iter()
             .zip(values)
@@ -138,7 +143,8 @@ impl Pair {
 
     /// For each radius and each Δρ at a height: the measures, and those at the mirrored height.
     fn velocities(self, height: f64) -> Result<Vec<[[f64; 3]; 2]>> {
-        let (disk, densities) = (Disk { height, ..TRUTH }, self.values(Parameter::Density));
+        let disk = Disk { height, viscosity: self.viscosity, ..TRUTH };
+        let densities = self.values(Parameter::Density);
         let stokes =
             host(self.size)?.viscosity(disk.viscosity).density(HOST_DENSITY).penalty(PENALTY);
         let radii = self.values(Parameter::Radius);

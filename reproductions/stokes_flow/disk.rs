@@ -44,8 +44,8 @@ pub fn compute(section: &mut Section) -> Result<()> {
             let size = row.value(column)?.abs().max(vrms);
             let expect = Expect::within(
                 row.number(column)?,
-                1e-5 * size,
-                "1e-5 of the speed; NGSolve's orders 6 and 8 differ by 1e-6",
+                2e-7 * size,
+                "a fifth of the gap between NGSolve's orders 6 and 8, of which we have the latter",
             );
             facts.add(
                 "disk: the flow of five models",
@@ -62,12 +62,12 @@ pub fn compute(section: &mut Section) -> Result<()> {
     section.fill("disk", significant(worst, 1));
     let (recorded, mut panel) = (
         timings()?,
-        Panel::new("The thesis's disk", "seconds, on one thread", "relative error of Vrms")
+        Panel::new("The thesis's disk", "seconds, on one thread", "relative error of vrms")
             .log_x()
             .log_y(),
     );
     for (method, name) in [
-        ("q1p0", "the thesis's element, on 16 to 512 cells a side"),
+        ("q1p0", "bilinear, on a grid of 16 to 512 cells a side"),
         ("dg", "DG on 32 fitted cells, at orders 2 to 6"),
     ] {
         let runs = recorded.iter().filter(|run| run.study == "disk" && run.method == method);

@@ -3,12 +3,12 @@
 use dgrepro::Result;
 use dgrepro::case::Outcome;
 use dgrepro::figure::{Contours, Figure, Panel, Streamlines};
-use dgrepro::harness::{Claim, Expect, Row, Section, Table};
+use dgrepro::harness::{Claim, Expect, Reference, Row, Section, Table};
 use rayon::prelude::*;
 
 use super::{MEASURES, measures};
 use crate::shipped::case;
-use crate::support::{Facts, extremes};
+use crate::support::{self, Facts, extremes, largest_gap};
 
 /// Batchelor's corner flow on the open sides, as in case 1a.
 const CORNER_FLOW: [&str; 8] = [
@@ -26,36 +26,41 @@ const CORNER_FLOW: [&str; 8] = [
 const DISLOCATION: &str =
     "constants.creep=28968.6 * exp(540e3/(3.5*RT)) * (strain_rate/3.1536e13)^(-2.5/3.5)";
 
-const CASES: [(&str, &[&str]); 4] =
-    [("1b", &CORNER_FLOW), ("1c", &["stokes.viscosity=1"]), ("2a", &[]), ("2b", &[DISLOCATION])];
+/// Order 4 leaves an error of 0.3 °C in case 2b, whose viscosity changes most sharply.
+const CASES: [(&str, &[&str]); 4] = [
+    ("1b", &CORNER_FLOW),
+    ("1c", &["stokes.viscosity=1"]),
+    ("2a", &[]),
+    ("2b", &[DISLOCATION, "mesh.order=6"]),
+];
 
 const CODES: [&str; 3] = ["UM", "PGC", "WHOI"];
 
 /// Case 1b has the flow of 1a, and so its `converged` values.
-pub fn compute(section: &mut Section, converged: Row<'_>) -> Result<()> {
-    let codes = section.input_or_embedded("van-keken-2008.csv", &["case", "code"])?;
-    let ngsolve = section.reference_or_embedded("wedge-ngsolve.csv", &["case"])?;
+pub fn compute(section: &mut Section, codes: &Reference, converged: Row<'_>) -> Result<()> {
+    let ngsolve = section.input_or_embedded("wedge-ngsolve.csv", &["case"])?;
+    let terraferma = section.reference_or_embedded("wedge-terraferma.csv", &["case"])?;
     let solve = |(_, changes): &(&str, &[&str])| {
-        case("mantle-wedge", &[changes, &["check={}"][..]].concat())?.solve(|_| ())
+        support::solve(&case("mantle-wedge", &[changes, &["check={}"][..]].concat())?, &[])
     };
     let outcomes: Vec<Outcome> = CASES.par_iter().map(solve).collect::<Result<_>>()?;
     let mut table =
         Table::new(["In °C", "T at (60, 60) km", "rms along the slab", "rms in the wedge"]);
     let mut facts = Facts::default();
     for ((name, _), outcome) in CASES.iter().zip(&outcomes) {
-        let (program, peer) = if *name == "1b" {
-            ("scikit-fem", converged)
-        } else {
-            ("NGSolve", ngsolve.row(&[name])?)
+        let (program, peer) = match *name {
+            "1b" => ("scikit-fem", converged),
+            "2b" => ("TerraFERMA", terraferma.row(&[name])?),
+            _ => ("NGSolve", ngsolve.row(&[name])?),
         };
         let (values, mut theirs, mut spreads) =
             (measures(outcome.field("T")?)?, Vec::new(), Vec::new());
         for (measure, value) in MEASURES.into_iter().zip(values) {
-            let expect = Expect::within(
-                peer.number(measure)?,
-                0.5,
-                "about 0.1%, and half the spread of the published codes",
-            );
+            let (tolerance, reason) = match *name {
+                "2b" => (0.13, "TerraFERMA is this far from NGSolve in case 2a"),
+                _ => (0.02, "two decimals are recorded, and NGSolve's two meshes differ by 0.01"),
+            };
+            let expect = Expect::within(peer.number(measure)?, tolerance, reason);
             facts.add(
                 &format!("{name} temperatures"),
                 Claim::new(measure, program, value).reference(expect),
@@ -67,9 +72,17 @@ pub fn compute(section: &mut Section, converged: Row<'_>) -> Result<()> {
         }
         table.row(format!("**{name}**, DG"), values.map(|t| format!("{t:.2}")));
         table.row(program, theirs);
+        if *name == "2b" {
+            let coarse =
+                MEASURES.map(|measure| Ok(format!("{:.2}", ngsolve.row(&[name])?.value(measure)?)));
+            table.row("NGSolve, on a coarse mesh", coarse.into_iter().collect::<Result<Vec<_>>>()?);
+        }
         table.row("published", spreads);
     }
     facts.claim(section);
+    let gap = |cases: &[&str]| extremes(cases.iter().map(|case| largest_gap(section, case)))[1];
+    let gaps = [("wedge gap", gap(&["1b", "1c", "2a"])), ("gap in 2b", gap(&["2b"]))];
+    gaps.into_iter().for_each(|(key, gap)| section.fill(key, format!("{gap:.3}")));
     section.fill("wedge", table);
     section.fill("wedge cells", outcomes[0].field("T")?.space().mesh().cell_count());
     let panels = [
@@ -81,19 +94,16 @@ pub fn compute(section: &mut Section, converged: Row<'_>) -> Result<()> {
 }
 
 fn picture(title: &str, outcome: &Outcome) -> Result<Panel> {
-    let (motion, extent, [u, v]) = (
-        outcome.motion()?,
-        [[30.0, 230.0], [-230.0, -30.0]],
-        [outcome.field("u")?, outcome.field("v")?],
-    );
-    let bands = Contours::sample("log₁₀ η (Pa s)", extent, [181; 2], |x, y| {
-        motion.viscosity(x, y).ok().map(f64::log10)
+    let (motion, extent) = (outcome.motion()?, [[40.0, 230.0], [-230.0, -40.0]]);
+    // A point on the slab or under the lid belongs to two regions, so it is left out.
+    let is_inside = |x: f64, y: f64| x + y > 1e-3 && y < -50.001;
+    let bands = Contours::sample("log₁₀ η (Pa s)", extent, [191; 2], |x, y| {
+        motion.viscosity(x, y).ok().filter(|_| is_inside(x, y)).map(f64::log10)
     });
-    let lines = Streamlines::trace(extent, |x, y| {
-        Some([u.at(x, y).ok()?, v.at(x, y).ok()?]).filter(|_| x + y > 0.0)
-    });
+    let wedge = vec![[50.0, -50.0], [600.0, -600.0], [600.0, -50.0]];
+    let lines = Streamlines::trace(extent, |x, y| motion.at(x, y).ok().filter(|_| is_inside(x, y)));
     Ok(Panel::new(title, "x (km)", "−depth (km)")
-        .contours(bands.range([18.0, 26.0]))
+        .contours(bands.range([18.0, 26.0]).inside(&[wedge]))
         .streamlines(&lines)
         .to_scale())
 }

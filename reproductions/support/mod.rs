@@ -8,12 +8,13 @@ pub mod linear;
 pub mod rod;
 pub mod timings;
 
-use dgrepro::case::Case;
+use dgrepro::case::{Case, Outcome};
 use dgrepro::figure::{Contours, Panel, Streamlines};
-use dgrepro::harness::{Claim, Expect, Number, Row, Section};
-pub(crate) use dgrepro::harness::{cases, data};
-use dgrepro::{Field, Motion, Result, convergence_order};
+use dgrepro::harness::{Claim, Expect, Number, Row, Section, expect_warnings};
+pub(crate) use dgrepro::harness::{cases, data, sources};
+use dgrepro::{Error, Field, Motion, Result, convergence_order};
 
+pub const TUTORIAL: &str = "The tutorial";
 pub const THESIS: &str = "Jansen's thesis";
 pub const BEYOND: &str = "Beyond the papers";
 pub const HELAL: &str = "Helal";
@@ -124,7 +125,21 @@ pub fn with_streamlines(
     Ok(Panel::new(title, "x", "y").contours(bands).streamlines(&lines).to_scale())
 }
 
-/// The final temperature of a case.
+/// Solves a case, whose warnings must be just those with the `expected` phrases.
+pub fn solve(case: &Case, expected: &[&str]) -> Result<Outcome> {
+    expect_warnings(expected, |warn| case.solve(warn)).map_err(|error| match error {
+        Error::Input(why) => Error::Input(format!("{}: {why}", case.title())),
+        other => other,
+    })
+}
+
+/// The final temperature of a case that gives no warning.
 pub fn temperature(case: &Case) -> Result<Field> {
-    case.solve(|_| ())?.field("T").cloned()
+    solve(case, &[])?.field("T").cloned()
+}
+
+/// The largest gap to a reference, among the claims whose names start with `prefix`.
+pub fn largest_gap(section: &Section, prefix: &str) -> f64 {
+    let named = section.claims().iter().filter(|claim| claim.name().starts_with(prefix));
+    named.map(Claim::gap).fold(f64::NAN, f64::max)
 }

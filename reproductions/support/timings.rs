@@ -35,3 +35,14 @@ fn parse() -> csv::Result<Vec<Timing>> {
     };
     reader.records().map(timing).collect()
 }
+
+/// The first row with this study, work, program and method. An empty key matches any row.
+pub fn find<'a>(timings: &'a [Timing], keys: [&str; 4]) -> Result<&'a Timing> {
+    let matches = |row: &&Timing| {
+        let fields = [&row.study, &row.work, &row.program, &row.method];
+        keys.iter().zip(fields).all(|(key, field)| key.is_empty() || key == field)
+    };
+    let lacking =
+        || Error::Input(format!("benches/timings.csv has no row for {keys:?}; renew that study"));
+    timings.iter().find(matches).ok_or_else(lacking)
+}

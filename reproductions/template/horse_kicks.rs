@@ -2,7 +2,7 @@
 
 use dgrepro::Result;
 use dgrepro::figure::{Figure, Panel, Style};
-use dgrepro::harness::{Claim, Expect, Reproduction, Section, cases, data, significant};
+use dgrepro::harness::{Claim, Expect, Reproduction, Section, cases, data, significant, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "horse-kicks",
@@ -13,7 +13,13 @@ pub const REPRODUCTION: Reproduction = Reproduction {
     compute,
 };
 
+/// The chance of k events, if their mean number is given.
+fn poisson(mean: f64, k: u32) -> f64 {
+    (1..=k).fold((-mean).exp(), |chance, i| chance * mean / f64::from(i))
+}
+
 fn compute(section: &mut Section) -> Result<()> {
+    section.sources(sources!["src/horse_kicks.rs"]);
     let table = section.reference("horse-kicks.csv", &["deaths"])?;
     let mut observed = Vec::new();
     for deaths in 0..=5 {
@@ -23,12 +29,11 @@ fn compute(section: &mut Section) -> Result<()> {
     let mean = observed.iter().map(|[k, count]| k * count).sum::<f64>() / years;
     section.fill("mean", significant(mean, 2));
 
-    let poisson = |k: u32| (1..=k).fold((-mean).exp(), |p, i| p * mean / f64::from(i));
     let mut expected = Vec::new();
     for deaths in 0..=5 {
         let share = match deaths {
-            5 => 1.0 - (0..5).map(poisson).sum::<f64>(),
-            _ => poisson(deaths),
+            5 => 1.0 - (0..5).map(|k| poisson(mean, k)).sum::<f64>(),
+            _ => poisson(mean, deaths),
         };
         let printed = table.row(&[&deaths])?.number("expected")?;
         let expect = Expect::within(printed, 0.05, "half a unit in the last printed digit");

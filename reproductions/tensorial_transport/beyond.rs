@@ -83,7 +83,7 @@ pub fn high_weissenberg(section: &mut Section, system: &mut StressSystem) -> Res
         let claim = Claim::new(format!("We={we}"), "the same equations", gap);
         facts.add(
             "coupled s11 against the sweeps",
-            claim.reference(Expect::at_most(1e-9, "the sweeps stop at a change of 1e-10")),
+            claim.consistent(Expect::at_most(1e-9, "the sweeps stop at a change of 1e-10")),
         );
         table.row(we, [significant(error, 2), swept.iterations.to_string()]);
         errors.push([we, error]);
@@ -98,7 +98,7 @@ pub fn high_weissenberg(section: &mut Section, system: &mut StressSystem) -> Res
     }
     facts.claim(section);
     section.fill("errors", table);
-    section.figure("high", Figure::new(3, panels).same_scales());
+    section.figure("high", Figure::new(3, panels));
     let by_we = Panel::new("The paper's mesh", "We", "relative error").log_x().log_y();
     convergence(section, by_we.series("", Style::MarkedLine, errors))
 }
@@ -149,12 +149,16 @@ fn convergence(section: &mut Section, by_we: Panel) -> Result<()> {
                 );
             }
             if we == 10.0 {
-                higher =
-                    higher.series(format!("p = {order}: {measured:.2}"), Style::MarkedLine, path);
+                higher = higher
+                    .series(format!("p = {order}: {measured:.2}"), Style::MarkedLine, path)
+                    .slope_guide(order as f64 + 1.0);
             }
         }
     }
     facts.claim(section);
-    section.figure("convergence", Figure::new(3, [by_we, linear, higher]).same_scales());
+    section.figure(
+        "convergence",
+        Figure::new(3, [by_we, linear.slope_guide(2.0), higher]).same_scales(),
+    );
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-fn velocity(x: f64, y: f64) -> [f64; 2] {
+pub fn velocity(x: f64, y: f64) -> [f64; 2] {
     let (a, b) = (x * x - x, y * y - y);
     [a * a * b * (2.0 * y - 1.0), -a * b * b * (2.0 * x - 1.0)]
 }
