@@ -7,7 +7,7 @@ use super::axis::Scale;
 use super::clip;
 use crate::error::{Result, ensure, input};
 #[cfg(feature = "solver")]
-use crate::fe::Field;
+use crate::fe::field::Field;
 #[cfg(feature = "solver")]
 use crate::mesh::Mesh;
 use crate::plane::{Point, cross, difference, extremes, length};
