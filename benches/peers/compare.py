@@ -235,7 +235,7 @@ def languages() -> Iterator[Row]:
 
 
 def thesis_costs() -> Iterator[Row]:
-    """The thesis's §6.1 and §6.1.3: what eliminating q saves, and what DG costs beside continuous elements."""
+    """The thesis's §6.1: what eliminating q saves, and what DG costs beside continuous elements."""
     for n in (3, 32):
         sweeps = (python("Python", f"rod_sweeps.py {n} {name}") for name in ("successive", "q-eliminated"))
         yield from (row(f"rod of {n} elements", run) for run in in_turn(3, *sweeps))
