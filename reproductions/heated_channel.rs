@@ -10,7 +10,7 @@ use dgrepro::{Boundary, Field, Heat, Result};
 
 use crate::shipped::case;
 use crate::support::{
-    Facts, SHAPES, THESIS, cases, data, extremes, peak, sources, unit_temperature,
+    Facts, SHAPES, THESIS, cases, data, extremes, peak, sources, steady, unit_temperature,
 };
 use series::{Samples, exact};
 
@@ -66,7 +66,7 @@ fn compute(section: &mut Section) -> Result<()> {
             let mut errors = Vec::new();
             for shape in SHAPES {
                 let (field, name) =
-                    (channel(eta, shape, order)?.steady()?, format!("{shape} p={order}"));
+                    (steady(&channel(eta, shape, order)?)?, format!("{shape} p={order}"));
                 let tolerance = 2.0 * if order == 1 { usual } else { 1e-4 };
                 let reason = "twice the error of an interior-penalty DG";
                 let parts = at_probes(&probes, tolerance, reason, |x, y| field.at(x, y))?;

@@ -39,7 +39,12 @@ fn pulse() -> Result<[Field; 2]> {
 }
 
 fn compute(section: &mut Section) -> Result<()> {
-    section.sources(sources!["reproductions/method.rs"]);
+    section.sources(sources![
+        "reproductions/method.rs",
+        "src/transport/residual.rs",
+        "src/time/scheme.rs",
+        "src/fe/limiter.rs"
+    ]);
     convergence(section)?;
     limiter(section)
 }

@@ -5,7 +5,9 @@ use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant}
 use dgrepro::{Field, Point, Result};
 
 use crate::shipped::case;
-use crate::support::{BEYOND, cases, data, extremes, largest_gap, peak, sources};
+use crate::support::{
+    BEYOND, cases, data, extremes, largest_gap, no_warnings, overshoot, peak, sources,
+};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "overturn",
@@ -52,13 +54,14 @@ fn run(changes: &[&str], times: &[f64]) -> Result<Run> {
     for &time in times {
         while evolution.state().time() < time {
             let state = evolution.step_towards(time)?;
-            let composition = state.composition()?; // CARRIED
+            let composition = state.carried_composition()?;
             run.speeds.push([state.time(), state.motion()?.vrms()?]);
             run.ranges.push(composition.range());
             run.drift = peak([run.drift, composition.integral() / first - 1.0]);
         }
         run.frames.push(evolution.state().composition()?.clone());
     }
+    no_warnings(evolution.state().diagnostics())?;
     Ok(run)
 }
 
@@ -103,6 +106,14 @@ fn compute(section: &mut Section) -> Result<()> {
         Claim::new("sharp start: C is conserved", "the equation", fine.drift).reference(expect),
     );
     let [least, greatest] = extremes(fine.ranges.concat());
+    let expect =
+        Expect::within(0.5, 0.05, "the prose says that C reaches the limiter's wide bounds");
+    let claim = Claim::new(
+        "sharp start: overshoot of the carried C",
+        "our own runs",
+        overshoot([least, greatest]),
+    );
+    section.claim(claim.consistent(expect));
     section.fill("carried", format!("from −{:.1} to {greatest:.1}", -least));
     figures(section, &fine, &published.iter().map(|code| code.1).collect::<Vec<_>>());
     growth(section)

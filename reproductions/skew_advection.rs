@@ -6,7 +6,7 @@ use dgrepro::{Continuous, Result};
 
 use crate::shipped::case;
 use crate::support::{
-    Facts, SHAPES, THESIS, cases, data, overshoot, round_off, solve, sources, temperature,
+    Facts, SHAPES, THESIS, cases, data, overshoot, round_off, solve, sources, steady, temperature,
     unit_temperature,
 };
 
@@ -35,7 +35,7 @@ fn compute(section: &mut Section) -> Result<()> {
         let limited = [&cells, "heat.conductivity=0", "time={end=6, limiter='bounds'}"];
         let marched = solve(&case("skew-advection", &limited)?, &[])?;
         let fields = [
-            ("DG", heat.steady()?),
+            ("DG", steady(&heat)?),
             ("DG, limited", marched.field("T")?.clone()),
             ("Galerkin", Continuous::galerkin(&heat)?.steady()?),
             ("SUPG", Continuous::supg(&heat)?.steady()?),

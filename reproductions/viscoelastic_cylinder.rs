@@ -6,7 +6,7 @@ use dgrepro::{Error, Point, Result, State};
 use rayon::prelude::*;
 
 use crate::shipped::case;
-use crate::support::{BEYOND, cases, data, extremes, largest_gap, peak, sources};
+use crate::support::{BEYOND, cases, data, extremes, largest_gap, no_warnings, peak, sources};
 
 pub const REPRODUCTION: Reproduction = Reproduction {
     name: "viscoelastic-cylinder",
@@ -32,7 +32,9 @@ fn solve(tenths: u32, order: usize, guess: Option<&State>) -> Result<State> {
         [format!("constants.We={}", f64::from(tenths) / 10.0), format!("mesh.order={order}")];
     let problem =
         case("viscoelastic-cylinder", &changes.each_ref().map(String::as_str))?.coupled()?;
-    problem.tolerance(1e-6).steady_from(guess, |_, _| ())
+    let state = problem.tolerance(1e-6).steady_from(guess, |_, _| ())?;
+    no_warnings(state.diagnostics())?;
+    Ok(state)
 }
 
 /// The states at We = 0, 0.1 and so on, as far as the solver gets. The report says where it fails.

@@ -12,7 +12,7 @@ use dgrepro::case::{Case, Outcome};
 use dgrepro::figure::{Contours, Panel, Streamlines};
 use dgrepro::harness::{Claim, Expect, Number, Row, Section, expect_warnings};
 pub(crate) use dgrepro::harness::{cases, data, sources};
-use dgrepro::{Error, Field, Motion, Result, convergence_order};
+use dgrepro::{Diagnostic, Error, Field, Heat, Motion, Result, convergence_order};
 
 pub const TUTORIAL: &str = "The tutorial";
 pub const THESIS: &str = "Jansen's thesis";
@@ -131,6 +131,21 @@ pub fn solve(case: &Case, expected: &[&str]) -> Result<Outcome> {
         Error::Input(why) => Error::Input(format!("{}: {why}", case.title())),
         other => other,
     })
+}
+
+/// Fails if a run through the library has a warning among its diagnostics.
+pub fn no_warnings(diagnostics: &[Diagnostic]) -> Result<()> {
+    expect_warnings(&[], |warn| {
+        diagnostics.iter().filter(|d| d.is_warning()).for_each(|d| warn(&d.to_string()));
+        Ok(())
+    })
+}
+
+/// The steady temperature of a problem that gives no warning.
+pub fn steady(heat: &Heat) -> Result<Field> {
+    let field = heat.steady()?;
+    no_warnings(field.diagnostics())?;
+    Ok(field)
 }
 
 /// The final temperature of a case that gives no warning.
