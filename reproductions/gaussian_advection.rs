@@ -177,7 +177,7 @@ fn fields(section: &mut Section) -> Result<()> {
             "largest nodal error",
             Claim::new(paper.name(), "exact solution", error).reference(Expect::at_most(
                 0.05,
-                "ten times the L2 error, which lies in the few cells under the pulse",
+                "about ten times the L2 error, which lies in the few cells under the pulse",
             )),
         );
         let drift = (end.integral() / initial.integral() - 1.0).abs();
