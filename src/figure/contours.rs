@@ -118,7 +118,7 @@ impl Contours {
     #[cfg(feature = "solver")]
     pub fn on_mesh(self, mesh: &Mesh) -> Self {
         if self.values.iter().any(|value| value.is_nan()) {
-            self.inside(&mesh.rims())
+            self.inside(&mesh.boundary_loops())
         } else {
             self
         }

@@ -171,7 +171,7 @@ impl Mesh {
 
     /// Returns the closed lines round the mesh and its holes, with the mesh on their left. Periodic
     /// sides are included.
-    pub(crate) fn rims(&self) -> Vec<Vec<Point>> {
+    pub(crate) fn boundary_loops(&self) -> Vec<Vec<Point>> {
         let mut starting: BTreeMap<usize, Vec<Face>> = BTreeMap::new();
         for face in self.all_faces() {
             let touches = |other| self.sorted_vertices(other) == self.sorted_vertices(face);
@@ -179,18 +179,18 @@ impl Mesh {
                 starting.entry(self.face_vertices(face)[0]).or_default().push(face);
             }
         }
-        let mut rims = Vec::new();
+        let mut loops = Vec::new();
         for mut vertex in starting.keys().copied().collect::<Vec<_>>() {
-            let mut rim = Vec::new();
+            let mut points = Vec::new();
             while let Some(face) = starting.get_mut(&vertex).and_then(Vec::pop) {
-                rim.extend(self.along(face));
+                points.extend(self.along(face));
                 vertex = self.face_vertices(face)[1];
             }
-            if !rim.is_empty() {
-                rim.push(self.vertex(vertex));
-                rims.push(rim);
+            if !points.is_empty() {
+                points.push(self.vertex(vertex));
+                loops.push(points);
             }
         }
-        rims
+        loops
     }
 }
