@@ -102,12 +102,16 @@ impl Error {
         let distance = |choice: &&&str| {
             strsim::damerau_levenshtein(&name.to_lowercase(), &choice.to_lowercase())
         };
-        // A name is near if one starts with the other, or if about a letter in three is wrong.
+        // A name is near if one starts with the other, if it only doubles a letter, or if about a
+        // letter in three is wrong.
         let is_near = |choice: &&&str| {
             let [name, lower] = [name, **choice].map(str::to_lowercase);
             let [given, valid] = [&name, &lower].map(|text| text.chars().count());
             let shares_start = name.starts_with(&lower) || lower.starts_with(&name);
-            3 * distance(choice) <= given.max(valid) || (shares_start && given.min(valid) >= 3)
+            let doubles = name.len() == 2 && name == lower.repeat(2);
+            3 * distance(choice) <= given.max(valid)
+                || doubles
+                || (shares_start && given.min(valid) >= 3)
         };
         let all = choices.join(", ");
         Self::Input(match choices.iter().filter(is_near).min_by_key(distance) {

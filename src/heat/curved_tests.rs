@@ -69,7 +69,8 @@ fn a_cell_that_folds_over_is_refused_with_its_place() {
 fn the_rims_of_a_picture_follow_the_curves() {
     let strip =
         crate::Grid::rectangle([1.0, 2.0], [0.0, TAU], [2, 12]).periodic_y().build().unwrap();
-    let loops = strip.bent(6, |r, angle| [r * angle.cos(), r * angle.sin()]).unwrap().boundary_loops();
+    let loops =
+        strip.bent(6, |r, angle| [r * angle.cos(), r * angle.sin()]).unwrap().boundary_loops();
     let steps = loops.iter().flat_map(|points| points.windows(2));
     let area: f64 = steps.map(|step| cross(step[0], step[1]) / 2.0).sum();
     approx::assert_relative_eq!(area, 1.5 * TAU, max_relative = 1e-3);

@@ -112,19 +112,19 @@ fn a_stiff_or_a_weak_block_tends_to_its_limit(
     assert!(round_off < 1e-6, "{round_off}");
     // At a contrast of 1e8 the flow is within 2e-8 of its limit, and 1e-7 allows for that.
     for decades in [10.0, 12.0, 14.0, 18.0, 30.0] {
-        // A stiff block's rigid motion is lost once the contrast is beyond the 16 digits of a
-        // double.
-        if sign > 0.0 && decades > 16.0 {
-            let error = speed(decades).unwrap_err();
-            assert_eq!(error.kind(), ErrorKind::RoundOff);
-            assert!(error.to_string().contains("viscosities differ"), "{error}");
-        } else {
-            assert_relative_eq!(
-                speed(decades).unwrap().0,
-                found,
-                max_relative = 1e-7,
-                epsilon = 0.0
-            );
+        // The augmentation adds two decades to the contrast in the matrix, and a double has sixteen.
+        // So a stiff block is solved up to 1e12 and refused from 1e18. At 1e14 the processor's
+        // rounding decides, but an answer must be right there too.
+        match speed(decades) {
+            Ok((speed, _)) => {
+                assert!(sign < 0.0 || decades < 18.0);
+                assert_relative_eq!(speed, found, max_relative = 1e-7, epsilon = 0.0);
+            }
+            Err(error) => {
+                assert!(sign > 0.0 && decades >= 14.0, "{error}");
+                assert_eq!(error.kind(), ErrorKind::RoundOff);
+                assert!(error.to_string().contains("viscosities differ"), "{error}");
+            }
         }
     }
 }

@@ -23,7 +23,7 @@ const WARMED_FROM_ABOVE: &str = r#"
     stokes = { viscosity = 1, density = "-T", gravity = 3e8 }
     heat = { conductivity = 1, initial = 0 }
     boundary = { bottom.temperature = 0, top.temperature = 1 }
-    time.end = 1e-5
+    time.end = 3e-5
 "#;
 
 const PUMP: &str = r#"
