@@ -14,6 +14,7 @@ mod heated_channel;
 mod inversion;
 mod iteration_counts;
 mod method;
+mod nonlinear_laws;
 mod outside_benchmarks;
 mod overturn;
 mod peclet_profiles;
@@ -54,6 +55,7 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     gaussian_advection::REPRODUCTION,
     tensorial_transport::REPRODUCTION,
     stokes_flow::REPRODUCTION,
+    nonlinear_laws::REPRODUCTION,
     convection::REPRODUCTION,
     subducting_slab::REPRODUCTION,
     overturn::REPRODUCTION,

@@ -41,8 +41,6 @@ pub enum DiagnosticKind {
     MeanCapacity,
     /// A cell at an inflow with no Dirichlet condition is given a higher conductivity.
     ArtificialDiffusion,
-    /// A conductivity that depends on T is raised in a cell that a front is entering.
-    ConductivityFloor,
     /// Fluid enters through a boundary on which the carried quantity is not given.
     InflowWithoutValue,
     /// A Dirichlet value has no effect, because the flow leaves there and nothing conducts.
@@ -69,6 +67,8 @@ pub enum DiagnosticKind {
     LoosenedTolerance,
     /// A pattern that drifts slowly along a symmetric domain is accepted as steady.
     AcceptedDrift,
+    /// A steady state is unstable, so that a small disturbance would lead away from it.
+    UnstableState,
     /// A driven flow has lost digits, because it is slight beside the weight of the fluid.
     SlightFlow,
     /// A case that names no scheme takes implicit steps, because explicit ones would be too short.
@@ -97,10 +97,10 @@ impl Diagnostic {
         use DiagnosticKind::*;
         match self.kind {
             MeanCapacity | ArtificialDiffusion | InflowWithoutValue | IgnoredOutflowValue
-            | ZeroMean | LoosenedTolerance | AcceptedDrift | SlightFlow => true,
-            ConductivityFloor | TangentialFlow | BalancedSource | RestoredBounds
-            | BalancedInflow | RemovedRigidMotion | StrainRateFloor | PolymerPenalty
-            | ImplicitScheme | BilinearElement => false,
+            | ZeroMean | LoosenedTolerance | AcceptedDrift | UnstableState | SlightFlow => true,
+            TangentialFlow | BalancedSource | RestoredBounds | BalancedInflow
+            | RemovedRigidMotion | StrainRateFloor | PolymerPenalty | ImplicitScheme
+            | BilinearElement => false,
         }
     }
 }

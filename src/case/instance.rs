@@ -244,6 +244,23 @@ impl Case {
                 )?),
                 _ => None,
             };
+        if self.specification.time.is_none() {
+            let mut kept = None;
+            let result = self.run(None, warn, &mut |nearest| {
+                kept = Some(output.keep_last_converged(nearest, &self.title, written)?);
+                Ok(())
+            });
+            let outcome = result.map_err(|error| match kept {
+                Some(path) => error.map_message(|why| {
+                    format!("{why}. The last state that converged is in {}", path.display())
+                }),
+                None => error,
+            })?;
+            if written == Written::TablesAndFields {
+                output.add_fields(&outcome, &self.title)?;
+            }
+            return Ok(outcome);
+        }
         if written == Written::Tables {
             return self.run(journal.as_ref(), warn, &mut |_| Ok(()));
         }

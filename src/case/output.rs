@@ -11,7 +11,9 @@ use crate::case::checkpoint::{Checkpoint, Frame, Stored};
 use crate::case::inputs::Inputs;
 use crate::case::journal::Journal;
 use crate::case::outcome::Outcome;
-use crate::case::signatures::{FILES_IN_TIME, SVG_START, WARNINGS, earlier_files, starts_with};
+use crate::case::signatures::{
+    FILES_IN_TIME, LAST_CONVERGED, SVG_START, WARNINGS, earlier_files, starts_with,
+};
 use crate::case::vtu;
 use crate::error::{Result, ensure, input};
 
@@ -157,6 +159,30 @@ impl<'a> Output<'a> {
             self.staging.add("history.svg", &history.picture(outcome, title)?)?;
         }
         self.staging.add("solution.svg", &outcome.picture(title)?)
+    }
+
+    /// Writes the last state of a failed continuation at once, under names of its own. The files of
+    /// any earlier run stay. Returns the path of its table.
+    pub fn keep_last_converged(
+        &self,
+        outcome: &Outcome,
+        title: &str,
+        written: Written,
+    ) -> Result<PathBuf> {
+        let names @ [table, grid, picture] = LAST_CONVERGED.map(|file| file.name);
+        names.iter().try_for_each(|name| self.inputs.protect_from(&self.folder.join(name)))?;
+        let mut staging = Staging::new(self.folder)?;
+        staging.add(table, &outcome.results_csv()?)?;
+        if written == Written::TablesAndFields {
+            let fields = vtu::Grid::new(outcome)?;
+            staging.add_with(grid, |file| fields.write(file))?;
+            let title = format!("Not the answer, but the last state that converged: {title}");
+            staging.add(picture, &outcome.picture(&title)?)?;
+        }
+        let mut earlier = earlier_files(self.folder);
+        earlier.retain(|path| names.iter().any(|name| path.ends_with(name)));
+        staging.replace(&earlier)?;
+        Ok(self.folder.join(table))
     }
 
     /// Adds the tables, and puts all in place.

@@ -250,7 +250,12 @@ impl Placed<'_> {
         }
         if equations.heat.is_some() {
             let HeatProblem { heat, initial } = self.heat()?;
-            problem = problem.heat(heat, initial);
+            let Specification { materials, regions, .. } = self.specification;
+            let mut all = regions.iter().map(|region| &region.materials).chain([materials]);
+            problem = match all.any(|materials| materials.initial.is_some()) {
+                true => problem.heat(heat, initial),
+                false => problem.heat_without_guess(heat),
+            };
         }
         if equations.has_composition {
             problem = problem

@@ -84,6 +84,8 @@ pub(super) enum Measure {
     SurfaceRmsSpeed,
     SurfaceMeanSpeed,
     MinConformation,
+    /// The Weissenberg number of a state that is not the answer.
+    Weissenberg,
     HeatFlow,
     ConductedHeat,
     VolumeFlow,
@@ -119,7 +121,7 @@ impl Measure {
             Self::RmsSpeed | Self::SurfaceRmsSpeed | Self::SurfaceMeanSpeed => {
                 Kind::Value(PhysicalField::Velocity)
             }
-            Self::MinConformation => Kind::Conformation,
+            Self::MinConformation | Self::Weissenberg => Kind::Conformation,
             Self::HeatFlow | Self::ConductedHeat => Kind::HeatFlow,
             Self::VolumeFlow => Kind::VolumeFlow,
             Self::ForceX | Self::ForceY => Kind::Force,
@@ -148,6 +150,7 @@ impl Measure {
             Self::SurfaceRmsSpeed => "surface_vrms".into(),
             Self::SurfaceMeanSpeed => "surface_mean_speed".into(),
             Self::MinConformation => "min_conformation".into(),
+            Self::Weissenberg => "weissenberg".into(),
             Self::HeatFlow => "heat_flow".into(),
             Self::ConductedHeat => "conducted".into(),
             Self::VolumeFlow => "volume_flow".into(),

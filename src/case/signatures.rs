@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::case::checkpoint;
+use crate::case::{checkpoint, vtu};
 
 /// The name of a file, and the text with which it starts. For a table that is the start of its
 /// header.
@@ -34,6 +34,13 @@ pub(super) const FIT_PICTURE: Signature = Signature { name: "fit.svg", start: SV
 pub(super) const FIT_FILES: [Signature; 5] =
     [FIT_TABLE, CORRELATIONS, MISFIT, RESIDUALS, FIT_PICTURE];
 
+/// The files of the last state that converged, in a continuation that failed.
+pub(super) const LAST_CONVERGED: [Signature; 3] = [
+    Signature { name: "last-converged.csv", start: "quantity,value" },
+    Signature { name: "last-converged.vtu", start: vtu::START },
+    Signature { name: "last-converged.svg", start: SVG_START },
+];
+
 pub(super) const WARNINGS: Signature = Signature { name: "warnings.txt", start: "warning: " };
 
 pub(super) const FILES_IN_TIME: [Signature; 3] = [
@@ -52,8 +59,13 @@ impl Signature {
 /// Returns the files in a folder that an earlier run has left, and that not every run writes. In
 /// each group, a file counts only if all before it do.
 pub(super) fn earlier_files(folder: &Path) -> Vec<PathBuf> {
-    let groups: [&[Signature]; 4] =
-        [&[WARNINGS], &[CONVERGE_TABLE, CONVERGE_PICTURE], &FIT_FILES, &FILES_IN_TIME];
+    let groups: [&[Signature]; 5] = [
+        &[WARNINGS],
+        &LAST_CONVERGED,
+        &[CONVERGE_TABLE, CONVERGE_PICTURE],
+        &FIT_FILES,
+        &FILES_IN_TIME,
+    ];
     let is_present = |file: &&Signature| starts_with(&folder.join(file.name), file.start);
     let present = groups.into_iter().flat_map(|group| group.iter().take_while(is_present));
     present.map(|file| folder.join(file.name)).collect()

@@ -86,7 +86,7 @@ impl Coefficient {
 
 /// Evaluates the fields of some `unknowns`, for the coefficient with this `name`.
 #[inline]
-fn evaluate_unknowns(
+pub(super) fn evaluate_unknowns(
     unknowns: VariableSet,
     context: Context<'_>,
     points: Points<'_>,

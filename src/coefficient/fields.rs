@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use crate::coefficient::points::Points;
 use crate::coefficient::variable::{Ranges, Variable};
-use crate::plane::extremes;
-
 /// A function on a mesh that a solver has computed.
 pub(crate) trait ComputedField: Send + Sync {
     /// Writes its value at each point, or NaN for a point outside its mesh.
@@ -23,19 +21,6 @@ impl ComputedField for f64 {
 
     fn range(&self) -> [f64; 2] {
         [*self; 2]
-    }
-}
-
-/// A field that has one value in each cell.
-pub(crate) struct CellWise(pub Vec<f64>);
-
-impl ComputedField for CellWise {
-    fn evaluate(&self, points: Points<'_>, values: &mut [f64]) {
-        values.fill(self.0[points.cell]);
-    }
-
-    fn range(&self) -> [f64; 2] {
-        extremes(self.0.iter().copied())
     }
 }
 

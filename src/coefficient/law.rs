@@ -22,12 +22,27 @@ impl Arguments<'_> {
             _ => self.unknowns[variable].get(q).copied().unwrap_or(0.0),
         }
     }
+
+    /// Returns all the variables at point `q`.
+    #[inline]
+    pub fn at(&self, q: usize) -> PerVariable<f64> {
+        PerVariable(Variable::ALL.map(|variable| self.get(variable, q)))
+    }
 }
 
 /// A function of the variables, which is evaluated for many points at once.
 pub(crate) trait Law: Send + Sync {
     /// Writes its value at each point.
     fn evaluate(&self, arguments: &Arguments<'_>, values: &mut [f64]);
+
+    /// Returns its value for one set of variables.
+    fn value(&self, variables: &PerVariable<f64>) -> f64 {
+        let x = &[[variables[Variable::X], variables[Variable::Y]]];
+        let unknowns = &PerVariable(variables.0.map(|value| vec![value]));
+        let mut value = [f64::NAN];
+        self.evaluate(&Arguments { x, time: variables[Variable::Time], unknowns }, &mut value);
+        value[0]
+    }
 }
 
 /// A closure, with the variables that are passed to it.
@@ -41,5 +56,9 @@ impl<F: Fn([f64; N]) -> f64 + Send + Sync, const N: usize> Law for Closure<F, N>
         for (q, value) in values.iter_mut().enumerate() {
             *value = (self.function)(std::array::from_fn(|k| arguments.get(self.variables[k], q)));
         }
+    }
+
+    fn value(&self, variables: &PerVariable<f64>) -> f64 {
+        (self.function)(self.variables.map(|variable| variables[variable]))
     }
 }

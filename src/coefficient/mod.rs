@@ -4,10 +4,12 @@
 //! This file defines a [`Coefficient`] and what can be asked about it. Its values reach the solvers
 //! by one route, [`Coefficient::evaluate`], which fills a slice for some points of one cell.
 
+pub(crate) mod antiderivative;
 mod evaluate;
 pub(crate) mod fields;
 pub(crate) mod formula;
 pub(crate) mod law;
+pub(crate) mod local;
 pub(crate) mod points;
 pub(crate) mod role;
 pub(crate) mod variable;
@@ -177,6 +179,10 @@ impl Coefficient {
         self.variables().contains(variable)
     }
 
+    pub(crate) fn depends_on_temperature(&self) -> bool {
+        self.depends_on(Variable::Temperature)
+    }
+
     /// Whether it depends on an unknown, such as T.
     pub(crate) fn is_solution_dependent(&self) -> bool {
         !self.variables().unknowns().is_empty()
@@ -222,6 +228,11 @@ impl Coefficient {
             }
             _ => true,
         }
+    }
+
+    /// Returns the label of the part that applies in a cell, if that has one.
+    pub(crate) fn label_in(&self, cell: usize) -> Option<&str> {
+        self.part_in(cell)?.label.as_deref()
     }
 
     /// Returns its label. For a piecewise coefficient that is the label of a part that depends on

@@ -73,6 +73,10 @@ impl VariableSet {
         Self(self.0 | other.0)
     }
 
+    pub fn without(self, variable: Variable) -> Self {
+        Self(self.0 & !Self::of(&[variable]).0)
+    }
+
     /// Returns the members that are unknowns.
     #[inline]
     pub fn unknowns(self) -> Self {

@@ -3,23 +3,27 @@
 //!
 //! | To learn | Read |
 //! | --- | --- |
-//! | what one Picard iteration solves | [`picard`] |
-//! | when the iteration stops | [`fixed_point`] |
-//! | how it is damped and accelerated | [`acceleration`], [`anderson`] |
-//! | how a steady state is reached by continuation | [`steady`] |
+//! | what the equations are | [`residual`] |
+//! | how they are linearised and preconditioned | [`jacobian`] |
+//! | how Newton's method steps, and when it stops | [`newton`], [`line_search`] |
+//! | how a steady state is approached | [`steady`], [`first_guess`], [`picard`], [`continuation`] |
+//! | whether a steady state is stable | [`stability`] |
 //! | how a time step is taken and accepted | [`evolution`] |
 
-mod acceleration;
-mod anderson;
+mod continuation;
 mod drift;
 pub(crate) mod evolution;
 mod first_guess;
-mod fixed_point;
-mod implicit_terms;
-mod onset;
+mod jacobian;
+mod line_search;
+mod newton;
 mod picard;
 pub(crate) mod problem;
+mod residual;
+mod scales;
+mod stability;
 pub(crate) mod state;
 mod steady;
+mod system;
 #[cfg(test)]
 mod tests;

@@ -1,206 +1,96 @@
-//! One Picard iteration: each equation is solved in turn, with its coefficients evaluated in the
-//! latest state.
+//! Picard's method, which brings a first guess near a steady state for Newton's method.
+//!
+//! Each step solves for the flow and then for T, with the laws held as they are in the latest
+//! state. Such a step obeys the maximum principle however poor the guess, and it leads away from an
+//! unstable state, where Newton's method would lead towards it.
 
-use crate::coefficient::Coefficient;
-use crate::coefficient::variable::{Variable, VariableSet};
-use crate::coupled::acceleration::Nonlinearity;
-use crate::coupled::first_guess::first_flow;
-use crate::coupled::fixed_point::{FixedPoint, IterationObserver, Lagged};
-use crate::coupled::implicit_terms::{ImplicitTerms, TimeDerivative};
-use crate::coupled::problem::Coupled;
-use crate::coupled::state::{State, needed};
+use crate::coupled::newton::{Newton, Observer};
+use crate::coupled::residual::Unknowns;
+use crate::coupled::scales::temperature_scale;
+use crate::coupled::state::State;
+use crate::coupled::system::System;
 use crate::error::Result;
 use crate::fe::field::Field;
-use crate::heat::assembly::solver_kind;
+use crate::heat;
 use crate::heat::discretisation::Discretisation;
-use crate::heat::shifted::ShiftedSolver;
-use crate::heat::system::System;
-use crate::linalg::refine::Accuracy;
-use crate::linalg::vectors::combination;
-use crate::memory::reserve;
-use crate::stokes::equations::PolymerStress;
-use crate::stokes::problem::Fluid;
-use crate::stokes::solver::Solver;
-use crate::transport::problem::Heat;
+use crate::heat::heating::Heating;
+use crate::heat::posedness::check_consistency;
+use crate::heat::shifted::{Assembled, RightSide, Shift, ShiftedSolver, Unrefined};
+use crate::linalg::vectors::{combination, inner_product, max_norm};
 
-/// The map from one iterate to the next, with the solvers that it keeps between calls.
-#[derive(Debug)]
-pub(super) struct Picard {
-    pub problem: Coupled,
-    flow_solver: Option<Solver>,
-    /// The LU factors of the last steady heat problem that was solved exactly. They precondition
-    /// the inexact solves.
-    heat_preconditioner: Option<ShiftedSolver>,
-    /// The unknowns on which the coefficients of the flow depend.
-    pub flow_uses: VariableSet,
-    /// The unknowns on which the coefficients of the heat equation depend.
-    pub heat_uses: VariableSet,
-    /// The parameter of the continuation from pure conduction: heat is advected by this multiple of
-    /// the flow.
-    pub advection_factor: f64,
-    /// See [`PolymerStress::penalty_viscosity`].
-    pub penalty_viscosity: f64,
+/// One approach takes at most this many steps.
+const MAX_STEPS: usize = 20;
+
+/// No less than this fraction of a step is taken.
+const MIN_RELAXATION: f64 = 0.1;
+
+/// Takes Picard steps until they are shrinking, and change T by less than the fraction `near` of
+/// its range. The result has the diagnostics and the round-off of the last linear solve.
+pub(super) fn approach(
+    system: &mut System,
+    start: State,
+    near: f64,
+    observer: Observer<'_>,
+) -> Result<State> {
+    let mut state = start;
+    let mut relaxation = 1.0;
+    let mut last: Option<(Vec<f64>, f64)> = None;
+    for _ in 0..MAX_STEPS.min(system.problem.max_iterations / 2) {
+        state = follow_with_flow(system, state)?;
+        let new = steady_heat(system, &state)?;
+        let change = new.plus(-1.0, state.temperature()?)?.nodal_values();
+        let size = max_norm(&change) / temperature_scale(&new).max(f64::MIN_POSITIVE);
+        system.iterations += 1;
+        observer(system.iterations, size);
+        let is_shrinking = last.as_ref().is_some_and(|(_, last_size)| size <= *last_size);
+        if let Some((last_change, _)) = &last {
+            relaxation = aitken(relaxation, last_change, &change);
+        }
+        let relaxed =
+            new.plus(relaxation - 1.0, &Field::from_nodal_values(new.space(), &change)?)?;
+        state.temperature =
+            Some(relaxed.with_round_off(new.round_off()).with_diagnostics(new.diagnostics()));
+        if size <= system.problem.tolerance || (size < near && is_shrinking) {
+            break;
+        }
+        last = Some((change, size));
+    }
+    follow_with_flow(system, state)
 }
 
-impl Picard {
-    pub fn new(problem: &Coupled) -> Result<Self> {
-        problem.check()?;
-        let heat = problem.heat.as_ref().map(|(heat, _)| heat);
-        if let Some(heat) = heat {
-            heat.space.check_direct_solve(solver_kind(heat))?;
+/// Returns the relaxation that would remove an oscillation, from the last one and the last two
+/// changes (Irons and Tuck 1969). A change that grows without oscillating is taken whole.
+fn aitken(relaxation: f64, last_change: &[f64], change: &[f64]) -> f64 {
+    let difference = combination(&[1.0, -1.0], [last_change, change]);
+    let best = relaxation * inner_product(last_change, &difference)
+        / inner_product(&difference, &difference);
+    if best > 0.0 { best.clamp(MIN_RELAXATION, 1.0) } else { 1.0 }
+}
+
+/// Brings the flow in line with T. A flow that is non-linear by itself takes one Newton step.
+fn follow_with_flow(system: &mut System, state: State) -> Result<State> {
+    match system.is_two_way() {
+        false => Ok(state),
+        true if system.flow_is_nonlinear() => {
+            Newton::new(system, Unknowns::Flow).improve(system, state)
         }
-        reserve(problem.bytes(problem.space.size())?, "the direct solve")?;
-        Ok(Self {
-            flow_solver: problem.fluid.as_ref().map(Solver::new).transpose()?,
-            heat_preconditioner: None,
-            flow_uses: problem.fluid.iter().map(Fluid::unknowns_used).collect(),
-            heat_uses: heat.into_iter().map(Heat::unknowns_used).collect(),
-            problem: problem.clone(),
-            advection_factor: 1.0,
-            penalty_viscosity: 0.0,
-        })
+        true => system.solve_linear_flow(state),
     }
+}
 
-    /// Adds the initial temperature to a state, and a first flow.
-    pub fn initial_state(&mut self, start: State) -> Result<State> {
-        let project =
-            |(heat, initial): &(Heat, Coefficient)| Field::project(heat.space(), initial.clone());
-        let temperature = self.problem.heat.as_ref().map(project).transpose()?;
-        let mut state = State { temperature, ..start };
-        if let (Some(fluid), Some(solver)) = (&self.problem.fluid, &mut self.flow_solver) {
-            state.motion = Some(first_flow(fluid, solver, &state)?);
-        }
-        Ok(state)
-    }
-
-    /// Takes one Picard iteration of the steady equations.
-    pub fn iterate(&mut self, state: &State, accuracy: Accuracy) -> Result<State> {
-        let flow_changes = self.flow_uses.contains(Variable::Temperature) || self.lags_flow();
-        let state = if flow_changes { self.solve_flow(state, accuracy)? } else { state.clone() };
-        self.solve_heat(state, None, accuracy)
-    }
-
-    /// Whether the flow's equations depend on the flow itself.
-    pub fn lags_flow(&self) -> bool {
-        self.flow_uses.contains(Variable::StrainRate) || self.problem.polymer.is_some()
-    }
-
-    /// Whether the temperature drives the flow.
-    pub fn is_buoyant(&self) -> bool {
-        let mut coefficients = self.problem.fluid.iter().flat_map(Fluid::body_force_coefficients);
-        coefficients.any(|coefficient| coefficient.depends_on(Variable::Temperature))
-    }
-
-    /// Sets up the iteration to a fixed point in the `lagged` fields, with the problem's own
-    /// tolerance.
-    pub fn fixed_point<'a>(
-        &self,
-        lagged: Lagged,
-        observer: IterationObserver<'a>,
-    ) -> FixedPoint<'a> {
-        let nonlinearity = match self.problem.polymer {
-            Some(_) => Nonlinearity::Viscoelastic,
-            None if lagged.temperature && self.is_buoyant() => Nonlinearity::Buoyancy,
-            None => Nonlinearity::MaterialLaws,
-        };
-        let Coupled { tolerance, max_iterations, .. } = self.problem;
-        FixedPoint { lagged, tolerance, max_iterations, nonlinearity, observer }
-    }
-
-    /// Returns the state with a new flow. A polymer first takes the stress of the old flow.
-    pub fn solve_flow(&mut self, state: &State, accuracy: Accuracy) -> Result<State> {
-        let mut new = state.clone();
-        let (Some(fluid), Some(solver)) = (&self.problem.fluid, &mut self.flow_solver) else {
-            return Ok(new);
-        };
-        let old = state.motion()?;
-        let mut polymer_stress = None;
-        if let Some(polymer) = &self.problem.polymer {
-            let mut system = polymer.stress.clone().carried_by(old)?.assemble()?;
-            let stress = system.solve(state.weissenberg, state.lambda)?.components;
-            new.stress = Some(stress.clone());
-            polymer_stress = Some(PolymerStress {
-                stress,
-                viscosity: state.lambda,
-                penalty_viscosity: self.penalty_viscosity,
-                strain: old.strain()?,
-            });
-        }
-        let fluid = state.linearise_fluid(fluid)?;
-        new.motion = Some(solver.solve(&fluid, state.time, polymer_stress, Some(old), accuracy)?);
-        Ok(new)
-    }
-
-    /// Returns the linear heat problem whose velocity and laws are those of a state.
-    pub fn linearise_heat(&self, state: &State) -> Result<Heat> {
-        let (heat, _) = needed(self.problem.heat.as_ref(), "heat problem")?;
-        let mut heat = heat.with_fields(state.fields(self.heat_uses)?);
-        heat.lagged_temperature = state.temperature.clone();
-        Ok(match &state.motion {
-            None => heat,
-            Some(motion) if self.advection_factor < 1.0 => {
-                let slower = combination(&[self.advection_factor], [motion.unknowns()]);
-                heat.carried_by(&motion.with_unknowns(&slower, motion.cell_pressures()))
-            }
-            Some(motion) => heat.carried_by(motion),
-        })
-    }
-
-    /// Returns the state with a new temperature. That is the steady one, or with a
-    /// `time_derivative` the one at the end of a step.
-    pub fn solve_heat(
-        &mut self,
-        state: State,
-        time_derivative: Option<TimeDerivative>,
-        accuracy: Accuracy,
-    ) -> Result<State> {
-        let Some(old) = &state.temperature else { return Ok(state) };
-        let heat = self.linearise_heat(&state)?;
-        let terms = ImplicitTerms::new(&heat, state.time, old, time_derivative)?;
-        let temperature = match terms {
-            Some(terms) => terms.solve(Discretisation::new(&heat, state.time)?)?,
-            None => self.steady_heat(Discretisation::new(&heat, state.time)?, old, accuracy)?,
-        };
-        Ok(State { temperature: Some(temperature), heat: Some(heat), ..state })
-    }
-
-    fn steady_heat(
-        &mut self,
-        discretisation: Discretisation,
-        guess: &Field,
-        accuracy: Accuracy,
-    ) -> Result<Field> {
-        if accuracy == Accuracy::Inexact
-            && let Some(preconditioner) = &self.heat_preconditioner
-            && let Some(temperature) = preconditioner.solve_inexactly(&discretisation, guess)?
-        {
-            return Ok(temperature);
-        }
-        // The old factors are dropped first, to make room for the new ones.
-        self.heat_preconditioner = None;
-        let (temperature, solver) = System::new(discretisation)?.solve_and_keep_factors()?;
-        self.heat_preconditioner = solver;
-        Ok(temperature)
-    }
-
-    /// Adds to a converged state the diagnostics of the solves that gave it.
-    pub fn collect_diagnostics(&self, state: &mut State) -> Result<()> {
-        let diagnostics = &mut state.diagnostics;
-        if let Some(motion) = &state.motion {
-            diagnostics.extend_from_slice(motion.diagnostics());
-            if self.flow_uses.union(self.heat_uses).contains(Variable::StrainRate) {
-                diagnostics.extend(motion.diagnose_strain_rate()?);
-            }
-        }
-        // With no relaxation time the stress follows the flow at once, and needs no inflow value.
-        if state.weissenberg > 0.0
-            && let Some([stress, ..]) = &state.stress
-        {
-            diagnostics.extend_from_slice(stress.diagnostics());
-        }
-        if let Some(temperature) = &state.temperature {
-            diagnostics.extend_from_slice(temperature.diagnostics());
-        }
-        Ok(())
-    }
+/// Solves for the steady T with the flow and the laws of a state. Cooling is taken at the new T, to
+/// first order, which keeps the iteration stable if it is stiff.
+pub(super) fn steady_heat(system: &System, state: &State) -> Result<Field> {
+    let (old, discretisation) =
+        (state.temperature()?, Discretisation::new(&system.heat_in(state)?, state.time)?);
+    let Some(cooling) = Heating::new(discretisation.given())?.cooling_matrix(old, None)? else {
+        return heat::system::System::new(discretisation)?.solve();
+    };
+    check_consistency(&discretisation)?;
+    let equations = Assembled::new(discretisation)?;
+    let shift = Shift { weight: 1.0, matrix: cooling.into() };
+    let right = RightSide { anchor: &old.nodal_values(), ..RightSide::default() };
+    let solution =
+        ShiftedSolver::new(&equations, Some(shift))?.solve(&equations, right, Unrefined::Never)?;
+    solution.into_field(old.space())
 }

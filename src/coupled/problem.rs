@@ -37,12 +37,15 @@ pub struct Coupled {
     pub(crate) fluid: Option<Fluid>,
     /// The heat problem, with its initial value.
     pub(crate) heat: Option<(Heat, Coefficient)>,
+    /// Whether a steady solve takes its first guess of T from the data, and not from that value.
+    pub(super) guesses_from_data: bool,
     /// The problem that carries C, with its initial value. C is advected as a temperature that
     /// nothing conducts.
     pub(crate) composition: Option<(Heat, Coefficient)>,
     pub(crate) polymer: Option<Polymer>,
     pub(super) tolerance: f64,
     pub(super) max_iterations: usize,
+    pub(super) linearises_viscosity: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -59,10 +62,12 @@ impl Coupled {
             space: space.clone(),
             fluid: None,
             heat: None,
+            guesses_from_data: false,
             composition: None,
             polymer: None,
             tolerance: 1e-8,
             max_iterations: 500,
+            linearises_viscosity: true,
         }
     }
 
@@ -73,7 +78,14 @@ impl Coupled {
 
     /// Adds heat, with T at t = 0. For a steady state that is the first guess.
     pub fn heat(self, heat: Heat, initial: impl Into<Coefficient>) -> Self {
-        Self { heat: Some((heat, initial.into())), ..self }
+        Self { heat: Some((heat, initial.into())), guesses_from_data: false, ..self }
+    }
+
+    /// Adds heat, and leaves the first guess of a steady state to the solver. That is midway
+    /// between the temperatures on the boundary. If there are none, it is the T at which the
+    /// sources and the fluxes balance. A run in time starts from T = 0.
+    pub fn heat_without_guess(self, heat: Heat) -> Self {
+        Self { guesses_from_data: true, ..self.heat(heat, 0.0) }
     }
 
     /// Adds a composition C, which the flow carries. It is conserved, and stays within the range of
@@ -116,15 +128,22 @@ impl Coupled {
         })
     }
 
-    /// An iteration ends when its change, and its estimate of the error, are below this fraction of
-    /// each field's size. The default is 1e-8.
+    /// Newton's method stops when the residual of each equation is below this fraction of its
+    /// terms, and the correction of each field below this fraction of its size. The default is
+    /// 1e-8.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
     }
 
-    /// The Picard iteration fails after so many iterations. The default is 500.
+    /// A non-linear solve fails after so many iterations. The default is 500.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
         Self { max_iterations, ..self }
+    }
+
+    /// Holds a viscosity that depends on the strain rate fixed in each iteration, and does not
+    /// differentiate it. That is Picard's method, which is slow and is here for comparison.
+    pub fn lagged_viscosity(self) -> Self {
+        Self { linearises_viscosity: false, ..self }
     }
 
     /// Estimates the memory of its solvers, on a mesh of some size.

@@ -7,6 +7,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, input};
 use crate::fe::field::Field;
 use crate::fe::tabulated::TabulatedField;
+use crate::linalg::vectors::combination;
 use crate::plane::extremes;
 use crate::stabilisation::bounds::restore_means;
 use crate::stokes::motion::Motion;
@@ -35,6 +36,10 @@ pub struct State {
     pub(super) diagnostics: Diagnostics,
 }
 
+/// A residual or a correction, as its parts for T, for the stress and for the flow. A part is empty
+/// if its field is not solved for.
+pub(super) type Parts = [Vec<f64>; 3];
+
 /// Returns a part of a problem, or an error that gives its `name`.
 pub(super) fn needed<T>(part: Option<T>, name: &str) -> Result<T> {
     part.ok_or_else(|| input!("the problem has no {name}"))
@@ -46,7 +51,7 @@ impl State {
         self.time
     }
 
-    /// The number of Picard iterations that it took to get here.
+    /// The number of non-linear iterations that it took to get here.
     pub fn iterations(&self) -> usize {
         self.iterations
     }
@@ -106,6 +111,36 @@ impl State {
                 .map(|((s11, s12), s22)| (s11 + s22) / 2.0 - s12.hypot((s11 - s22) / 2.0))
         });
         Ok(if lambda == 0.0 { 1.0 } else { 1.0 + weissenberg / lambda * extremes(least)[0] })
+    }
+
+    /// Returns the Weissenberg number of the polymer that has this stress.
+    pub(crate) fn weissenberg(&self) -> f64 {
+        self.weissenberg
+    }
+
+    /// Adds a multiple of a correction to T, to the stress and to the flow. An empty part leaves its
+    /// field as it is.
+    pub(super) fn corrected(&self, factor: f64, correction: &Parts) -> Result<Self> {
+        let add = |field: &Field, change: &[f64]| {
+            let mut nodal = field.precise().into_owned();
+            nodal.add(&combination(&[factor], [change]));
+            Field::from_precise(field.space(), nodal)
+        };
+        let [temperature, stress, flow] = correction;
+        let mut state = self.clone();
+        if !temperature.is_empty() {
+            state.temperature = Some(add(self.temperature()?, temperature)?);
+        }
+        if !stress.is_empty() {
+            let changes = stress.chunks(stress.len() / 3);
+            for (field, change) in state.stress.iter_mut().flatten().zip(changes) {
+                *field = add(field, change)?;
+            }
+        }
+        if !flow.is_empty() {
+            state.motion = Some(self.motion()?.corrected(factor, flow));
+        }
+        Ok(state)
     }
 
     /// Sets the composition as it is carried, and derives the one within its `bounds`.

@@ -4,14 +4,14 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use rstest::rstest;
 
 use crate::coefficient::Coefficient;
-use crate::coupled::picard::Picard;
+use crate::coupled::picard::steady_heat;
 use crate::coupled::problem::Coupled;
+use crate::coupled::system::System;
 use crate::fe::space::Space;
-use crate::linalg::refine::Accuracy;
 use crate::stokes::problem::Fluid;
 use crate::testing::{Cells, bulged, distorted};
 use crate::transport::problem::{Boundary, Heat};
-use crate::{Diagonal, Error, Grid, Wall, convergence_order};
+use crate::{DiagnosticKind, Diagonal, Error, Grid, Wall, convergence_order};
 
 fn law(text: &str) -> Coefficient {
     Coefficient::formula(text).unwrap()
@@ -117,9 +117,7 @@ fn bratus_problem_settles_below_its_limit_and_fails_above() {
         .at(0.5, 0.0)
         .unwrap();
     assert_abs_diff_eq!(middle, 2.0 * (theta / 4.0).cosh().ln(), epsilon = 1e-7);
-    assert!(
-        matches!(solve(3.52), Err(Error::NoConvergence(why)) if why.contains("the changes of"))
-    );
+    assert!(matches!(solve(3.52), Err(Error::NoConvergence(why)) if why.contains("first guess")));
 }
 
 #[rstest]
@@ -372,14 +370,160 @@ fn a_manufactured_polymer_flow_converges_at_its_order(
     );
 }
 
-/// Inexact solves with old factors lead the way, and must leave no trace in the result.
+/// Newton's inexact solves with old factors lead the way, and must leave no trace in the result.
 #[test]
 fn a_steady_state_solves_each_equation_with_new_factors() {
     let mut problem = layer(3e3, "1 - y + 0.1*cos(pi*x/sqrt(2))*sin(pi*y)");
     problem.fluid = problem.fluid.map(|fluid| fluid.viscosity(law("exp(-3*T)")));
     let state = problem.steady().unwrap();
-    assert!(state.iterations() > 5);
-    let again = Picard::new(&problem).unwrap().iterate(&state, Accuracy::Exact).unwrap();
-    let moved = again.temperature().unwrap().distance(state.temperature().unwrap()).unwrap();
+    let mut system = System::new(&problem).unwrap();
+    let driven = system.solve_linear_flow(state.clone()).unwrap();
+    let again = steady_heat(&system, &driven).unwrap();
+    let moved = again.distance(state.temperature().unwrap()).unwrap();
     assert!(moved < problem.tolerance, "{moved}");
+}
+
+/// The stress is |y|, so the speed in the middle is n/(n + 1) for a power law, and (1 − τ)²/2 for a
+/// yield stress τ.
+#[rstest]
+#[case("(2*strain_rate)^(-0.9)", 1.0 / 11.0)]
+#[case("(2*strain_rate)^2", 0.75)]
+#[case("(2*strain_rate)^5", 6.0 / 7.0)]
+#[case("min(1e9, 1 + 0.75/(2*strain_rate))", 0.031_25)]
+#[case("1 + 0.9/(2*strain_rate)", 0.005)]
+fn a_channel_takes_at_most_thirty_iterations(#[case] viscosity: &str, #[case] middle: f64) {
+    let fluid = channel([1, 40], 3).viscosity(law(viscosity)).force(1.0, 0.0);
+    let state = Coupled::new(fluid.space()).flow(fluid).steady().unwrap();
+    assert!(state.iterations() <= 30, "{}", state.iterations());
+    // The cusp |y|^(7/6) leaves an error of about h^(7/6)/100.
+    assert_relative_eq!(
+        state.motion().unwrap().at(0.3, 0.0).unwrap()[0],
+        middle,
+        max_relative = 3e-4
+    );
+}
+
+/// The edge of the plug cuts the cells in all directions.
+#[test]
+fn a_cavity_with_a_yield_stress_settles() {
+    let space =
+        Space::new(Grid::rectangle([0.0, 1.0], [0.0, 1.0], [8, 8]).build().unwrap(), 2).unwrap();
+    let wall = |fluid: Fluid, side: &str| {
+        let speed = if side == "top" { law("16*x^2*(1 - x)^2") } else { 0.0.into() };
+        fluid.boundary(side, Wall::velocity(speed, 0.0)).unwrap()
+    };
+    let fluid = Fluid::new(&space).viscosity(law("min(1e6, 1 + 5/(2*strain_rate))"));
+    let fluid = ["left", "right", "bottom", "top"].into_iter().fold(fluid, wall);
+    let state = Coupled::new(&space).flow(fluid).steady().unwrap();
+    let motion = state.motion().unwrap();
+    let ([left, _], [right, _]) = (motion.at(0.3, 0.6).unwrap(), motion.at(0.7, 0.6).unwrap());
+    assert_relative_eq!(left, right, max_relative = 1e-7);
+    // The fluid at the bottom has not yielded, and creeps a million times more slowly than the lid.
+    assert!(motion.at(0.5, 0.06).unwrap()[0].abs() < 1e-6);
+}
+
+/// A heater gives 3 to a body that starts at −1, melts at 0 with a latent heat of 1, and ends at 1.
+#[rstest]
+fn energy_balances_for_any_peak_and_any_step(
+    #[values(0.5, 1e-3, 1e-7)] width: f64,
+    #[values(1.0, 7.0, 40.0)] steps: f64,
+    #[values(Cells::Triangles, Cells::Quadrilaterals)] cells: Cells,
+) {
+    let space = Space::new(distorted(cells, 2), 2).unwrap();
+    let heat = Heat::new(&space)
+        .capacity(law(&format!("1 + (abs(T) < {width}/2)/{width}")))
+        .conductivity(law("if(T < 0, 4, 1)"))
+        .source(law("6*x"));
+    let run = Coupled::new(&space).heat(heat, -1.0).evolve(1.0).unwrap();
+    let mut run = run.with_step(1.0 / steps).unwrap();
+    let temperature = run.advance_to(1.0).unwrap().temperature().unwrap();
+    assert!(temperature.range()[0] > 0.25);
+    // Each step may leave 1e-8 of the heat in it.
+    assert_abs_diff_eq!(temperature.integral(), 1.0, epsilon = 3e-8 * steps);
+}
+
+#[rstest]
+fn the_heat_flows_of_a_carried_enthalpy_add_up_to_the_source(
+    #[values(
+        "1 + T",
+        "1/(1 + T)^2",
+        "1 + 1e4*(abs(T - 0.5) < 0.5e-4)",
+        "if(x < 0.5, 1 + T, 1 + T)"
+    )]
+    capacity: &str,
+    #[values("1", "1 + T^2")] conductivity: &str,
+) {
+    let space = rod(20, 3);
+    let heat = Heat::new(&space).capacity(law(capacity)).conductivity(law(conductivity));
+    let heat = between(heat.velocity(2.0, 0.0).source(0.3), ["left", "right"], [1.0, 0.0]);
+    let state = Coupled::new(&space).heat_without_guess(heat).steady().unwrap();
+    let flows = state.heat().unwrap().heat_flows(state.temperature().unwrap(), 0.0).unwrap();
+    let total: f64 = flows.iter().map(|(_, flow)| flow.conducted + flow.advected).sum();
+    assert_abs_diff_eq!(total, -0.3, epsilon = 1e-8);
+}
+
+#[rstest]
+#[case::kirchhoff("400/T", Boundary::temperature(900.0), Boundary::temperature(300.0), 519.615_242)]
+#[case::radiation(
+    "2",
+    Boundary::flux(1000.0),
+    Boundary::flux(law("-5.67e-8*(T^4 - 300^4)")),
+    650.532_9
+)]
+fn the_first_guess_comes_from_the_data(
+    #[case] conductivity: &str,
+    #[case] left: Boundary,
+    #[case] right: Boundary,
+    #[case] middle: f64,
+) {
+    let space = rod(10, 5);
+    let heat = Heat::new(&space).conductivity(law(conductivity));
+    let heat = heat.boundary("left", left).unwrap().boundary("right", right).unwrap();
+    let state = Coupled::new(&space).heat_without_guess(heat).steady().unwrap();
+    assert_abs_diff_eq!(state.temperature().unwrap().at(0.5, 0.0).unwrap(), middle, epsilon = 1e-4);
+    assert_eq!(state.diagnostics(), []);
+}
+
+#[test]
+fn a_first_guess_at_which_a_law_is_undefined_is_named() {
+    let space = rod(4, 2);
+    let heat =
+        between(Heat::new(&space).conductivity(law("400/T")), ["left", "right"], [900.0, 300.0]);
+    let error = Coupled::new(&space).heat(heat, 0.0).steady().unwrap_err().to_string();
+    assert!(error.contains("The first guess, T = 0") && error.contains("heat.initial"), "{error}");
+}
+
+/// With the source a + b T, the rod is stable for b < π². Bratu's problem has a stable and an
+/// unstable state.
+#[rstest]
+#[case("1 + 9.8*T", "0", false)]
+#[case("1 + 9.9*T", "0", true)]
+#[case("1 + 400*T", "0", true)]
+#[case("3*exp(T)", "0", false)]
+#[case("3*exp(T)", "2*sin(pi*x)", true)]
+fn an_unstable_state_is_reported(
+    #[case] source: &str,
+    #[case] guess: &str,
+    #[case] is_unstable: bool,
+) {
+    let space = rod(8, 4);
+    let heat = between(
+        Heat::new(&space).conductivity(1.0).source(law(source)),
+        ["left", "right"],
+        [0.0; 2],
+    );
+    let state = Coupled::new(&space).heat(heat, law(guess)).steady().unwrap();
+    let kinds: Vec<_> = state.diagnostics().iter().map(|diagnostic| diagnostic.kind).collect();
+    assert_eq!(kinds == [DiagnosticKind::UnstableState], is_unstable);
+}
+
+#[test]
+fn a_thermostat_fails_at_once_with_its_cause() {
+    let space = rod(2, 1);
+    let heat = Heat::new(&space).conductivity(1.0).source(law("if(T < 20, 2, 0) - 0.05*T"));
+    let mut run = Coupled::new(&space).heat(heat, 0.0).evolve(50.0).unwrap();
+    let error = run.advance_to(50.0).unwrap_err().to_string();
+    assert!(error.contains("switches at T = 20.0"), "{error}");
+    assert!(run.steps() < 2000, "{}", run.steps());
+    assert_relative_eq!(run.state().time(), 20.0 * 2_f64.ln(), max_relative = 1e-4);
 }

@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use crate::error::Result;
 use crate::fe::field::Field;
 use crate::fe::values::{CellValues, FaceValues};
+use crate::heat::conservation::{ConservationForm, Quantity};
 use crate::heat::discretisation::{Discretisation, Load};
 use crate::linalg::double_double::DoubleDouble;
 use crate::mesh::Face;
-use crate::transport::residual::CellResidual;
+use crate::plane::dot;
 
 /// The heat that enters through a boundary in unit time.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -16,8 +17,9 @@ use crate::transport::residual::CellResidual;
 pub struct HeatFlow {
     /// The total less the advected heat, which converges to ∮ k ∇T·n.
     pub conducted: f64,
-    /// −∮ c u·n T, with the given T where a side has one and conducts, and otherwise with T from
-    /// upwind.
+    /// −∮ u·n ∫ c dT, with the given T where a side has one and conducts, and otherwise with T from
+    /// upwind. The integral starts at T = 0, or at the least T of the data if c is infinite or
+    /// undefined at zero.
     pub advected: f64,
 }
 
@@ -60,23 +62,36 @@ impl<'a> Budget<'a> {
             return Ok(());
         }
         let values = CellValues::new(space, face.cell());
-        let data = discretisation.cell_data(&values, Load::Included)?;
-        let cell = CellResidual::new(&values, &data, &self.nodal);
-        let inner_temperature = space.trace(face).evaluate(self.temperature.cell(face.cell()));
-        let advection = discretisation.normal_advection(&values.face(face))?;
+        let form = ConservationForm::new(discretisation, &self.nodal);
+        // The flow carries `carried` out at the rate `advection`.
+        let (quantity, carried, advection) = match form.carried_enthalpy(&values, face)? {
+            Some(enthalpy) => {
+                let face = values.face(face);
+                let velocity = discretisation.given().velocity(face.points())?;
+                let normal = velocity.iter().zip(&*face.on_face).map(|(&u, at)| dot(u, at.normal));
+                (Quantity::Enthalpy, enthalpy, normal.collect())
+            }
+            None => (
+                Quantity::Temperature,
+                space.trace(face).evaluate(self.temperature.cell(face.cell())),
+                discretisation.normal_advection(&values.face(face))?,
+            ),
+        };
         // Where a side gives T and conducts, the fluid crosses it at that T, however thin the
         // boundary layer is. The upwind flux takes the T inside at an outflow, so the difference
         // counts as conducted.
         let has_given_temperature =
             discretisation.heat.is_dirichlet(face) && discretisation.conducts(face.cell());
-        for (q, k) in values.face_range(face).enumerate() {
-            let (weight, jump) = (values.on_faces[k].weight, cell.jumps[k]);
-            let upwind = data.face_points[k].upwind * jump - advection[q] * inner_temperature[q];
-            let in_layer = if has_given_temperature { advection[q].max(0.0) * jump } else { 0.0 };
-            flow.conducted += weight * (cell.own_numerical_flux(k) + in_layer);
-            flow.advected += weight * (upwind - in_layer);
-        }
-        Ok(())
+        form.for_each_term(&values, |term_of, data, term| {
+            for (q, k) in values.face_range(face).enumerate() {
+                let (weight, jump) = (values.on_faces[k].weight, term.jumps[k]);
+                let advection = if term_of == quantity { advection[q] } else { 0.0 };
+                let upwind = data.face_points[k].upwind * jump - advection * carried[q];
+                let in_layer = if has_given_temperature { advection.max(0.0) * jump } else { 0.0 };
+                flow.conducted += weight * (term.own_numerical_flux(k) + in_layer);
+                flow.advected += weight * (upwind - in_layer);
+            }
+        })
     }
 
     /// Returns the sum of the sources and the heat flows of a steady conductor, over the sum of

@@ -17,7 +17,7 @@ use crate::stabilisation::coefficients::Stabilisation;
 use crate::stabilisation::open_boundary;
 use crate::stabilisation::open_boundary::is_tangential;
 use crate::transport::data::{CellData, FaceData, FacePointData};
-use crate::transport::evaluate::GivenCoefficients;
+use crate::transport::evaluate::{CONDUCTIVITY, GivenCoefficients};
 use crate::transport::flux::LdgFlux;
 use crate::transport::problem::{Condition, Heat};
 
@@ -67,6 +67,7 @@ impl Discretisation {
             space: heat.space.clone(),
             fixed: heat.fixed_flux,
             max_conductivity: Arc::default(),
+            typical_conductivity: Arc::default(),
             is_nonlinear: heat.conductivity.is_solution_dependent(),
             diameter: heat.space.mesh().diameter(),
         };
@@ -102,15 +103,33 @@ impl Discretisation {
             };
             Ok(extremes(k)[1])
         };
-        if !self.heat.conductivity.is_zero() {
-            self.flux.max_conductivity = space.per_cell(in_cell)?.into();
+        if self.heat.conductivity.is_zero() {
+            return Ok(());
         }
+        let greatest: Arc<[f64]> = space.per_cell(in_cell)?.into();
+        let typical = |cell: usize| {
+            let (given, values) = (self.given(), CellValues::without_faces(space, cell));
+            let law = given.cell_law(&self.heat.conductivity, CONDUCTIVITY, &values)?;
+            Ok(given.typical_value(&law))
+        };
+        self.flux.typical_conductivity = if self.heat.conductivity.depends_on_temperature() {
+            space.per_cell(typical)?.into()
+        } else {
+            greatest.clone()
+        };
+        self.flux.max_conductivity = greatest;
         Ok(())
+    }
+
+    /// Takes another problem, and keeps the stabilisation and the parameters of the fluxes.
+    pub fn with_heat(&self, heat: Heat) -> Self {
+        let Self { time, stabilisation, flux, .. } = self;
+        Self { heat, time: *time, stabilisation: stabilisation.clone(), flux: flux.clone() }
     }
 
     /// Returns the same operator with no source and zero boundary values.
     pub fn homogeneous(&self) -> Self {
-        Self { heat: self.heat.homogeneous(), ..self.clone() }
+        self.with_heat(self.heat.homogeneous())
     }
 
     pub fn space(&self) -> &Space {
@@ -301,6 +320,15 @@ impl Discretisation {
         match self.heat.neighbour(face) {
             Some(other) => self.flux.theta(face, other),
             None => f64::from(self.heat.is_dirichlet(face)),
+        }
+    }
+
+    /// Returns the default ℰ for a conductivity of one, on a face that takes the default.
+    pub fn unit_penalty(&self, face: Face) -> Option<f64> {
+        match self.heat.neighbour(face) {
+            _ if self.heat.fixed_flux.is_some() => None,
+            Some(other) => Some(self.flux.interior_scale(face, other)),
+            None => self.heat.is_dirichlet(face).then(|| self.flux.dirichlet_scale(face)),
         }
     }
 

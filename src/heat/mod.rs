@@ -5,19 +5,27 @@
 //! solves, and [`system`] finds the steady state. [`budget`], [`posedness`] and [`range`] check the
 //! problem and its solution.
 //!
+//! A problem whose laws depend on T is solved in [`crate::coupled`]. Its residual comes from
+//! [`conservation`] and [`storage`], and [`preconditioner`] stands in for its Jacobian.
+//!
 //! The methods of [`Heat`] that need a solver are at the end of this file, since
 //! [`crate::transport`] knows none.
 
 pub(crate) mod assembly;
 pub(crate) mod budget;
+pub(crate) mod conservation;
 #[cfg(test)]
 mod curved_tests;
 pub(crate) mod discretisation;
+pub(crate) mod heating;
 #[cfg(test)]
 mod penalty_tests;
+pub(crate) mod pivots;
 pub(crate) mod posedness;
+pub(crate) mod preconditioner;
 pub(crate) mod range;
 pub(crate) mod shifted;
+pub(crate) mod storage;
 pub(crate) mod system;
 #[cfg(test)]
 mod tests;

@@ -9,7 +9,7 @@
 //! | a steady state | none | | |
 //! | a steady state whose level is free | a spring at one node | | a uniform sink |
 //! | a stage of an implicit step | M/Δt | the start of the stage | |
-//! | a step of a coupled problem | M/Δt and the derivative of a cooling term | | their share of the load |
+//! | a Picard step | the derivative of a cooling term | the last iterate | |
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -22,12 +22,10 @@ use crate::heat::discretisation::{Discretisation, Load};
 use crate::heat::posedness::explain_ill_conditioning;
 use crate::linalg::blocks::BlockMatrix;
 use crate::linalg::double_double::DoubleDouble;
-use crate::linalg::gmres;
-use crate::linalg::gmres::Preconditioned;
 use crate::linalg::lu::Lu;
 use crate::linalg::refine::{Contraction, Refinable, refine, undetected_error};
 use crate::linalg::round_off::{check_round_off, error_scale};
-use crate::linalg::vectors::{add_scaled, max_norm};
+use crate::linalg::vectors::add_scaled;
 
 /// Above this ratio of conductivities a solve is always refined, for the sake of the heat flows.
 const MAX_UNREFINED_CONTRAST: f64 = 1e4;
@@ -69,8 +67,6 @@ pub(crate) enum Unrefined {
     Never,
     /// The error may be this fraction of the magnitude of T.
     WithinMagnitude(f64),
-    /// The error may be this fraction of the range of T.
-    WithinRange(f64),
 }
 
 /// The nodal values of a solution, with the relative error that refinement has left. That is zero
@@ -139,9 +135,6 @@ impl ShiftedSolver {
         let is_accurate = match unrefined {
             Unrefined::Never => false,
             Unrefined::WithinMagnitude(fraction) => self.error_bound <= fraction,
-            Unrefined::WithinRange(fraction) => {
-                self.error_bound * max_norm(&x) <= fraction * error_scale(&x)
-            }
         };
         let nodal = DoubleDouble::new(x);
         if is_accurate && equations.discretisation.conductivity_contrast() <= MAX_UNREFINED_CONTRAST
@@ -173,21 +166,6 @@ impl ShiftedSolver {
         let unseen = undetected_error(&homogeneous, nodal.high.len(), self.error_bound)?;
         Ok(Solution { nodal, round_off: seen.max(check_round_off(unseen, 1.0, cause)?) })
     }
-
-    /// Improves a `guess` of the steady T of a similar problem, with these factors as the
-    /// preconditioner of GMRES. Returns `None` if new factors would be quicker.
-    pub fn solve_inexactly(
-        &self,
-        similar: &Discretisation,
-        guess: &Field,
-    ) -> Result<Option<Field>> {
-        let system = ShiftedSystem { solver: self, discretisation: similar, extra_load: Some(&[]) };
-        let mut nodal = guess.precise().into_owned();
-        let first = system.precondition(system.residual(&nodal)?);
-        let Some(change) = gmres::solve_inexactly(&system, first)? else { return Ok(None) };
-        add_scaled(&mut nodal.high, 1.0, &change);
-        Field::from_nodal_values(guess.space(), &nodal.high).map(Some)
-    }
 }
 
 /// The shifted system, with its residual computed from the weak form.
@@ -199,7 +177,9 @@ struct ShiftedSystem<'a> {
     extra_load: Option<&'a [f64]>,
 }
 
-impl Preconditioned for ShiftedSystem<'_> {
+impl Refinable for ShiftedSystem<'_> {
+    type Solution = DoubleDouble;
+
     fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
         Self { extra_load: None, ..*self }.residual(&DoubleDouble::new(x.to_vec()))
     }
@@ -207,10 +187,6 @@ impl Preconditioned for ShiftedSystem<'_> {
     fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
         self.solver.substitute(residual)
     }
-}
-
-impl Refinable for ShiftedSystem<'_> {
-    type Solution = DoubleDouble;
 
     fn residual(&self, x: &DoubleDouble) -> Result<Vec<f64>> {
         let load = if self.extra_load.is_some() { Load::Included } else { Load::Omitted };

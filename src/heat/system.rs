@@ -49,11 +49,6 @@ impl System {
     /// the sources and boundary fluxes balance. It is an error if some part of the mesh is out of
     /// the conditions' reach, or if T comes out far beyond what its data allow.
     pub fn solve(&self) -> Result<Field> {
-        Ok(self.solve_and_keep_factors()?.0)
-    }
-
-    /// As [`System::solve`], and also returns the factors of K if that is not singular.
-    pub(crate) fn solve_and_keep_factors(&self) -> Result<(Field, Option<ShiftedSolver>)> {
         let discretisation = self.discretisation();
         let heat = &discretisation.heat;
         ensure!(
@@ -63,7 +58,7 @@ impl System {
         posedness::check_consistency(discretisation)?;
         let diagnostics = discretisation.diagnostics("temperature")?;
         if !posedness::fixes_level(discretisation)? {
-            return Ok((self.solve_pure_neumann()?.with_diagnostics(&diagnostics), None));
+            return Ok(self.solve_pure_neumann()?.with_diagnostics(&diagnostics));
         }
         let mut solver = ShiftedSolver::new(&self.equations, None)?;
         self.check_streamlines(&solver)?;
@@ -80,7 +75,8 @@ impl System {
                 range::describe_overshoot(reached, allowed)
             )));
         }
-        if !heat.advects() {
+        // With a k(T), the flows balance only once the non-linear iteration has converged.
+        if !heat.advects() && !heat.conductivity.depends_on_temperature() {
             let cause = || {
                 format!(
                     "the heat flows do not balance, as {}",
@@ -90,7 +86,7 @@ impl System {
             let imbalance = Budget::new(discretisation, &temperature).relative_imbalance()?;
             temperature = temperature.with_round_off(check_round_off(imbalance, 1.0, cause)?);
         }
-        Ok((temperature, Some(solver)))
+        Ok(temperature)
     }
 
     /// Fails if a streamline closes where nothing conducts. If any does, so does the one on which
@@ -115,16 +111,8 @@ impl System {
     fn solve_pure_neumann(&self) -> Result<Field> {
         let equations = &self.equations;
         let space = self.discretisation().space();
-        let at_first_node =
-            equations.stiffness.blocks.iter().filter(|block| block.unknowns.contains(&0));
-        let stiffness =
-            at_first_node.map(|block| block.matrix.norm_max()).fold(f64::MIN_POSITIVE, f64::max);
-        let unit = Block {
-            unknowns: vec![0],
-            matrix: Mat::identity(1, 1),
-            bounds: equations.stiffness.blocks[0].bounds,
-        };
-        let matrix = BlockMatrix { size: space.unknowns(), blocks: vec![unit] }.into();
+        let (stiffness, matrix) = spring(&equations.stiffness);
+        let matrix = matrix.into();
         let mut solver = ShiftedSolver::new(equations, Some(Shift { weight: stiffness, matrix }))?;
         self.check_streamlines(&solver)?;
 
@@ -161,4 +149,15 @@ impl System {
     pub fn flux(&self, temperature: &Field) -> Result<[Field; 2]> {
         assembly::flux(self.discretisation(), temperature)
     }
+}
+
+/// Returns a spring that ties the first node to zero, as its stiffness and a matrix with a single
+/// one. It is as stiff as the `matrix` is at that node.
+pub(super) fn spring(matrix: &BlockMatrix) -> (f64, BlockMatrix) {
+    let at_first_node = matrix.blocks.iter().filter(|block| block.unknowns.contains(&0));
+    let stiffness =
+        at_first_node.map(|block| block.matrix.norm_max()).fold(f64::MIN_POSITIVE, f64::max);
+    let unit =
+        Block { unknowns: vec![0], matrix: Mat::identity(1, 1), bounds: matrix.blocks[0].bounds };
+    (stiffness, BlockMatrix { size: matrix.size, blocks: vec![unit] })
 }

@@ -67,14 +67,19 @@ impl BlockMatrix {
         residual
     }
 
-    /// Returns A + `factor` B. Each block of B must have the first unknowns of the same block of A,
-    /// and B may lack the last blocks.
-    pub fn plus(&self, factor: f64, other: &Self) -> Self {
-        let mut sum = self.clone();
-        for (block, Block { matrix, .. }) in sum.blocks.iter_mut().zip(&other.blocks) {
+    /// Adds `factor` times a matrix B. Each block of B must have the first unknowns of the same
+    /// block of A, and B may lack the last blocks.
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        for (block, Block { matrix, .. }) in self.blocks.iter_mut().zip(&other.blocks) {
             let mut corner = block.matrix.submatrix_mut(0, 0, matrix.nrows(), matrix.ncols());
             corner += factor * matrix;
         }
+    }
+
+    /// As [`BlockMatrix::add`], in a new matrix.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        let mut sum = self.clone();
+        sum.add(factor, other);
         sum
     }
 }

@@ -10,7 +10,6 @@ use crate::error::{Error, Result};
 use crate::linalg::blocks::{Block, BlockMatrix};
 use crate::linalg::dissection::bisect;
 use crate::linalg::front::SchurComplement;
-use crate::linalg::gmres::Preconditioned;
 use crate::linalg::refine::{Contraction, Refinable, refine};
 use crate::linalg::round_off::{check_round_off, error_scale};
 use crate::linalg::substitution::{Front, Pass};
@@ -123,7 +122,9 @@ struct AssembledSystem<'a> {
     b: &'a [f64],
 }
 
-impl Preconditioned for AssembledSystem<'_> {
+impl Refinable for AssembledSystem<'_> {
+    type Solution = Vec<f64>;
+
     fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
         Ok(self.matrix.residual(x, &vec![0.0; x.len()]))
     }
@@ -131,10 +132,6 @@ impl Preconditioned for AssembledSystem<'_> {
     fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
         self.lu.solve(residual)
     }
-}
-
-impl Refinable for AssembledSystem<'_> {
-    type Solution = Vec<f64>;
 
     fn residual(&self, x: &Vec<f64>) -> Result<Vec<f64>> {
         Ok(self.matrix.residual(x, self.b))

@@ -4,6 +4,7 @@
 //! preconditioner of iterative refinement ([`refine`]) and of GMRES ([`gmres`]). [`round_off`]
 //! judges what is left.
 
+pub(crate) mod arnoldi;
 pub(crate) mod blocks;
 pub(crate) mod dense;
 mod dissection;
@@ -11,6 +12,7 @@ pub(crate) mod double_double;
 pub(crate) mod downwind;
 pub(crate) mod front;
 pub(crate) mod gmres;
+pub(crate) mod line_search;
 pub(crate) mod lu;
 pub(crate) mod refine;
 pub(crate) mod round_off;

@@ -9,8 +9,7 @@
 use crate::error::Result;
 use crate::linalg::double_double::DoubleDouble;
 use crate::linalg::gmres;
-use crate::linalg::gmres::Preconditioned;
-use crate::linalg::vectors::max_norm;
+use crate::linalg::vectors::{combination, max_norm};
 
 /// Refinement has converged when its error estimate is below this fraction of the solution's scale.
 const TOLERANCE: f64 = 1e-12;
@@ -18,10 +17,16 @@ const TOLERANCE: f64 = 1e-12;
 /// A preconditioner whose relative error may be larger than this needs GMRES.
 const MAX_PLAIN_CONTRACTION: f64 = 1e-3;
 
-/// A system A x = b that can be refined.
-pub(crate) trait Refinable: Preconditioned {
+/// A system A x = b that can be refined, with a preconditioner P ≈ A⁻¹.
+pub(crate) trait Refinable {
     /// The type in which x is accumulated.
     type Solution;
+
+    /// Returns −A x, which is the residual for a right-hand side of zero.
+    fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>>;
+
+    /// Returns P r.
+    fn precondition(&self, residual: Vec<f64>) -> Vec<f64>;
 
     /// Returns b − A x.
     fn residual(&self, x: &Self::Solution) -> Result<Vec<f64>>;
@@ -75,7 +80,11 @@ pub(crate) fn refine<S: Refinable>(
             && max_norm(&correction) > 0.2 * previous_size;
         uses_gmres |= switches_to_gmres;
         if uses_gmres {
-            correction = gmres::solve(system, correction, gmres_tolerance)?;
+            let apply = |x: &[f64]| {
+                let negated = system.precondition(system.homogeneous_residual(x)?);
+                Ok(combination(&[-1.0], [&negated[..]]))
+            };
+            correction = gmres::solve(apply, correction, gmres_tolerance)?;
         }
         system.update(x, &correction);
         count += 1;
@@ -110,14 +119,4 @@ pub(crate) fn undetected_error(
     let mut guess = DoubleDouble::new(vec![1.0; size]);
     refine(homogeneous, &mut guess, Contraction::AtMost(error_bound))?;
     Ok(max_norm(&guess.high))
-}
-
-/// How accurately a linear system inside a non-linear iteration has to be solved.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Accuracy {
-    /// A guess is improved by about two digits, with old factors as the preconditioner if they will
-    /// do.
-    Inexact,
-    /// The system is solved to round-off, with all checks.
-    Exact,
 }

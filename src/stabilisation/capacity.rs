@@ -3,7 +3,7 @@
 //! Quadrature aliases such a jump. The upwind weight on the faces is then out of step with the
 //! volume term, and the scheme is unstable. A capacity that is constant in the cell restores the
 //! balance. Where nothing conducts, c cancels from the equation, and the rule does not change the
-//! problem.
+//! problem. A capacity that depends on T needs no rule, since the flow then carries the enthalpy.
 
 use crate::coefficient::points::Points;
 use crate::diagnostic::{Diagnostic, DiagnosticKind};
@@ -13,7 +13,6 @@ use crate::fe::reference::Reference;
 use crate::fe::values::CellValues;
 use crate::linalg::vectors::{add_scaled, matvec, scale_each};
 use crate::plane::{Point, extremes, length};
-use crate::stabilisation::conductivity;
 use crate::transport::evaluate::{CAPACITY, GivenCoefficients};
 
 /// A function has a jump in a cell if its projection misses it by this fraction at a node or on a
@@ -32,10 +31,10 @@ pub(super) struct MeanCapacity {
 /// Returns the mean capacity of each cell that needs one, or an empty list if none does.
 pub(super) fn average_at_jumps(
     given: GivenCoefficients<'_>,
-    min_conductivity: &[f64],
 ) -> Result<(Vec<Option<MeanCapacity>>, Option<Diagnostic>)> {
     let space = &given.heat.space;
-    if !given.heat.advects() || given.heat.capacity.is_constant() {
+    let capacity = &given.heat.capacity;
+    if !given.heat.advects() || capacity.is_constant() || capacity.depends_on_temperature() {
         return Ok((Vec::new(), None));
     }
     let test_points: Vec<Vec<Point>> = space
@@ -44,7 +43,7 @@ pub(super) fn average_at_jumps(
         .map(|reference| [reference.element.nodes(), reference.all_faces.points.clone()].concat())
         .collect();
     let conducts = |values: &CellValues<'_>| {
-        let k = conductivity::at_least(given, min_conductivity, values.interior_points())?;
+        let k = given.conductivity(values.interior_points())?;
         Ok::<bool, Error>(k.iter().any(|&k| k > 0.0))
     };
     let means = space.per_cell(|cell| {

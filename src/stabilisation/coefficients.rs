@@ -26,11 +26,9 @@ impl Stabilisation {
 
     /// Applies the rules in turn. Most problems need none of them.
     pub fn new(given: GivenCoefficients<'_>) -> Result<Self> {
-        let mut min_conductivity = Vec::new();
-        let at_fronts = conductivity::raise_at_fronts(given, &mut min_conductivity)?;
-        let (mean_capacity, at_jumps) = capacity::average_at_jumps(given, &min_conductivity)?;
-        let at_inflows = conductivity::raise_at_open_inflows(given, &mut min_conductivity)?;
-        let diagnostics = [at_fronts, at_jumps, at_inflows].into_iter().flatten().collect();
+        let (mean_capacity, at_jumps) = capacity::average_at_jumps(given)?;
+        let (min_conductivity, at_inflows) = conductivity::raise_at_open_inflows(given)?;
+        let diagnostics = [at_jumps, at_inflows].into_iter().flatten().collect();
         Ok(Self { mean_capacity, min_conductivity, diagnostics })
     }
 

@@ -1,21 +1,15 @@
-//! The two rules that give a cell a minimum conductivity.
+//! The rule that gives a minimum conductivity to a cell at an open inflow.
 
-use crate::coefficient::fields::{CellWise, Context};
 use crate::coefficient::points::Points;
-use crate::coefficient::variable::Variable;
 use crate::diagnostic::{Diagnostic, DiagnosticKind};
 use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
-use crate::fe::field::Field;
-use crate::fe::values::{CellValues, FaceValues};
+use crate::fe::values::FaceValues;
 use crate::mesh::Face;
-use crate::plane::{dot, extremes, length};
+use crate::plane::{dot, length};
 use crate::stabilisation::open_boundary::is_tangential;
-use crate::transport::evaluate::{CONDUCTIVITY, GivenCoefficients};
+use crate::transport::evaluate::GivenCoefficients;
 use crate::transport::problem::Condition;
-
-/// At a front, the whole of a cell conducts with at least this fraction of its best conductivity.
-const FRONT_FRACTION: f64 = 0.03;
 
 /// The highest cell Péclet number c |u·n| h/k at an open inflow. In 1D the scheme is unstable from
 /// 55 at order 4, and from 1.3 p² at a high order p.
@@ -39,115 +33,47 @@ pub(super) fn at_least(
     Ok(conductivity)
 }
 
-/// Sets the `minimum` conductivity of each cell, if k depends on T.
-///
-/// A cell that insulates at its own temperature would never let a front in. So it takes a fraction
-/// of what the law gives for the least and the greatest T in the cell and just across its faces.
-/// Where the mesh resolves k, that is far below k itself and changes nothing.
-pub(super) fn raise_at_fronts(
-    given: GivenCoefficients<'_>,
-    minimum: &mut Vec<f64>,
-) -> Result<Option<Diagnostic>> {
-    let (heat, space) = (given.heat, &given.heat.space);
-    let Some(temperature) = &heat.lagged_temperature else { return Ok(None) };
-    if !heat.conductivity.depends_on(Variable::Temperature) {
-        return Ok(None);
-    }
-    let ranges = nearby_ranges(given, temperature)?;
-    let coldest_and_hottest = [0, 1].map(|end| {
-        let level = CellWise(ranges.iter().map(|range| range[end]).collect());
-        heat.fields.clone().with(Variable::Temperature, level)
-    });
-    let cells = space.per_cell(|cell| {
-        let values = CellValues::without_faces(space, cell);
-        // The law need not be defined for a T that overshoots. Of two materials in a cell, the
-        // poorer conductor counts.
-        let [cold, hot] = coldest_and_hottest.each_ref().map(|fields| {
-            let context = Context { time: given.time, fields };
-            let k = heat.conductivity.values(CONDUCTIVITY, context, values.interior_points());
-            k.map_or(0.0, |k| extremes(k)[0])
-        });
-        let floor = FRONT_FRACTION * cold.max(hot);
-        let is_raised = given.conductivity(values.interior_points())?.iter().any(|&k| k < floor);
-        Ok((floor, is_raised))
-    })?;
-    *minimum = cells.iter().map(|&(floor, _)| floor).collect();
-    Ok(cells.iter().position(|&(_, is_raised)| is_raised).map(|cell| {
-        let message = format!(
-            "the conductivity is raised to {:.0}% of its value nearby in cells such as the one at {}, \
-             so that a front can enter them",
-            100.0 * FRONT_FRACTION,
-            space.mesh().describe_cell(cell)
-        );
-        Diagnostic::new(DiagnosticKind::ConductivityFloor, given.time, message).in_cell(cell)
-    }))
-}
-
-/// Returns the range of T in each cell and on the outer side of its faces.
-fn nearby_ranges(given: GivenCoefficients<'_>, temperature: &Field) -> Result<Vec<[f64; 2]>> {
-    let (heat, space) = (given.heat, &given.heat.space);
-    let nodal = temperature.nodal_values();
-    space.per_cell(|cell| {
-        let mut nearby = nodal[space.cell_dofs(cell)].to_vec();
-        for face in space.mesh().faces(cell) {
-            if let Some(other) = heat.neighbour(face) {
-                nearby.extend(space.face_nodes(other).map(|i| nodal[i]));
-            } else if heat.is_dirichlet(face) {
-                nearby.extend(
-                    given
-                        .outer_temperature(face, FaceValues::new(space, face).points())?
-                        .unwrap_or_default(),
-                );
-            }
-        }
-        Ok(extremes(nearby))
-    })
-}
-
-/// Adds artificial diffusion to the cells at an inflow that has no Dirichlet condition, by raising
-/// their `minimum` conductivity.
+/// Adds artificial diffusion to the cells at an inflow that has no Dirichlet condition. Returns the
+/// minimum conductivity of each cell, or an empty list if none is raised.
 ///
 /// Only conduction ties T down in such a cell, and the polynomial grows without bound if that is
 /// weak.
 pub(super) fn raise_at_open_inflows(
     given: GivenCoefficients<'_>,
-    minimum: &mut Vec<f64>,
-) -> Result<Option<Diagnostic>> {
+) -> Result<(Vec<f64>, Option<Diagnostic>)> {
     let (heat, space) = (given.heat, &given.heat.space);
     if !heat.advects() || heat.conductivity.is_zero() || space.order() == 0 {
-        return Ok(None);
+        return Ok((Vec::new(), None));
     }
+    let mut minimum: Vec<f64> = Vec::new();
     let mut needs = Vec::new();
     for face in space.mesh().boundary_faces().filter(|&face| !heat.is_dirichlet(face)) {
-        needs.extend(needed_conductivity(given, minimum, face)?.map(|k| (face.cell(), k)));
+        needs.extend(needed_conductivity(given, face)?.map(|k| (face.cell(), k)));
     }
     for &(cell, needed) in &needs {
         minimum.resize(space.cells().len(), 0.0);
         minimum[cell] = minimum[cell].max(needed);
     }
-    Ok(needs.first().map(|&(cell, _)| {
+    let diagnostic = needs.first().map(|&(cell, _)| {
         let message = format!(
             "cells such as the one at {} are given a higher conductivity, or T would run away where \
              the flow enters; that is accurate to first order only, so give the side a temperature",
             space.mesh().describe_cell(cell)
         );
         Diagnostic::new(DiagnosticKind::ArtificialDiffusion, given.time, message).in_cell(cell)
-    }))
+    });
+    Ok((minimum, diagnostic))
 }
 
 /// Returns the conductivity that the cell behind a Neumann or Robin face needs, if it has less.
-fn needed_conductivity(
-    given: GivenCoefficients<'_>,
-    minimum: &[f64],
-    face: Face,
-) -> Result<Option<f64>> {
+fn needed_conductivity(given: GivenCoefficients<'_>, face: Face) -> Result<Option<f64>> {
     let (heat, space, cell) = (given.heat, &given.heat.space, face.cell());
     let mesh = space.mesh();
     let values = FaceValues::new(space, face);
     let velocity = given.velocity(values.points())?;
     let inside = values.just_inside();
     let capacity = given.capacity(Points::anywhere(cell, &inside))?;
-    let conductivity = at_least(given, minimum, Points::anywhere(cell, &inside))?;
+    let conductivity = given.conductivity(Points::anywhere(cell, &inside))?;
     let transfer = given.transfer_coefficient(&values)?;
 
     let limit = MAX_INFLOW_PECLET.max(space.order().pow(2) as f64);

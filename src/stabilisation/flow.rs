@@ -26,8 +26,8 @@ pub(crate) fn raised_strain_rate(mesh: &Mesh, cell: usize, minimum: f64, time: f
 
 /// Returns the viscosity that is added in the penalty on the velocity's tangential jumps.
 ///
-/// A stretched polymer resists as a viscosity We σ₁₁ would, and Picard's iteration stalls unless
-/// the penalty matches that. In simple shear We σ₁₁ is 2 λ (We γ)², for a shear rate γ. That has no
+/// A stretched polymer resists as a viscosity We σ₁₁ would, and the jumps grow unless the penalty
+/// matches that. In simple shear We σ₁₁ is 2 λ (We γ)², for a shear rate γ. That has no
 /// bound at a corner, so it is capped. The scheme stays consistent, since the exact velocity has no
 /// jumps.
 pub(crate) fn polymer_penalty(

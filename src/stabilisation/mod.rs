@@ -5,7 +5,6 @@
 //! | --- | --- | --- |
 //! | The capacity jumps inside a cell. | The cell takes its mean capacity. | [`capacity`] |
 //! | Fluid enters with no Dirichlet condition, and conduction is weak. | The conductivity of the cell is raised. | [`conductivity`] |
-//! | A conductivity k(T) nearly vanishes ahead of a front. | The conductivity of the cell is raised. | [`conductivity`] |
 //! | Fluid enters with no value given, or leaves where one is given. | A value is assumed, or ignored. | [`open_boundary`] |
 //! | A flow nearly follows a curved boundary. | Nothing enters there. | [`open_boundary`] |
 //! | No boundary fixes the level of T. | The mean of T is zero, and a slight net source is removed. | [`null_space`] |
@@ -17,7 +16,7 @@
 //! | A polymer is stretched. | The penalty on the velocity is raised. | [`flow`] |
 //! | A jump in the data moves through the cells. | The default tolerance in time is loosened. | [`tolerance`] |
 //!
-//! The first three act on the coefficients of the heat equation. [`coefficients`] applies them, and
+//! The first two act on the coefficients of the heat equation. [`coefficients`] applies them, and
 //! is the one place that says which c, k and H the solvers use.
 
 pub(crate) mod bounds;

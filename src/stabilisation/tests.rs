@@ -78,16 +78,11 @@ fn a_moving_jump_loosens_the_tolerance_only_if_none_is_given() {
 }
 
 #[rstest]
-#[case("1 + T", &[])]
-#[case("max(T, 0)^4", &[ConductivityFloor])]
-fn a_conductivity_is_raised_only_ahead_of_a_front(
-    #[case] conductivity: &str,
-    #[case] expected: &[DiagnosticKind],
-) {
+fn a_conductivity_in_t_is_used_as_it_is(#[values("1 + T", "max(T, 0)^4")] conductivity: &str) {
     let space = rod();
     let heat = held(Heat::new(&space).conductivity(law(conductivity)), "left", 1.0);
     let mut run = Coupled::new(&space).heat(heat, 0.0).evolve(0.01).unwrap();
-    assert_eq!(kinds(run.advance_to(0.01).unwrap().diagnostics()), expected);
+    assert_eq!(run.advance_to(0.01).unwrap().diagnostics(), []);
 }
 
 #[test]

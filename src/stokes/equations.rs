@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use crate::coefficient::Coefficient;
 use crate::coefficient::fields::Context;
+use crate::coefficient::local::LocalLaw;
 use crate::coefficient::points::Points;
 use crate::coefficient::role::Role;
+use crate::coefficient::variable::Variable;
 use crate::error::Result;
 use crate::fe::field::Field;
 use crate::fe::values::quadrature_points;
@@ -24,7 +26,7 @@ pub(super) const GIVEN_VELOCITY: Role = Role::finite("the given velocity");
 pub(super) const TRACTION: Role = Role::finite("the traction");
 
 /// A flow problem at one time, with its viscosity tabulated.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Equations {
     pub layout: Arc<Layout>,
     pub fluid: Fluid,
@@ -38,38 +40,65 @@ pub(super) struct Equations {
 pub(super) struct Viscosity {
     /// The values at the Gauss points.
     pub values: Vec<f64>,
-    /// The mean, which is the viscosity in the penalty.
+    /// The mean, which is the viscosity in the penalty. A law in the strain rate is given the
+    /// cell's root mean square rate for it, since one nearly rigid point would otherwise decide it.
     pub mean: f64,
     /// The [weights](super::strain::Strain::weights) of the cell's strain, each times its
     /// viscosity.
     pub weights: Vec<f64>,
+    /// In the Jacobian of a viscosity that depends on the strain rate, each value is multiplied by
+    /// a symmetric matrix, which acts on the stretching and the shear. These are its entries 11, 12
+    /// and 22 at each Gauss point. Otherwise the list is empty.
+    pub tangents: Vec<[f64; 3]>,
 }
 
-/// The stress σ of a polymer, in the elastic-viscous split of Guénette and Fortin (1995). The
-/// polymer's viscosity λ joins the solvent's in the matrix, and the load has σ − 2 λ E of the flow
-/// that σ came from. That keeps the iteration between the two fast.
+/// The stress σ of a polymer, which loads the flow of its solvent.
 #[derive(Debug, Clone)]
 pub(crate) struct PolymerStress {
     pub stress: [Field; 3],
-    /// λ.
+    /// The polymer's viscosity λ.
     pub viscosity: f64,
-    /// This is added to the viscosity in the penalty. See
+    /// This and λ are added to the viscosity in the penalty. See
     /// [`polymer_penalty`](crate::stabilisation::flow::polymer_penalty).
     pub penalty_viscosity: f64,
-    /// The stretching and the shear of the flow that σ came from.
-    pub strain: [Field; 2],
 }
 
 impl PolymerStress {
-    /// Returns the deviator of σ − 2 λ E: half the difference of its diagonal at each Gauss point,
-    /// followed by its shear at each.
-    fn elastic_part(&self, cell: usize) -> impl Iterator<Item = f64> {
-        let [s11, s12, s22] = self.stress.each_ref().map(|field| field.gauss_values(cell));
-        let [stretching, shear] = self.strain.each_ref().map(|field| field.gauss_values(cell));
-        let stress = s11.zip(s22).map(|(s11, s22)| (s11 - s22) / 2.0).chain(s12);
-        stress
-            .zip(stretching.chain(shear))
-            .map(|(stress, rate)| stress - 2.0 * self.viscosity * rate)
+    fn deviator(&self, cell: usize) -> Vec<f64> {
+        deviator(self.stress.each_ref().map(|field| field.gauss_values(cell).collect()))
+    }
+}
+
+/// Returns the deviator of a stress at some points: half the difference of its diagonal at each,
+/// followed by its shear at each.
+pub(super) fn deviator([s11, s12, s22]: [Vec<f64>; 3]) -> Vec<f64> {
+    s11.into_iter().zip(s22).map(|(s11, s22)| (s11 - s22) / 2.0).chain(s12).collect()
+}
+
+/// Adds −∫ σ:E(v) to a cell's `load`, for the [`deviator`] of σ at its Gauss points.
+pub(super) fn add_stress_load(load: &mut [f64], own: &Cell, mut deviator: Vec<f64>) {
+    deviator.iter_mut().zip(&own.strain.weights).for_each(|(stress, w)| *stress *= -w / 2.0);
+    add_matvec(load, own.strain.viscous().subcols(0, deviator.len()), &deviator);
+}
+
+/// Returns the mean of some values at the Gauss points of a cell.
+pub(super) fn cell_mean(own: &Cell, values: impl Iterator<Item = f64>) -> f64 {
+    let integral: f64 = own.strain.areas().zip(values).map(|(area, value)| area * value).sum();
+    integral / own.strain.areas().sum::<f64>()
+}
+
+/// Returns the mean of the viscosities that a cell's `laws` give for one strain rate.
+pub(super) fn mean_at_rate(own: &Cell, laws: &[LocalLaw<'_>], rate: f64) -> Option<f64> {
+    let values: Option<Vec<f64>> = laws.iter().map(|law| law.at(rate)).collect();
+    Some(cell_mean(own, values?.into_iter()))
+}
+
+impl Viscosity {
+    pub fn new(own: &Cell, values: Vec<f64>, mean: f64) -> Self {
+        let mut weights = values.repeat(2);
+        weights.resize(own.strain.weights.len(), mean);
+        scale_each(&mut weights, &own.strain.weights);
+        Self { values, mean, weights, tangents: Vec::new() }
     }
 }
 
@@ -80,23 +109,25 @@ impl Equations {
         time: f64,
         polymer: Option<PolymerStress>,
     ) -> Result<Self> {
-        let polymer_viscosity = polymer.as_ref().map_or(0.0, |polymer| polymer.viscosity);
-        let penalty_viscosity = polymer.as_ref().map_or(0.0, |polymer| polymer.penalty_viscosity);
+        let added_to_penalty =
+            polymer.as_ref().map_or(0.0, |polymer| polymer.viscosity + polymer.penalty_viscosity);
         let context = Context { time, fields: &fluid.fields };
         let viscosity = layout.per_cell(|cell, own| {
             let x = layout.basis(cell).tables[0].positions(layout.space.mesh().map(cell));
-            let mut values = fluid.viscosity.values(
-                VISCOSITY,
-                context,
-                quadrature_points(&layout.space, cell, &x, 0),
-            )?;
-            values.iter_mut().for_each(|eta| *eta += polymer_viscosity);
-            let integral: f64 = own.strain.areas().zip(&values).map(|(area, eta)| area * eta).sum();
-            let mean = penalty_viscosity + integral / own.strain.areas().sum::<f64>();
-            let mut weights = values.repeat(2);
-            weights.resize(own.strain.weights.len(), mean);
-            scale_each(&mut weights, &own.strain.weights);
-            Ok(Viscosity { values, mean, weights })
+            let points = quadrature_points(&layout.space, cell, &x, 0);
+            let values = fluid.viscosity.values(VISCOSITY, context, points)?;
+            let mut mean = cell_mean(own, values.iter().copied());
+            if let Some(rates) = fluid.fields.get(Variable::StrainRate)
+                && fluid.viscosity.depends_on(Variable::StrainRate)
+            {
+                let mut at_points = vec![0.0; x.len()];
+                rates.evaluate(points, &mut at_points);
+                let rate = cell_mean(own, at_points.into_iter().map(|rate| rate * rate)).sqrt();
+                let laws =
+                    fluid.viscosity.local_laws(Variable::StrainRate, VISCOSITY, context, points)?;
+                mean = mean_at_rate(own, &laws, rate).unwrap_or(mean);
+            }
+            Ok(Viscosity::new(own, values, mean + added_to_penalty))
         })?;
         Ok(Self {
             layout: layout.clone(),
@@ -198,15 +229,12 @@ impl Equations {
         Ok((table, self.body_forces(points)?))
     }
 
-    /// Returns a cell's load vector: ∫ (ρ g + f)·v, less the work of the polymer's elastic stress.
+    /// Returns a cell's load vector: ∫ (ρ g + f)·v, less the work of any polymer's stress.
     pub fn load(&self, cell: usize, own: &Cell) -> Result<Vec<f64>> {
         let (table, forces) = self.tabulate_body_force(cell)?;
         let mut load = self.layout.moments(cell, table, &forces);
         if let Some(polymer) = &self.polymer {
-            let stresses = polymer.elastic_part(cell).zip(&own.strain.weights);
-            let weighted: Vec<f64> =
-                stresses.map(|(stress, weight)| -stress * weight / 2.0).collect();
-            add_matvec(&mut load, own.strain.viscous().subcols(0, weighted.len()), &weighted);
+            add_stress_load(&mut load, own, polymer.deviator(cell));
         }
         Ok(load)
     }
@@ -217,19 +245,27 @@ impl Equations {
     pub fn internal_forces(&self, cell: usize, own: &Cell, x: &[f64], pressure: f64) -> Vec<f64> {
         own.strain.columns().take(own.strain.weights.len()).for_each(prefetch);
         let mut stress = matvec(own.strain.viscous().transpose(), &own.gather(x));
-        let weights = &self.viscosity[cell].weights;
+        let Viscosity { weights, tangents, .. } = &self.viscosity[cell];
+        for (q, [t11, t12, t22]) in tangents.iter().enumerate() {
+            let (a, b) = (stress[q], stress[tangents.len() + q]);
+            [stress[q], stress[tangents.len() + q]] = [t11 * a + t12 * b, t12 * a + t22 * b];
+        }
         stress.iter_mut().zip(weights).for_each(|(stress, weight)| *stress *= -weight);
         let mut forces = matvec(own.strain.viscous(), &stress);
-        for k in self.layout.space.mesh().faces(cell).map(|face| self.layout.on_face(face).start) {
-            forces[k] += pressure * own.scales[k];
-        }
+        self.add_pressure_forces(cell, &mut forces, pressure);
         forces
+    }
+
+    pub fn add_pressure_forces(&self, cell: usize, forces: &mut [f64], pressure: f64) {
+        for k in self.layout.space.mesh().faces(cell).map(|face| self.layout.on_face(face).start) {
+            forces[k] += pressure * self.layout.cells[cell].scales[k];
+        }
     }
 
     /// Returns the deviatoric stress at the Gauss points of a cell: (τ₁₁ − τ₂₂)/2, and τ₁₂.
     pub fn deviator(&self, cell: usize, x: &[f64]) -> [Vec<f64>; 2] {
         let own = &self.layout.cells[cell];
-        let mut elastic = self.polymer.iter().flat_map(|polymer| polymer.elastic_part(cell));
+        let mut elastic = self.polymer.iter().flat_map(|polymer| polymer.deviator(cell));
         [Rate::Stretching, Rate::Shear].map(|part| {
             let rates = own.rates(part, x).into_iter().zip(&self.viscosity[cell].values);
             rates.map(|(rate, eta)| 2.0 * eta * rate + elastic.next().unwrap_or(0.0)).collect()

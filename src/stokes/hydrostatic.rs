@@ -9,7 +9,7 @@ use crate::diagnostic::{Diagnostic, DiagnosticKind};
 use crate::error::{Result, recover};
 use crate::linalg::round_off::describe_round_off;
 use crate::linalg::vectors::{combination, max_norm};
-use crate::stokes::equations::{Equations, PolymerStress};
+use crate::stokes::equations::Equations;
 use crate::stokes::motion::Motion;
 use crate::stokes::problem::{Fluid, Tractions};
 
@@ -24,23 +24,23 @@ const SPURIOUS_FLOW: f64 = 0.1 * f64::EPSILON;
 const MAX_QUIET_ERROR: f64 = 1e-6;
 
 /// A function that solves for some of the loads of a flow.
-type SolvePart<'a> = &'a mut dyn FnMut(&Fluid, Option<PolymerStress>) -> Result<Motion>;
+type SolvePart<'a> = &'a mut dyn FnMut(&Fluid) -> Result<Motion>;
 
 /// Returns a flow as it is, unless it is driven and yet slow enough to count as rest. That flow is
 /// found again without the hydrostatic load, or else gets a warning if it has lost digits.
-pub(super) fn recover_digits(mut motion: Motion, solve: SolvePart<'_>) -> Result<Motion> {
-    let Equations { fluid, polymer, time, .. } = &*motion.equations.clone();
-    if !is_slow(&motion) || !fluid.is_driven_besides_weight() {
+pub(super) fn recover_digits(motion: Motion, solve: SolvePart<'_>) -> Result<Motion> {
+    let fluid = &motion.equations.fluid;
+    if !may_have_lost_digits(&motion) {
         return Ok(motion);
     }
     // A traction may drive the flow, or it may be the pressure on an open side.
     for tractions in [Tractions::Drive, Tractions::Support] {
         let [weight, others] = fluid.split_off_weight(tractions);
-        let Some(at_rest) = recover(solve(&weight, None))? else { continue };
+        let Some(at_rest) = recover(solve(&weight))? else { continue };
         if !is_hydrostatic(&at_rest)? {
             continue;
         }
-        let Some(flow) = recover(solve(&others, polymer.clone()))? else { continue };
+        let Some(flow) = recover(solve(&others))? else { continue };
         if max_norm(flow.unknowns()) == 0.0 {
             return Ok(motion);
         }
@@ -52,6 +52,16 @@ pub(super) fn recover_digits(mut motion: Motion, solve: SolvePart<'_>) -> Result
             return Ok(sum);
         }
     }
+    warn_of_lost_digits(motion)
+}
+
+/// Whether a flow is driven, and yet slow enough to count as rest.
+pub(super) fn may_have_lost_digits(motion: &Motion) -> bool {
+    is_slow(motion) && motion.equations.fluid.is_driven_besides_weight()
+}
+
+pub(super) fn warn_of_lost_digits(mut motion: Motion) -> Result<Motion> {
+    let Equations { fluid, time, .. } = &*motion.equations.clone();
     let error = SPURIOUS_FLOW * motion.pressure_speed() / max_norm(motion.unknowns());
     if error > MAX_QUIET_ERROR && (fluid.has_moving_wall() || !is_hydrostatic(&motion)?) {
         let cause = "it is slight beside the weight and the pressure that cancel, so subtract a \

@@ -109,6 +109,15 @@ impl Layout {
         results.into_iter().collect()
     }
 
+    /// Returns a `load` plus the `forces` of all cells, followed by the flow of x into each cell.
+    pub fn assemble_residual(&self, load: &[f64], forces: &[Vec<f64>], x: &[f64]) -> Vec<f64> {
+        let mut residual = load.to_vec();
+        residual.resize(self.size() + self.cells.len(), 0.0);
+        self.scatter_add(&mut residual, forces);
+        self.fluid_cells().for_each(|cell| residual[self.size() + cell] = -self.outflow(cell, x));
+        residual
+    }
+
     /// Returns where the unknowns of a face are among those of its cell.
     pub fn on_face(&self, face: Face) -> Range<usize> {
         let count = 2 * self.space.order() + 2;

@@ -14,21 +14,28 @@
 //! enough. The basis has only the velocities whose divergence is constant in each cell, so the
 //! [`solver`] finds only the pressure's mean there. The rest of the [`pressure`] is recovered
 //! afterwards.
+//!
+//! Newton's method, in [`crate::coupled`], takes from here the [`residual`] of a flow and its
+//! [`jacobian`].
 
 mod basis;
 pub(crate) mod equations;
 mod hydrostatic;
+pub(crate) mod jacobian;
 mod layout;
 pub(crate) mod motion;
 mod preconditioner;
 mod pressure;
 pub(crate) mod problem;
+mod residual;
+pub(crate) mod response;
 mod rigid;
 pub(crate) mod solver;
 mod strain;
+pub(crate) mod tangent;
 #[cfg(test)]
 mod tests;
-mod walls;
+pub(crate) mod walls;
 
 use crate::error::Result;
 use crate::stokes::motion::Motion;
@@ -41,6 +48,6 @@ impl Fluid {
     ///
     /// It fails if the data admit no flow, or if round-off leaves under three digits.
     pub fn solve(&self) -> Result<Motion> {
-        Solver::new(self)?.solve_at_start(self)
+        Solver::new(self)?.solve(self, 0.0, None)
     }
 }

@@ -91,6 +91,12 @@ impl Motion {
         }
     }
 
+    /// Gives the same unknowns other equations.
+    pub(super) fn with_equations(&self, equations: Equations) -> Self {
+        let cache = Cache { velocity: self.cache.velocity.clone(), ..Cache::default() };
+        Self { equations: equations.into(), cache: cache.into(), ..self.clone() }
+    }
+
     /// Returns the speed against which a change of the velocity is measured.
     pub(crate) fn speed(&self) -> f64 {
         max_norm(&self.unknowns).max(self.rest_speed())

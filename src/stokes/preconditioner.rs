@@ -74,14 +74,19 @@ impl Preconditioner {
     }
 
     /// Bounds the condition number of the preconditioned matrix for another viscosity. That is the
-    /// greatest ratio of the two viscosities over the least.
+    /// greatest ratio of the two viscosities over the least, in any direction.
     pub fn condition_number(&self, viscosity: &[Viscosity]) -> f64 {
-        let pairs = viscosity
-            .iter()
-            .zip(&*self.viscosity)
-            .flat_map(|(new, old)| new.values.iter().zip(&old.values));
-        let [least, greatest] = extremes(pairs.map(|(new, old)| new / old));
-        greatest / least
+        const IDENTITY: [f64; 3] = [1.0, 0.0, 1.0];
+        let ratios = viscosity.iter().zip(&*self.viscosity).flat_map(|(new, old)| {
+            let at_points = new.values.iter().zip(&old.values).enumerate();
+            let at_points = at_points.flat_map(move |(q, (new_value, old_value))| {
+                let [a, b] = [new, old].map(|cell| *cell.tangents.get(q).unwrap_or(&IDENTITY));
+                generalised_eigenvalues(a, b).map(|ratio| ratio * new_value / old_value)
+            });
+            at_points.chain([new.mean / old.mean])
+        });
+        let [least, greatest] = extremes(ratios);
+        if least > 0.0 { greatest / least } else { f64::INFINITY }
     }
 
     /// Takes the residuals rᵤ and rₚ to the corrections δu = (A + Bᵀ W B)⁻¹ (rᵤ + Bᵀ W rₚ) and δp =
@@ -118,6 +123,15 @@ impl Preconditioner {
     }
 }
 
+/// Returns the roots λ of det(A − λ B) for two symmetric matrices, each as its entries 11, 12 and
+/// 22.
+fn generalised_eigenvalues([a11, a12, a22]: [f64; 3], [b11, b12, b22]: [f64; 3]) -> [f64; 2] {
+    let determinant = b11 * b22 - b12 * b12;
+    let mean = (a11 * b22 + a22 * b11 - 2.0 * a12 * b12) / (2.0 * determinant);
+    let spread = (mean * mean - (a11 * a22 - a12 * a12) / determinant).max(0.0).sqrt();
+    [mean - spread, mean + spread]
+}
+
 /// Returns A + Bᵀ W B on one cell, with the springs that hold any rigid motion. Every term is a
 /// weighted square of a linear form.
 fn element_matrix(
@@ -142,6 +156,15 @@ fn element_matrix(
     let mut roots = Mat::zeros(own.unknowns.len(), terms.len());
     for (j, (weight, form)) in terms.into_iter().enumerate() {
         add_scaled(roots.col_as_slice_mut(j), weight.sqrt(), form);
+    }
+    // Cholesky's factor of each tangent mixes the forms of the stretching and the shear.
+    for (q, &[t11, t12, t22]) in viscosity.tangents.iter().enumerate() {
+        let shear = viscosity.tangents.len() + q;
+        let (l11, l22) = (t11.sqrt(), (t22 - t12 * t12 / t11).max(0.0).sqrt());
+        for i in 0..roots.nrows() {
+            roots[(i, q)] = l11 * roots[(i, q)] + t12 / l11 * roots[(i, shear)];
+            roots[(i, shear)] *= l22;
+        }
     }
     let bounds = bounding_box(layout.space.mesh().corners(cell));
     Block { unknowns: own.unknowns.clone(), matrix: gram(roots.as_ref()), bounds }

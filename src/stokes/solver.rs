@@ -9,145 +9,89 @@
 
 use std::sync::Arc;
 
+use crate::coefficient::variable::Variable;
+use crate::diagnostic::Diagnostics;
 use crate::error::Result;
-use crate::linalg::gmres;
-use crate::linalg::gmres::Preconditioned;
-use crate::linalg::refine::{Accuracy, Contraction, Refinable, Refined, refine};
+use crate::linalg::refine::{Contraction, Refinable, Refined, refine};
 use crate::linalg::round_off::check_round_off;
 use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
 use crate::stabilisation::null_space;
-use crate::stokes::equations::{Equations, PolymerStress};
+use crate::stokes::equations::Equations;
 use crate::stokes::hydrostatic;
 use crate::stokes::layout::Layout;
 use crate::stokes::motion::{AT_REST, Motion, Quality};
 use crate::stokes::preconditioner::Preconditioner;
 use crate::stokes::problem::Fluid;
 use crate::stokes::rigid::RigidMode;
-use crate::stokes::walls::impose_walls;
+use crate::stokes::walls::{Walls, impose_walls};
 
-/// An old preconditioner is tried on a new viscosity up to this [condition
-/// number](Preconditioner::condition_number).
-const MAX_REUSE_CONDITION: f64 = 4.0;
-
-/// If each correction reduces the error by this factor, one is enough for an inexact solve.
-const FAST_CONTRACTION: f64 = 1e-2;
-
-/// Above this contrast of viscosities, a preconditioner is tested on a problem with a known answer,
-/// and is not reused.
+/// Above this contrast of viscosities, a preconditioner is tested on a problem with a known answer.
 const EXTREME_CONTRAST: f64 = 1e9;
 
-/// Finds the flows of one fluid as its coefficients change, and keeps the preconditioner while it
-/// fits.
+/// Finds the flows of one fluid as its coefficients change, and keeps the factors while they fit.
 #[derive(Debug)]
 pub(crate) struct Solver {
     layout: Arc<Layout>,
-    rigid_modes: Vec<RigidMode>,
-    preconditioner: Option<Preconditioner>,
+    rigid_modes: Arc<[RigidMode]>,
+    factors: Option<Arc<Factors>>,
+}
+
+/// A preconditioner, with what depends on it.
+#[derive(Debug)]
+pub(super) struct Factors {
+    pub preconditioner: Preconditioner,
+    rigid_modes: Arc<[RigidMode]>,
     /// The null space of A, which is the rigid motions. Each is fixed by a penalty of rank one, the
     /// spring of a [`RigidMode`].
     null_vectors: Vec<Vec<f64>>,
     /// The relative error that refinement cannot see with this preconditioner.
     undetected_error: f64,
-    /// The contraction in the last exact solve with this preconditioner.
-    contraction: f64,
 }
 
 impl Solver {
     pub fn new(fluid: &Fluid) -> Result<Self> {
         let layout = Arc::new(Layout::new(fluid)?);
-        Ok(Self {
-            rigid_modes: RigidMode::find_all(&layout, fluid),
-            layout,
-            preconditioner: None,
-            null_vectors: Vec::new(),
-            undetected_error: 0.0,
-            contraction: 1.0,
-        })
+        Ok(Self { rigid_modes: RigidMode::find_all(&layout, fluid).into(), layout, factors: None })
     }
 
-    /// Returns the greatest speed that the walls give at t = 0.
-    pub fn wall_speed(&self, fluid: &Fluid) -> Result<f64> {
+    /// Returns the greatest speed that the walls give at some time.
+    pub fn wall_speed(&self, fluid: &Fluid, time: f64) -> Result<f64> {
         let mut x = vec![0.0; self.layout.size()];
-        let mut load = x.clone();
-        impose_walls(&Equations::new(&self.layout, fluid, 0.0, None)?, &mut x, &mut load)?;
+        impose_walls(&Equations::new(&self.layout, fluid, time, None)?, &mut x)?;
         Ok(max_norm(&x))
     }
 
-    /// Finds the flow at t = 0, with no polymer.
-    pub fn solve_at_start(&mut self, fluid: &Fluid) -> Result<Motion> {
-        self.solve(fluid, 0.0, None, None, Accuracy::Exact)
-    }
-
-    /// Finds a flow. The `fluid` must have the walls and regions of the one that the solver was
-    /// made for. A `guess` saves corrections.
-    pub fn solve(
-        &mut self,
-        fluid: &Fluid,
-        time: f64,
-        polymer: Option<PolymerStress>,
-        guess: Option<&Motion>,
-        accuracy: Accuracy,
-    ) -> Result<Motion> {
-        let motion = self.solve_whole(fluid, time, polymer, guess, accuracy)?;
-        hydrostatic::recover_digits(motion, &mut |part, polymer| {
-            self.solve_whole(part, time, polymer, None, Accuracy::Exact)
-        })
+    /// Finds a flow whose laws are held fixed. The `fluid` must have the walls and regions of the
+    /// one that the solver was made for. A `guess` saves corrections.
+    pub fn solve(&mut self, fluid: &Fluid, time: f64, guess: Option<&Motion>) -> Result<Motion> {
+        let motion = self.solve_whole(fluid, time, guess)?;
+        hydrostatic::recover_digits(motion, &mut |part| self.solve_whole(part, time, None))
     }
 
     /// Finds a flow by one solve for all of its loads.
-    fn solve_whole(
-        &mut self,
-        fluid: &Fluid,
-        time: f64,
-        polymer: Option<PolymerStress>,
-        guess: Option<&Motion>,
-        accuracy: Accuracy,
-    ) -> Result<Motion> {
+    fn solve_whole(&mut self, fluid: &Fluid, time: f64, guess: Option<&Motion>) -> Result<Motion> {
         let layout = self.layout.clone();
         let n = layout.size();
-        let equations = Equations::new(&layout, fluid, time, polymer)?;
+        let equations = Equations::new(&layout, fluid, time, None)?;
         let mut x = vec![0.0; n + layout.cells.len()];
-        let mut load = vec![0.0; n];
-        let mut diagnostics = impose_walls(&equations, &mut x, &mut load)?;
+        let Walls { tractions: mut load, mut diagnostics } = impose_walls(&equations, &mut x)?;
         layout.scatter_add(&mut load, &layout.per_cell(|cell, own| equations.load(cell, own))?);
-        for mode in &self.rigid_modes {
-            mode.check_balance(&equations)?;
-            diagnostics.insert(null_space::removed_rigid_motion(
-                layout.space.mesh(),
-                mode.cell,
-                time,
-            ));
-        }
+        self.check_rigid_modes(&equations, &mut diagnostics)?;
         // With nothing to drive it the flow is exactly zero, which no corrections of a guess would
         // reach.
         let is_driven = max_norm(&x).max(max_norm(&load)) > 0.0;
-        let guess = if is_driven { guess } else { None };
 
-        let is_inexact = accuracy == Accuracy::Inexact
-            && guess.is_some()
-            && equations.contrast() <= EXTREME_CONTRAST;
-        let fits = |old: &Preconditioner| {
-            old.viscosity == equations.viscosity
-                || (is_inexact && old.condition_number(&equations.viscosity) <= MAX_REUSE_CONDITION)
-        };
-        let preconditioner = self
-            .preconditioner
-            .take()
-            .filter(fits)
-            .map_or_else(|| self.factorise(&equations), Ok)?;
-        let preconditioner = self.preconditioner.insert(preconditioner);
-        if let Some(guess) = guess {
+        let factors = self.factors_for(&equations, None)?;
+        let preconditioner = &factors.preconditioner;
+        let undetected_error = factors.check_undetected_error(&equations)?;
+        if let Some(guess) = guess.filter(|_| is_driven) {
             (0..n).filter(|&i| !layout.is_fixed[i]).for_each(|i| x[i] = guess.unknowns()[i]);
             for cell in layout.fluid_cells() {
                 x[n + cell] =
                     guess.cell_pressures()[cell] / preconditioner.cells[cell].pressure_unit;
             }
         }
-        let null_vectors: Vec<&[f64]> =
-            self.null_vectors.iter().map(|vector| &vector[..n]).collect();
-        let moments: Vec<&[f64]> = self.rigid_modes.iter().map(|mode| &mode.moments[..]).collect();
-        null_space::project_out(&mut load, &moments, &null_vectors);
-
+        factors.balance(&mut load);
         let system = SaddlePoint {
             equations: &equations,
             rigid_modes: &self.rigid_modes,
@@ -155,26 +99,9 @@ impl Solver {
             load: &load,
             min_scale: 0.0,
         };
-        let error = match guess {
-            Some(guess) if is_inexact => {
-                if !system.solve_inexactly(&mut x, self.contraction)? {
-                    return self.solve_whole(
-                        fluid,
-                        time,
-                        equations.polymer,
-                        Some(guess),
-                        Accuracy::Exact,
-                    );
-                }
-                guess.round_off() * max_norm(&x[..n])
-            }
-            _ => {
-                let Refined { last_correction, contraction } =
-                    refine(&system, &mut x, Contraction::Unknown)?;
-                self.contraction = contraction;
-                contraction * max_norm(&last_correction[..n])
-            }
-        };
+        let Refined { last_correction, contraction } =
+            refine(&system, &mut x, Contraction::Unknown)?;
+        let error = contraction * max_norm(&last_correction[..n]);
 
         let pressure_speed = max_norm(&x[n..]);
         let pressures = x
@@ -182,32 +109,86 @@ impl Solver {
             .zip(&preconditioner.cells)
             .map(|(speed, cell)| speed * cell.pressure_unit)
             .collect();
-        null_space::project_out(&mut x, &null_vectors, &moments);
+        factors.remove_rigid_motion(&mut x);
         let round_off = check_round_off(error, max_norm(&x).max(AT_REST * pressure_speed), || {
             equations.explain_ill_conditioning()
         })?;
-        let quality = Quality {
-            round_off: round_off.max(self.undetected_error),
-            pressure_speed,
-            diagnostics,
-        };
+        let quality =
+            Quality { round_off: round_off.max(undetected_error), pressure_speed, diagnostics };
         Ok(Motion::new(equations, x, pressures, quality))
     }
 
-    /// Makes a new preconditioner, and finds what depends on it.
-    fn factorise(&mut self, equations: &Equations) -> Result<Preconditioner> {
+    /// Checks a flow that Newton's method has found, and records its quality. `round_off` is the
+    /// relative error at which that method stagnated, or zero.
+    pub fn accept(&mut self, mut motion: Motion, walls: &Walls, round_off: f64) -> Result<Motion> {
+        let equations = motion.equations.clone();
+        let mut diagnostics = walls.diagnostics.clone();
+        self.check_rigid_modes(&equations, &mut diagnostics)?;
+        let mut round_off =
+            check_round_off(round_off, 1.0, || equations.explain_ill_conditioning())?;
+        let mut pressure_speed = 0.0_f64;
+        if let Some(factors) = &self.factors {
+            round_off = round_off.max(factors.check_undetected_error(&equations)?);
+            for cell in self.layout.fluid_cells() {
+                let unit = factors.preconditioner.cells[cell].pressure_unit;
+                pressure_speed = pressure_speed.max(motion.cell_pressures()[cell].abs() / unit);
+            }
+        }
+        motion.quality = Quality { round_off, pressure_speed, diagnostics };
+        let Equations { fluid, time, polymer, .. } = &*equations;
+        if !hydrostatic::may_have_lost_digits(&motion) {
+            Ok(motion)
+        } else if polymer.is_none() && !fluid.unknowns_used().contains(Variable::StrainRate) {
+            self.solve(fluid, *time, Some(&motion))
+        } else {
+            hydrostatic::warn_of_lost_digits(motion)
+        }
+    }
+
+    fn check_rigid_modes(&self, equations: &Equations, found: &mut Diagnostics) -> Result<()> {
+        for mode in &*self.rigid_modes {
+            mode.check_balance(equations)?;
+            let mesh = self.layout.space.mesh();
+            found.insert(null_space::removed_rigid_motion(mesh, mode.cell, equations.time));
+        }
+        Ok(())
+    }
+
+    /// Returns the factors for the viscosity of some equations. The last ones are kept if they were
+    /// made for it, or are within a [`max_condition`](Preconditioner::condition_number) of it.
+    pub(super) fn factors_for(
+        &mut self,
+        equations: &Equations,
+        max_condition: Option<f64>,
+    ) -> Result<Arc<Factors>> {
+        let fits = |old: &Arc<Factors>| {
+            let old = &old.preconditioner;
+            old.viscosity == equations.viscosity
+                || max_condition
+                    .is_some_and(|max| old.condition_number(&equations.viscosity) <= max)
+        };
+        // Old factors are dropped first, to make room for the new ones.
+        let factors = match self.factors.take().filter(fits) {
+            Some(old) => old,
+            None => Factors::new(equations, &self.rigid_modes)?.into(),
+        };
+        Ok(self.factors.insert(factors).clone())
+    }
+}
+
+impl Factors {
+    fn new(equations: &Equations, rigid_modes: &Arc<[RigidMode]>) -> Result<Self> {
         let layout = &equations.layout;
         let size = layout.size() + layout.cells.len();
-        let preconditioner = Preconditioner::new(equations, &self.rigid_modes)?;
+        let preconditioner = Preconditioner::new(equations, rigid_modes)?;
         let homogeneous = SaddlePoint {
             equations,
-            rigid_modes: &self.rigid_modes,
+            rigid_modes,
             preconditioner: &preconditioner,
             load: &[],
             min_scale: 1.0,
         };
-        self.contraction = 1.0;
-        self.undetected_error = 0.0;
+        let mut undetected_error = 0.0;
         if equations.contrast() > EXTREME_CONTRAST {
             // Round-off in the factors can wrongly pin a very viscous inclusion. With no load the
             // flow is zero, so what refinement leaves of a guess reveals that. The body's motion is
@@ -216,25 +197,43 @@ impl Solver {
                 layout.is_fixed.iter().map(|&is_fixed| f64::from(!is_fixed)).collect();
             x.resize(size, 0.0);
             refine(&homogeneous, &mut x, Contraction::Unknown)?;
-            self.undetected_error = check_round_off(max_norm(&x[..layout.size()]), 1e-3, || {
-                equations.explain_ill_conditioning()
-            })?;
+            undetected_error = max_norm(&x[..layout.size()]) / 1e-3;
         }
-        self.null_vectors.clear();
-        for RigidMode { cell, spring, .. } in &self.rigid_modes {
+        let mut null_vectors = Vec::new();
+        for RigidMode { cell, spring, .. } in &**rigid_modes {
             let mut load = vec![0.0; layout.size()];
             for (&i, force) in layout.cells[*cell].unknowns.iter().zip(spring) {
                 load[i as usize] += equations.viscosity[*cell].mean * force;
             }
             let mut x = vec![0.0; size];
-            refine(
-                &SaddlePoint { load: &load, min_scale: 0.0, ..homogeneous },
-                &mut x,
-                Contraction::Unknown,
-            )?;
-            self.null_vectors.push(x);
+            let system = SaddlePoint { load: &load, min_scale: 0.0, ..homogeneous };
+            refine(&system, &mut x, Contraction::Unknown)?;
+            x.truncate(layout.size());
+            null_vectors.push(x);
         }
-        Ok(preconditioner)
+        let rigid_modes = rigid_modes.clone();
+        Ok(Self { preconditioner, rigid_modes, null_vectors, undetected_error })
+    }
+
+    fn check_undetected_error(&self, equations: &Equations) -> Result<f64> {
+        check_round_off(self.undetected_error, 1.0, || equations.explain_ill_conditioning())
+    }
+
+    /// Returns the rigid motions, and their moments ∫ u·v.
+    fn null_space(&self) -> [Vec<&[f64]>; 2] {
+        let moments = self.rigid_modes.iter().map(|mode| &mode.moments[..]);
+        [self.null_vectors.iter().map(Vec::as_slice).collect(), moments.collect()]
+    }
+
+    /// Takes from some forces the part that would drive a rigid motion.
+    pub fn balance(&self, forces: &mut [f64]) {
+        let [motions, moments] = self.null_space();
+        null_space::project_out(forces, &moments, &motions);
+    }
+
+    pub fn remove_rigid_motion(&self, velocity: &mut [f64]) {
+        let [motions, moments] = self.null_space();
+        null_space::project_out(velocity, &motions, &moments);
     }
 }
 
@@ -263,31 +262,13 @@ impl SaddlePoint<'_> {
             let extension = inner_product(spring, &layout.cells[*cell].gather(x));
             add_scaled(&mut forces[*cell], -equations.viscosity[*cell].mean * extension, spring);
         }
-        let mut residual = vec![0.0; x.len()];
-        add_scaled(&mut residual, 1.0, load);
-        layout.scatter_add(&mut residual, &forces);
-        layout.fluid_cells().for_each(|cell| residual[n + cell] = -layout.outflow(cell, x));
-        Ok(residual)
-    }
-
-    /// Improves x by about two digits, given the `contraction` that the preconditioner had for its
-    /// own viscosity. Returns `false` if a new preconditioner would be quicker.
-    fn solve_inexactly(&self, x: &mut [f64], contraction: f64) -> Result<bool> {
-        let first = self.precondition(self.residual_with(x, self.load)?);
-        let correction = if contraction <= FAST_CONTRACTION
-            && self.preconditioner.viscosity == self.equations.viscosity
-        {
-            Some(first)
-        } else {
-            gmres::solve_inexactly(self, first)?
-        };
-        let Some(correction) = correction else { return Ok(false) };
-        add_scaled(x, 1.0, &correction);
-        Ok(true)
+        Ok(layout.assemble_residual(load, &forces, x))
     }
 }
 
-impl Preconditioned for SaddlePoint<'_> {
+impl Refinable for SaddlePoint<'_> {
+    type Solution = Vec<f64>;
+
     fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.residual_with(x, &[])
     }
@@ -295,10 +276,6 @@ impl Preconditioned for SaddlePoint<'_> {
     fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
         self.preconditioner.apply(&self.equations.layout, residual)
     }
-}
-
-impl Refinable for SaddlePoint<'_> {
-    type Solution = Vec<f64>;
 
     fn residual(&self, x: &Vec<f64>) -> Result<Vec<f64>> {
         self.residual_with(x, self.load)

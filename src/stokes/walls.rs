@@ -18,13 +18,17 @@ const GEOMETRIC_ERROR: f64 = 1e-2;
 /// The adaptive quadrature on one face splits no more intervals than this.
 const MAX_SPLITS: usize = 400;
 
-/// Puts the given velocities in `x`, and adds ∮ t·v̂ to the `load`.
-pub(super) fn impose_walls(
-    equations: &Equations,
-    x: &mut [f64],
-    load: &mut [f64],
-) -> Result<Diagnostics> {
+/// What the boundary conditions give at one time, besides the velocities.
+pub(crate) struct Walls {
+    /// The load ∮ t·v̂.
+    pub(super) tractions: Vec<f64>,
+    pub(super) diagnostics: Diagnostics,
+}
+
+/// Puts the given velocities in `x`.
+pub(super) fn impose_walls(equations: &Equations, x: &mut [f64]) -> Result<Walls> {
     let layout = &equations.layout;
+    let mut load = vec![0.0; layout.size()];
     let mut diagnostics = Diagnostics::default();
     for piece in &layout.pieces {
         let mut error_estimate = 0.0;
@@ -61,7 +65,7 @@ pub(super) fn impose_walls(
             diagnostics.extend(balance(equations, piece, x, error_estimate)?);
         }
     }
-    Ok(diagnostics)
+    Ok(Walls { tractions: load, diagnostics })
 }
 
 /// Returns the flow out through a face, and an estimate of its error from quadrature, round-off and

@@ -4,6 +4,7 @@
 //! terms couple the three within a cell. [`problem`] states the equation, [`system`] assembles and
 //! solves it, and [`sweeps`] is its fast solver.
 
+pub(crate) mod newton;
 pub(crate) mod problem;
 mod stagnation;
 pub(crate) mod stretching;

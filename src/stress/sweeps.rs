@@ -88,30 +88,41 @@ pub(super) fn gauss_seidel(
     we: f64,
 ) -> Option<(Vec<[f64; 3]>, usize)> {
     let mut sigma = vec![[0.0; 3]; load.len()];
-    let mut right = Vec::new();
     for count in 1..=MAX_SWEEPS {
-        let mut change = 0.0_f64;
-        for (k, CellRows { unknowns, links, .. }) in downwind.iter().enumerate() {
-            // The order of the flow is not that of memory, so the processor cannot foresee these
-            // reads.
-            if let Some(soon) = downwind.get(k + AHEAD) {
-                prefetch(&load[soon.unknowns.clone()]);
-                prefetch(&sigma[soon.unknowns.clone()]);
-                prefetch(&soon.links);
-                prefetch(&inverses[k + AHEAD].0);
-            }
-            right.clear();
-            right.extend_from_slice(&load[unknowns.clone()]);
-            for &(row, node, value) in links {
-                add_scaled(&mut right[row as usize], -we * value, &sigma[node as usize]);
-            }
-            change =
-                change.max(inverses[k].apply(right.as_flattened(), &mut sigma[unknowns.clone()]));
-        }
+        let change = sweep(downwind, inverses, load, we, &mut sigma);
         let largest = max_norm(sigma.as_flattened());
         if largest.is_finite() && change <= TOLERANCE * largest {
             return Some((sigma, count));
         }
     }
     None
+}
+
+/// Takes one sweep, and returns the largest change of `sigma`.
+pub(super) fn sweep(
+    downwind: &[CellRows],
+    inverses: &[Inverse],
+    load: &[[f64; 3]],
+    we: f64,
+    sigma: &mut [[f64; 3]],
+) -> f64 {
+    let mut right = Vec::new();
+    let mut change = 0.0_f64;
+    for (k, CellRows { unknowns, links, .. }) in downwind.iter().enumerate() {
+        // The order of the flow is not that of memory, so the processor cannot foresee these
+        // reads.
+        if let Some(soon) = downwind.get(k + AHEAD) {
+            prefetch(&load[soon.unknowns.clone()]);
+            prefetch(&sigma[soon.unknowns.clone()]);
+            prefetch(&soon.links);
+            prefetch(&inverses[k + AHEAD].0);
+        }
+        right.clear();
+        right.extend_from_slice(&load[unknowns.clone()]);
+        for &(row, node, value) in links {
+            add_scaled(&mut right[row as usize], -we * value, &sigma[node as usize]);
+        }
+        change = change.max(inverses[k].apply(right.as_flattened(), &mut sigma[unknowns.clone()]));
+    }
+    change
 }

@@ -31,7 +31,7 @@ pub struct StressSystem {
     /// The upwind advection operator A.
     pub(crate) advection: BlockMatrix,
     /// The rows of A again, cell by cell in the order of the flow.
-    downwind: Vec<CellRows>,
+    pub(super) downwind: Vec<CellRows>,
     /// The load from the inflow values, by node and component.
     pub(crate) inflow: Vec<[f64; 3]>,
     /// The moments of each pair of nodes of each cell, row by row.

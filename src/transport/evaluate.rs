@@ -2,22 +2,24 @@
 
 use crate::coefficient::Coefficient;
 use crate::coefficient::fields::Context;
+use crate::coefficient::local::LocalLaw;
 use crate::coefficient::points::Points;
 use crate::coefficient::role::Role;
+use crate::coefficient::variable::Variable;
 use crate::error::Result;
-use crate::fe::values::FaceValues;
+use crate::fe::values::{CellValues, FaceValues};
 use crate::mesh::Face;
 use crate::plane::{Point, length};
 use crate::transport::problem::{Condition, Heat};
 
 pub(crate) const CAPACITY: Role = Role::positive("the capacity");
 pub(crate) const CONDUCTIVITY: Role = Role::non_negative("the conductivity");
-const SOURCE: Role = Role::finite("the source");
+pub(crate) const SOURCE: Role = Role::finite("the source");
 const VELOCITY: [Role; 2] = [Role::finite("the x velocity"), Role::finite("the y velocity")];
 const BOUNDARY_TEMPERATURE: Role = Role::finite("the boundary temperature");
-const BOUNDARY_FLUX: Role = Role::finite("the boundary flux");
-const TRANSFER_COEFFICIENT: Role = Role::non_negative("the convection coefficient");
-const RELEASED_HEAT: Role = Role::finite("the released heat");
+pub(crate) const BOUNDARY_FLUX: Role = Role::finite("the boundary flux");
+pub(crate) const TRANSFER_COEFFICIENT: Role = Role::non_negative("the convection coefficient");
+pub(crate) const RELEASED_HEAT: Role = Role::finite("the released heat");
 
 /// The coefficients of a problem at one time, before any stabilisation. Each method returns the
 /// values at some points of one cell, and fails if one of them is out of range.
@@ -46,6 +48,40 @@ impl<'a> GivenCoefficients<'a> {
 
     pub fn source(self, points: Points<'_>) -> Result<Vec<f64>> {
         self.heat.source.values(SOURCE, self.context(), points)
+    }
+
+    /// Returns a coefficient at each of some points, as a function of T.
+    pub fn laws(
+        self,
+        coefficient: &'a Coefficient,
+        role: Role,
+        points: Points<'_>,
+    ) -> Result<Vec<LocalLaw<'a>>> {
+        coefficient.local_laws(Variable::Temperature, role, self.context(), points)
+    }
+
+    /// Returns the one function of T that stands for a material in a cell. If the material varies
+    /// within the cell, that is its law at the Gauss point where it is least.
+    pub fn cell_law(
+        self,
+        material: &'a Coefficient,
+        role: Role,
+        values: &CellValues<'_>,
+    ) -> Result<LocalLaw<'a>> {
+        let mut points = values.interior_points();
+        if material.is_uniform_in(values.cell, Variable::Temperature) {
+            points.x = &points.x[..1];
+            return Ok(self.laws(material, role, points)?[0]);
+        }
+        let laws = self.laws(material, role, points)?;
+        let sized = laws.iter().map(|law| (self.typical_value(law), law));
+        Ok(*sized.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(&laws[0], |least| least.1))
+    }
+
+    /// Returns the mean of a law at the ends and the middle of the range of the data.
+    pub fn typical_value(self, law: &LocalLaw<'_>) -> f64 {
+        let [low, high] = self.heat.data_range;
+        [low, low.midpoint(high), high].iter().filter_map(|&t| law.at(t)).sum::<f64>() / 3.0
     }
 
     /// Returns the velocity, which may not depend on the unknowns. In 1D its second component is

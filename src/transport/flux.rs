@@ -29,6 +29,8 @@ pub(crate) struct LdgFlux {
     pub fixed: Option<FixedFlux>,
     /// The greatest conductivity in each cell. It is empty if nothing conducts.
     pub max_conductivity: Arc<[f64]>,
+    /// The conductivities that decide θ. For a k(T) they do not depend on the present T.
+    pub typical_conductivity: Arc<[f64]>,
     /// Whether the conductivity depends on the solution.
     pub is_nonlinear: bool,
     /// The diameter of the mesh.
@@ -62,13 +64,14 @@ impl LdgFlux {
             && [face, other].map(|face| mesh.shape(face.cell())) == [Shape::Triangle; 2];
         let default = if is_central { 0.5 } else { 0.5 - 0.5 * side };
 
-        let [own, outer] = [face, other].map(|face| self.max_conductivity(face.cell()));
+        let [own, outer] = [face, other]
+            .map(|face| self.typical_conductivity.get(face.cell()).copied().unwrap_or(0.0));
         let (poorer, better) = (own.min(outer), own.max(outer));
         if better <= MAX_SWITCH_CONTRAST * poorer {
             return default;
         }
-        // If k depends on T, a sudden switch would flip to and fro from step to step. So θ then
-        // changes gradually with the logarithm of the contrast.
+        // If k depends on the solution, a sudden switch would flip to and fro from step to step. So
+        // θ then changes gradually with the logarithm of the contrast.
         let blend = if self.is_nonlinear {
             ((better / poorer).log(MAX_SWITCH_CONTRAST) - 1.0).min(1.0)
         } else {
@@ -89,13 +92,18 @@ impl LdgFlux {
         if let Some(FixedFlux { penalty, .. }) = self.fixed {
             return penalty;
         }
-        let mesh = self.space.mesh();
         let [own, outer] = [face, other].map(|face| self.max_conductivity(face.cell()));
         let harmonic_mean = 2.0 / (own.recip() + outer.recip());
+        harmonic_mean * self.interior_scale(face, other)
+    }
+
+    /// Returns the default ℰ between two cells, for a conductivity of one.
+    pub fn interior_scale(&self, face: Face, other: Face) -> f64 {
+        let mesh = self.space.mesh();
         let smaller = mesh.map(face.cell()).size().min(mesh.map(other.cell()).size());
         let h = if mesh.dimension() == 1 { smaller } else { smaller.sqrt() };
         let p = self.space.order() as f64;
-        harmonic_mean * (p / h + self.diameter.recip())
+        p / h + self.diameter.recip()
     }
 
     /// Returns ℰ on a Dirichlet face. By default it is k (p + 1)/h, where h is the cell's size over
@@ -104,9 +112,13 @@ impl LdgFlux {
         if let Some(FixedFlux { penalty, .. }) = self.fixed {
             return penalty;
         }
+        self.max_conductivity(face.cell()) * self.dirichlet_scale(face)
+    }
+
+    /// Returns the default ℰ on a Dirichlet face, for a conductivity of one.
+    pub fn dirichlet_scale(&self, face: Face) -> f64 {
         let mesh = self.space.mesh();
         let p = self.space.order() as f64;
-        self.max_conductivity(face.cell()) * (p + 1.0) * length(mesh.normal(face))
-            / mesh.map(face.cell()).size()
+        (p + 1.0) * length(mesh.normal(face)) / mesh.map(face.cell()).size()
     }
 }

@@ -6,7 +6,6 @@ use crate::coefficient::Coefficient;
 use crate::coefficient::fields::Fields;
 use crate::coefficient::variable::VariableSet;
 use crate::error::{Result, ensure};
-use crate::fe::field::Field;
 use crate::fe::space::Space;
 use crate::mesh::Face;
 use crate::transport::flux::FixedFlux;
@@ -27,8 +26,8 @@ pub struct Heat {
     pub(crate) fixed_flux: Option<FixedFlux>,
     /// The values of the unknowns on which the coefficients of a non-linear problem depend.
     pub(crate) fields: Fields,
-    /// The temperature that is in `fields`, as a polynomial.
-    pub(crate) lagged_temperature: Option<Field>,
+    /// The range of T in the data of a non-linear problem, over which its materials are compared.
+    pub(crate) data_range: [f64; 2],
     /// The first condition applies to every boundary face that has no other.
     conditions: Vec<Boundary>,
     /// The index in `conditions` for each face that has been given one.
@@ -83,7 +82,7 @@ impl Heat {
             source: 0.0.into(),
             fixed_flux: None,
             fields: Fields::default(),
-            lagged_temperature: None,
+            data_range: [0.0; 2],
             conditions: vec![Boundary::flux(0.0)],
             condition_of: HashMap::new(),
             inner: Vec::new(),

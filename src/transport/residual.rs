@@ -31,11 +31,22 @@ impl<'a> CellResidual<'a> {
         let nodes = values.space.cell_dofs(values.cell);
         let level = temperature.high[nodes.start];
         let differences: Vec<f64> = nodes.map(|i| temperature.minus(i, level)).collect();
+        let gradient = values.gradients(&values.reference().nodal, &differences);
+        Self::of_gradient(values, data, gradient, jumps(values, data, temperature))
+    }
+
+    /// Takes the gradient and the jumps of T, or of a function of T that takes its place.
+    pub fn of_gradient(
+        values: &'a CellValues<'a>,
+        data: &'a CellData,
+        gradient: Vec<Point>,
+        jumps: Vec<f64>,
+    ) -> Self {
         let mut cell = Self {
             values,
             data,
-            gradient: values.gradients(&values.reference().nodal, &differences),
-            jumps: jumps(values, data, temperature),
+            gradient,
+            jumps,
             normal_flux: vec![0.0; values.on_faces.len()],
             flux: Vec::new(),
         };
@@ -73,6 +84,26 @@ impl<'a> CellResidual<'a> {
             *sum += q * theta_n;
         }
         self.flux.push(flux);
+    }
+
+    /// Adds a penalty that this cell computes for both sides of a face, with a weight for each face
+    /// point.
+    pub fn add_shared_penalty(&mut self, weights: impl Iterator<Item = f64>) {
+        for ((flux, jump), weight) in self.normal_flux.iter_mut().zip(&self.jumps).zip(weights) {
+            *flux += weight * jump;
+        }
+    }
+
+    /// Returns the sum of the magnitudes of the heat that is advected in the cell and that crosses
+    /// its faces.
+    pub fn gross_flow(&self) -> f64 {
+        let interior = self.data.advection.iter().zip(&self.gradient).zip(&self.values.interior);
+        let advected = interior.map(|((&cu, &g), point)| point.weight * dot(cu, g).abs());
+        let crossing = self.values.on_faces.iter().enumerate().map(|(i, point)| {
+            let upwind = self.data.face_points[i].upwind * self.jumps[i];
+            point.weight * (self.own_numerical_flux(i).abs() + upwind.abs())
+        });
+        advected.chain(crossing).sum()
     }
 
     /// Returns the part of q̂·n that this cell knows, at face point `i` and times the length of the

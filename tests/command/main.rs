@@ -11,6 +11,7 @@ mod input;
 mod manufactured;
 mod meshes;
 mod new;
+mod nonlinear;
 mod resume;
 mod slips;
 mod solve;

@@ -18,7 +18,6 @@ use crate::coefficient::fields::Context;
 use crate::coefficient::points::Points;
 use crate::error::{Result, ensure};
 use crate::linalg::double_double::DoubleDouble;
-use crate::linalg::gmres::Preconditioned;
 use crate::linalg::refine::{Contraction, Refinable, refine, undetected_error};
 use crate::linalg::round_off::check_round_off;
 use crate::linalg::vectors::{add_scaled, max_norm};
@@ -239,7 +238,9 @@ struct PenalisedSystem<'a> {
     min_scale: f64,
 }
 
-impl Preconditioned for PenalisedSystem<'_> {
+impl Refinable for PenalisedSystem<'_> {
+    type Solution = DoubleDouble;
+
     fn homogeneous_residual(&self, x: &[f64]) -> Result<Vec<f64>> {
         Self { load: &[], pressures: Vec::new(), ..*self }.residual(&DoubleDouble::new(x.to_vec()))
     }
@@ -247,10 +248,6 @@ impl Preconditioned for PenalisedSystem<'_> {
     fn precondition(&self, residual: Vec<f64>) -> Vec<f64> {
         self.cholesky.solve(residual)
     }
-}
-
-impl Refinable for PenalisedSystem<'_> {
-    type Solution = DoubleDouble;
 
     fn residual(&self, x: &DoubleDouble) -> Result<Vec<f64>> {
         let mut residual = self.load.to_vec();

@@ -38,7 +38,7 @@ pub(super) fn solve(
 ) -> Result<Outcome> {
     let Finish { state, steps, allowed } = match time {
         Some(time) => evolve(problem, time, observers)?,
-        None => find_steady_state(problem, observers.warn)?,
+        None => find_steady_state(problem, observers)?,
     };
     let outcome = outcome(problem, &state, steps)?;
     warn_of_flow(problem, &state, observers)?;
@@ -49,11 +49,20 @@ pub(super) fn solve(
     Ok(outcome)
 }
 
-fn find_steady_state(problem: &Coupled, warn: &dyn Fn(&str)) -> Result<Finish> {
+fn find_steady_state(problem: &Coupled, observers: &mut Observers<'_>) -> Result<Finish> {
+    let warn = observers.warn;
     let progress = Progress::waiting("iterating");
-    let state = problem.steady_from(None, |count, change| {
-        progress.tell(format!("iteration {count}: a change of {change:.1e}"))
-    })?;
+    let tell = |count: usize, residual: f64| {
+        progress.tell(format!("iteration {count}: a residual of {residual:.1e}"));
+    };
+    let mut nearest = None;
+    let found = problem.steady_or_nearest(None, &tell, &mut nearest);
+    if let Some(nearest) = nearest {
+        let mut outcome = outcome(problem, &nearest, None)?;
+        outcome.add(Measure::Weissenberg, nearest.weissenberg());
+        (observers.snapshot)(&outcome)?;
+    }
+    let state = found?;
     // The maximum principle gives no range in advance if the source or a boundary value depends on
     // the solution.
     let has_range = |heat: &Heat| {

@@ -13,7 +13,8 @@ const MAX_QUIET_ROUND_OFF: f64 = 1e-6;
 
 pub(in crate::case) struct Observers<'a> {
     pub warn: &'a dyn Fn(&str),
-    /// This is given the results at each time that the case asks for.
+    /// This is given the results on the way. In time they are those that the case asks for. A
+    /// continuation that fails gives the last that converged.
     pub snapshot: &'a mut dyn FnMut(&Outcome) -> Result<()>,
     pub journal: Option<&'a Journal>,
     pub checks: &'a Checks,

@@ -8,11 +8,13 @@
 //!
 //! A moving front is always switching somewhere. It counts as smooth if it crosses little of the
 //! cell.
+//!
+//! Any other variable can take the part of the time, which is how a peak in c(T) is found.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use crate::coefficient::formula::functions::{Binary, Trend, Unary};
-use crate::linalg::vectors::max_norm;
+use crate::linalg::vectors::range_union;
 use crate::plane::extremes;
 
 /// A front may cross this fraction of a cell in one step.
@@ -79,10 +81,13 @@ impl Enclosure {
     /// Returns the range of a function that is monotonic on each side of zero.
     fn image(self, f: impl Fn(f64) -> f64) -> [f64; 2] {
         let [low, high] = self.range;
-        let zeros =
-            [-0.0, 0.0].into_iter().zip([low < 0.0 && high >= 0.0, low <= 0.0 && high > 0.0]);
-        let ends = [low, high].into_iter().filter(|&end| end != 0.0 || low == high);
-        extremes(ends.chain(zeros.filter(|zero| zero.1).map(|zero| zero.0)).map(f))
+        let at = |x: f64, is_included: bool| if is_included { f(x) } else { f64::NAN };
+        extremes([
+            at(low, low != 0.0 || low == high),
+            at(high, high != 0.0 && low != high),
+            at(-0.0, low < 0.0 && high >= 0.0),
+            at(0.0, low <= 0.0 && high > 0.0),
+        ])
     }
 
     /// Whether the range contains `first` + n `period` for some integer n.
@@ -116,7 +121,7 @@ impl Enclosure {
             Trend::Poles if self.contains_periodic(FRAC_PI_2, PI) => {
                 self.mapped([f64::NEG_INFINITY, f64::INFINITY], 0.0)
             }
-            Trend::Poles => self.mapped(image, max_norm(&image).max(1.0).recip()),
+            Trend::Poles => self.mapped(image, magnitude(image).max(1.0).recip()),
             Trend::Steps => self.mapped(image, 0.0),
         }
     }
@@ -131,9 +136,10 @@ impl Enclosure {
             return Self::steady([0.0; 2]);
         }
         // The product 0 × ∞ is NaN, which `extremes` skips.
-        let range = extremes(self.range.into_iter().flat_map(|a| other.range.map(|b| a * b)));
+        let ([a, b], [c, d]) = (self.range, other.range);
+        let range = extremes([a * c, a * d, b * c, b * d]);
         let change = |a: Self, b: Self| {
-            if a.change_in_time > 0.0 { a.change_in_time * max_norm(&b.range) } else { 0.0 }
+            if a.change_in_time > 0.0 { a.change_in_time * magnitude(b.range) } else { 0.0 }
         };
         self.combined(other, range, change(self, other) + change(other, self))
     }
@@ -152,7 +158,7 @@ impl Enclosure {
         let reach = match n {
             _ if self.is_tail && self.distance_from_zero() > 0.0 => f64::INFINITY,
             1.0 | 2.0 | 3.0 | 4.0 => f64::INFINITY,
-            4.0.. if n.fract() == 0.0 => 2.0 * max_norm(&self.range) / n,
+            4.0.. if n.fract() == 0.0 => 2.0 * magnitude(self.range) / n,
             _ => self.distance_from_zero() * (2.0 / n.abs()).min(1.0),
         };
         Self { is_tail: self.is_tail, ..self.mapped(self.image(|a| a.powf(n)), reach) }
@@ -163,7 +169,7 @@ impl Enclosure {
             0.0 if self.is(0.0) => otherwise,
             0.0 => {
                 let switch = self.mapped(
-                    extremes([then.range, otherwise.range].concat()),
+                    range_union(then.range, otherwise.range),
                     self.change_in_time * f64::from(self.range == [0.0, 1.0]),
                 );
                 let is_smooth = switch.is_smooth && then.is_smooth && otherwise.is_smooth;
@@ -214,14 +220,14 @@ impl Enclosure {
                 gap.mapped(range, reach)
             }
             Binary::Compare(_) => {
-                let touches = (gap.distance_from_zero() == 0.0).then_some(0.0);
-                gap.mapped(
-                    extremes(
-                        gap.range.into_iter().chain(touches).map(|gap| binary.value(gap, 0.0)),
-                    ),
-                    0.0,
-                )
+                let [low, high] = gap.range;
+                let nearest = if gap.distance_from_zero() == 0.0 { 0.0 } else { low };
+                gap.mapped(extremes([low, nearest, high].map(|gap| binary.value(gap, 0.0))), 0.0)
             }
         }
     }
+}
+
+fn magnitude([low, high]: [f64; 2]) -> f64 {
+    low.abs().max(high.abs())
 }

@@ -4,7 +4,7 @@
 //! [`tape`] flattens the tree for fast evaluation and differentiation, and [`enclosure`] bounds it
 //! by interval arithmetic.
 
-mod enclosure;
+pub(crate) mod enclosure;
 mod functions;
 pub(crate) mod parse;
 pub(crate) mod tape;

@@ -128,10 +128,15 @@ impl Tape {
 
     /// Bounds the formula by interval arithmetic, while its variables are within some ranges.
     pub fn enclose(&self, ranges: Ranges) -> Enclosure {
+        self.enclose_along(Variable::Time, ranges)
+    }
+
+    /// As [`Tape::enclose`], and judges the smoothness along a `variable` in place of the time.
+    pub fn enclose_along(&self, variable: Variable, ranges: Ranges) -> Enclosure {
         let mut slots: Vec<Enclosure> =
             self.slots.iter().map(|&value| Enclosure::steady([value; 2])).collect();
         slots[..ONE].copy_from_slice(&ranges.0.map(Enclosure::steady));
-        slots[Variable::Time as usize] = Enclosure::clock(ranges[Variable::Time]);
+        slots[variable as usize] = Enclosure::clock(ranges[variable]);
         for &(slot, step) in &self.steps {
             slots[slot] = match step {
                 Step::MultiplyAdd([a, b, c]) if a == b => slots[a].power(2.0).plus(slots[c]),
@@ -188,8 +193,7 @@ impl Law for Tape {
             return self.run_batches(arguments, values, |slots, _| slots[self.result]);
         }
         for (q, value) in values.iter_mut().enumerate() {
-            *value =
-                self.value(&PerVariable(Variable::ALL.map(|variable| arguments.get(variable, q))));
+            *value = self.value(&arguments.at(q));
         }
     }
 }

@@ -1,25 +1,18 @@
 //! Estimates the local error of a step by Milne's device: from how far T and the flow end from
 //! their extrapolations.
 
-use crate::coefficient::variable::Variable;
 use crate::coupled::evolution::multistep::{History, ORDER};
 use crate::coupled::state::State;
 use crate::error::Result;
-use crate::fe::tabulated::TabulatedField;
-use crate::fe::values::CellValues;
+use crate::heat::heating::Heating;
 use crate::linalg::round_off::error_scale;
-use crate::linalg::vectors::{add_scaled, combination, inner_product, max_norm};
+use crate::linalg::vectors::{combination, inner_product, max_norm};
 use crate::mesh::Mesh;
 use crate::transport::evaluate::GivenCoefficients;
 
 /// A field that dies away counts as at least this fraction of its greatest size, and the change of
 /// T in a step as at least this fraction of its range.
 const MIN_RELATIVE_SIZE: f64 = 0.01;
-
-/// The path of T in a step is sampled at this fraction of T's range, but at no more than so many
-/// points.
-const PATH_SPACING: f64 = 2.5e-4;
-const MAX_PATH_SAMPLES: f64 = 200.0;
 
 /// One number for the flow, and one for the temperature.
 #[derive(Debug, Clone, Copy, Default)]
@@ -126,70 +119,43 @@ pub(super) fn prediction_errors(history: History<'_>, new: &State) -> Result<Per
         misses.temperature = (found.distance(&predicted)? - round_off).max(0.0);
         // The error constant of BDF3 will divide this by about the order plus one.
         misses.temperature +=
-            (ORDER + 1) as f64 * (unsampled_error(&history.0[0], new)? - round_off).max(0.0);
+            (ORDER + 1) as f64 * (overlooked_heating(&history.0[0], new)? - round_off).max(0.0);
     }
     Ok(misses)
 }
 
-/// Returns the error in T from what the capacity and the source do between two states, unseen by
-/// both. A narrow peak of latent heat is such a thing. The means of c and H along the path of T are
-/// found by a composite Simpson's rule, and compared with a single one.
-fn unsampled_error(old: &State, new: &State) -> Result<f64> {
-    let Some(heat) = &new.heat else { return Ok(0.0) };
-    if !heat.capacity.depends_on(Variable::Temperature)
-        && !heat.source.depends_on(Variable::Temperature)
-    {
-        return Ok(0.0);
+/// Returns the error in T from what the sources and fluxes do between two states, unseen by both.
+fn overlooked_heating(old: &State, new: &State) -> Result<f64> {
+    let heating = Heating::new(GivenCoefficients::new(new.heat()?, new.time))?;
+    Ok(heating.overlooked_rate(old.temperature()?, new.temperature()?)? * (new.time - old.time))
+}
+
+/// Returns the errors of a given step of BDF3, from its [prediction errors](prediction_errors).
+/// That of T is a root mean square, since T may have a front that no step resolves.
+pub(super) fn errors_by_prediction(
+    history: History<'_>,
+    new: &State,
+    misses: PerField,
+) -> Result<PerField> {
+    let Some(predicted) = history.extrapolate(new.time)?.temperature else { return Ok(misses) };
+    let miss = root_mean_square(&new.temperature()?.plus(-1.0, &predicted)?.nodal_values());
+    let temperature = miss / (ORDER + 1) as f64 + overlooked_heating(&history.0[0], new)?;
+    Ok(PerField { temperature, ..misses })
+}
+
+/// Returns the errors of a step of first order, from the state that two steps of half its length
+/// give. They are root mean squares, since T may start with a jump that no step resolves.
+pub(super) fn errors_by_halving(whole: &State, halves: &State) -> Result<PerField> {
+    let distance = |a: &[f64], b: &[f64]| root_mean_square(&combination(&[2.0, -2.0], [a, b]));
+    let mut errors = PerField::default();
+    if let (Some(whole), Some(halves)) = (&whole.motion, &halves.motion) {
+        let noise = 20.0 * whole.absolute_round_off();
+        errors.flow = (distance(whole.unknowns(), halves.unknowns()) - noise).max(0.0);
     }
-    let space = heat.space();
-    let ends = [old.temperature()?, new.temperature()?];
-    let change = ends[1].plus(-1.0, ends[0])?;
-    let spacing = PATH_SPACING * error_scale(&ends[1].nodal_values());
-    let samples = (max_norm(&change.nodal_values()) / spacing).min(MAX_PATH_SAMPLES);
-    if samples < 3.0 || max_norm(change.coefficients()) == 0.0 {
-        return Ok(0.0);
+    if let (Some(whole), Some(halves)) = (&whole.temperature, &halves.temperature) {
+        errors.temperature = distance(&whole.nodal_values(), &halves.nodal_values());
     }
-    // This gives c and H at every Gauss point, at some fraction of the way from the old T to the
-    // new.
-    let coefficients_at = |fraction: f64| -> Result<Vec<[f64; 2]>> {
-        let between =
-            TabulatedField::function_of(ends, move |[from, to]| from + fraction * (to - from));
-        let heat = heat.with_fields(heat.fields.clone().with(Variable::Temperature, between));
-        let given = GivenCoefficients::new(&heat, new.time);
-        let mut values = CellValues::without_faces(space, 0);
-        let mut all = Vec::new();
-        for cell in space.cells() {
-            values.reinit(cell);
-            let pairs = given
-                .capacity(values.interior_points())?
-                .into_iter()
-                .zip(given.source(values.interior_points())?);
-            all.extend(pairs.map(<[f64; 2]>::from));
-        }
-        Ok(all)
-    };
-    let simpson_weight = |panels: usize, k: usize| {
-        let weight = if k.is_multiple_of(panels) { 1.0 } else { [2.0, 4.0][k % 2] };
-        weight / (3 * panels) as f64
-    };
-    let at_end = coefficients_at(1.0)?;
-    let panels = 4 * (samples as usize).div_ceil(4);
-    let mut missed = vec![[0.0; 2]; at_end.len()];
-    for k in 0..=panels {
-        let coarse =
-            if k.is_multiple_of(panels / 2) { simpson_weight(2, 2 * k / panels) } else { 0.0 };
-        let values = coefficients_at(k as f64 / panels as f64)?;
-        add_scaled(
-            missed.as_flattened_mut(),
-            simpson_weight(panels, k) - coarse,
-            values.as_flattened(),
-        );
-    }
-    let changes = space.cells().flat_map(|cell| change.gauss_values(cell));
-    let error = |(([capacity, source], change), [c, _]): (([f64; 2], f64), [f64; 2])| {
-        ((capacity * change).abs() + (source * (new.time - old.time)).abs()) / c
-    };
-    Ok(missed.into_iter().zip(changes).zip(at_end).map(error).fold(0.0, f64::max))
+    Ok(errors)
 }
 
 fn mean_temperature(state: &State) -> f64 {

@@ -7,17 +7,21 @@ mod saved;
 mod step;
 
 use crate::coefficient::variable::VariableSet;
-use crate::coupled::evolution::error::{ErrorScales, PerField, prediction_errors};
+use crate::coupled::evolution::error::{
+    ErrorScales, PerField, errors_by_halving, errors_by_prediction, prediction_errors,
+};
 use crate::coupled::evolution::multistep::{History, ORDER};
-use crate::coupled::evolution::step::Solvers;
+use crate::coupled::evolution::step::{Effort, Solvers};
 use crate::coupled::problem::Coupled;
 use crate::coupled::state::State;
 use crate::error::{Error, Result, ensure, recover};
+use crate::heat::heating::Heating;
 use crate::stabilisation::tolerance::DEFAULT_TOLERANCE;
 use crate::time::control::check_tolerance;
 use crate::time::dependence::TimeDependence;
 use crate::time::driver;
 use crate::time::driver::{MAX_STEPS, Step, Stepper, Verdict};
+use crate::transport::evaluate::GivenCoefficients;
 
 /// BDF3 stays stable if no step is longer than the one before by more than this factor.
 const MAX_GROWTH: f64 = 1.5;
@@ -34,8 +38,7 @@ const MAX_MINIMAL_STEPS: u32 = 200;
 /// A step whose computation fails is treated as one with this many times the allowed error.
 const FAILED_ERROR_RATIO: f64 = 100.0;
 
-/// A given step is unstable if its error is this many times the size of the fields.
-const UNSTABLE_ERROR: f64 = 3.0;
+const UNBOUNDED: &str = "the solution may be unbounded, or a law may jump, so check the laws";
 
 /// A [`Coupled`] problem on its way through time.
 ///
@@ -196,6 +199,34 @@ impl<'a> BdfStepper<'a> {
         );
         Ok(Self { run, until, kind: StepKind::Controlled })
     }
+
+    /// Estimates the errors of a given step. One that has too few states behind it for a prediction
+    /// is taken again as two halves.
+    fn errors_of_given_step(
+        &mut self,
+        step: Step,
+        whole: &State,
+        misses: PerField,
+    ) -> Result<PerField> {
+        let Evolution { solvers, history, .. } = &mut *self.run;
+        if history.len() > ORDER {
+            return errors_by_prediction(History(history), whole, misses);
+        }
+        let middle = solvers.step(History(history), step.start.midpoint(step.end), Effort::Full)?;
+        let longer = [&[middle], &history[..]].concat();
+        errors_by_halving(whole, &solvers.step(History(&longer), step.end, Effort::Full)?)
+    }
+
+    /// Makes the error of a step that cannot be taken. Its cause is a law that switches near the
+    /// present T if there is one, and otherwise the `likely` one.
+    fn failure(&self, step: Step, what: &str, likely: &str) -> Error {
+        let state = self.run.state();
+        let switch = state.heat.as_ref().zip(state.temperature.as_ref()).and_then(|(heat, t)| {
+            Heating::new(GivenCoefficients::new(heat, state.time)).ok()?.describe_switch(t)
+        });
+        let why = switch.unwrap_or_else(|| format!("{what}; {likely}"));
+        Error::NoConvergence(format!("after t = {:.6e}, {why}", step.start))
+    }
 }
 
 impl Stepper for BdfStepper<'_> {
@@ -241,15 +272,20 @@ impl Stepper for BdfStepper<'_> {
 
     fn try_step(&mut self, step: Step) -> Result<Option<Trial>> {
         let history = History(&self.run.history);
-        let state = self.run.solvers.step(history, step.end);
+        let effort = match (self.kind, self.run.stepping) {
+            (StepKind::Controlled, Stepping::Adaptive(tolerance)) => Effort::Quick(tolerance),
+            _ => Effort::Full,
+        };
+        let state = self.run.solvers.step(history, step.end, effort);
         let trial = state.and_then(|state| {
             Ok(Trial { prediction_errors: prediction_errors(history, &state)?, state })
         });
         match trial {
             _ if self.kind == StepKind::Controlled => recover(trial),
-            Err(Error::NoConvergence(why)) => {
-                Err(Error::NoConvergence(format!("after t = {:.6e}, {why}", step.start)))
+            Err(Error::NoConvergence(why)) if self.kind == StepKind::Given => {
+                Err(self.failure(step, &why, "give a shorter step, or none"))
             }
+            Err(Error::NoConvergence(why)) => Err(self.failure(step, &why, UNBOUNDED)),
             _ => trial.map(Some),
         }
     }
@@ -283,26 +319,24 @@ impl Stepper for BdfStepper<'_> {
     }
 
     fn accept(&mut self, step: Step, trial: Option<Trial>) -> Result<()> {
-        let run = &mut *self.run;
-        let Some(Trial { mut state, prediction_errors }) = trial else { return Ok(()) };
+        let Some(Trial { mut state, prediction_errors: mut errors }) = trial else { return Ok(()) };
         let is_minimal = matches!(self.kind, StepKind::Minimal | StepKind::AcrossJump);
-        run.minimal_steps = if is_minimal { run.minimal_steps + 1 } else { 0 };
-        if run.minimal_steps > MAX_MINIMAL_STEPS {
-            let why = "the steps have shrunk to nothing; the solution may be unbounded, or a law may jump";
-            return Err(Error::NoConvergence(format!("at t = {:.6e}, {why}", step.start)));
+        self.run.minimal_steps = if is_minimal { self.run.minimal_steps + 1 } else { 0 };
+        if self.run.minimal_steps > MAX_MINIMAL_STEPS {
+            return Err(self.failure(step, "the steps have shrunk to nothing", UNBOUNDED));
         }
+        if self.kind == StepKind::Given {
+            errors = recover(self.errors_of_given_step(step, &state, errors))?.unwrap_or(errors);
+        }
+        let run = &mut *self.run;
         run.scales.include(&state);
         if self.kind == StepKind::AcrossJump {
             // The states before a jump say nothing of what follows, so the method starts afresh.
             run.history.clear();
             run.proposal = FIRST_STEP * run.end;
-        } else if self.kind == StepKind::Given && run.history.len() > ORDER {
+        } else if self.kind == StepKind::Given {
             run.max_given_step_error =
-                run.max_given_step_error.max(prediction_errors.relative_to(run.scales.greatest));
-            if run.max_given_step_error > UNSTABLE_ERROR {
-                let why = "the solution outruns the step; give a shorter one, or none";
-                return Err(Error::BlowUp(format!("at t = {:.6e}, {why}", state.time)));
-            }
+                run.max_given_step_error.max(errors.relative_to(run.scales.greatest));
         }
         run.solvers.collect_diagnostics(&mut state)?;
         run.history.insert(0, state);

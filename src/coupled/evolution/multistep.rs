@@ -1,12 +1,12 @@
 //! Polynomials in time through the last few states: extrapolation, and the backward differentiation
 //! formula (BDF).
 
-use crate::coupled::implicit_terms::TimeDerivative;
 use crate::coupled::state::State;
 use crate::element::polynomials::{lagrange, lagrange_weights};
 use crate::error::Result;
 use crate::fe::field::Field;
 use crate::fe::tabulated::TabulatedField;
+use crate::heat::storage::BackwardDifference;
 use crate::linalg::vectors::combination;
 use crate::stokes::motion::Motion;
 
@@ -49,16 +49,16 @@ impl History<'_> {
         Ok(State { time, temperature: self.temperature(&weights)?, motion, ..self.0[0].clone() })
     }
 
-    /// Returns the BDF for ∂T/∂t at `time`. It is the derivative of the polynomial through these
-    /// states and the unknown T at that time.
-    pub fn time_derivative(self, time: f64) -> Result<Option<TimeDerivative>> {
+    /// Returns the BDF at `time`. It is the derivative of the polynomial through these states and
+    /// the unknown one at that time.
+    pub fn backward_difference(self, time: f64) -> BackwardDifference {
         let times = [vec![time], self.times()].concat();
-        let derivatives: Vec<f64> =
-            (0..times.len()).map(|i| lagrange(&times, i, time)[1]).collect();
-        let rate = derivatives[0];
-        let weights: Vec<f64> =
-            derivatives[1..].iter().map(|derivative| -derivative / rate).collect();
-        Ok(self.temperature(&weights)?.map(|anchor| TimeDerivative { rate, anchor }))
+        let weight = |i: usize| lagrange(&times, i, time)[1];
+        let temperatures = self.0.iter().filter_map(|state| state.temperature.clone());
+        BackwardDifference {
+            rate: weight(0),
+            past: (1..).map(weight).take(self.0.len()).zip(temperatures).collect(),
+        }
     }
 
     /// Extrapolates the velocity in the fluid to some time.

@@ -56,8 +56,9 @@ impl Evolution {
             })
         };
         self.history = saved[2..].as_chunks().0.iter().map(state).collect::<Result<_>>()?;
-        self.history[0] = self.solvers.complete(&self.history[0])?;
+        self.history[0] = self.solvers.with_flow(self.history[0].clone())?;
         self.history[0].iterations = iterations as usize;
+        self.solvers.system.iterations = iterations as usize;
         self.steps = steps as u64;
         self.scales.greatest = PerField { flow: speed, temperature: range };
         self.max_given_step_error = max_error;

@@ -1,20 +1,22 @@
-//! One time step of a coupled problem, of third order and with one solve of the flow.
+//! One time step of a coupled problem, of third order.
 //!
-//! The flow is extrapolated from the last three states. C is advected by it in as many explicit
-//! steps as it needs, and T takes one implicit step of BDF3. Then the flow is solved anew.
+//! T and the flow are extrapolated from the last few states. C is advected by that flow in as
+//! many explicit steps as it needs. Newton's method then solves the implicit step of BDF3 for T,
+//! together with the flow.
 //!
 //! A limiter at every stage would smear C, and slow an overturn by a percent. So C is carried with
 //! loose bounds, and its buoyancy comes from that field. Everything else sees it brought within its
 //! bounds, with its integral unchanged.
 
+use crate::coefficient::variable::Variable;
 use crate::coupled::evolution::multistep::History;
-use crate::coupled::fixed_point::Lagged;
-use crate::coupled::picard::Picard;
+use crate::coupled::newton::Newton;
 use crate::coupled::problem::Coupled;
+use crate::coupled::residual::Unknowns;
 use crate::coupled::state::State;
-use crate::error::{Result, input};
+use crate::coupled::system::System;
+use crate::error::{Result, input, recover};
 use crate::fe::field::Field;
-use crate::linalg::refine::Accuracy;
 use crate::stabilisation::bounds;
 use crate::stabilisation::open_boundary::diagnose_default_composition;
 use crate::time::bounds::DataRange;
@@ -24,10 +26,25 @@ use crate::transport::evaluate::GivenCoefficients;
 /// While it is carried, C may pass its bounds by this fraction of their width.
 const ALLOWED_OVERSHOOT: f64 = 0.5;
 
+/// If a step may be shortened, that is cheaper than to go beyond this many iterations.
+const MAX_QUICK_ITERATIONS: usize = 12;
+
+/// The coupling of heat and flow is solved to this fraction of the tolerance in time, if that is
+/// looser than the solver's own. A law in T is not, since it decides the balance of energy.
+const COUPLING_TOLERANCE: f64 = 0.01;
+
+/// How hard to try in a step.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effort {
+    /// The step has this tolerance in time, and a shorter one can be taken if it fails.
+    Quick(f64),
+    Full,
+}
+
 /// The solvers of a run.
 #[derive(Debug)]
 pub(super) struct Solvers {
-    pub picard: Picard,
+    pub system: System,
     carrier: Carrier,
     /// The range of the composition's data.
     pub bounds: [f64; 2],
@@ -37,7 +54,7 @@ impl Solvers {
     /// Makes the solvers for a run to `end`, and its state at t = 0.
     pub fn start(problem: &Coupled, end: f64) -> Result<(Self, State)> {
         let mut solvers =
-            Self { picard: Picard::new(problem)?, carrier: Carrier::default(), bounds: [0.0; 2] };
+            Self { system: System::new(problem)?, carrier: Carrier::default(), bounds: [0.0; 2] };
         let mut state = State::default();
         if let Some((transport, initial)) = &problem.composition {
             // A conductivity makes the search take in every side, wherever the fluid will enter.
@@ -49,17 +66,18 @@ impl Solvers {
                 solvers.bounds,
             )?;
         }
-        let state = solvers.picard.initial_state(state)?;
-        let mut state = solvers.complete(&state)?;
+        solvers.system.add_temperature(&mut state, false)?;
+        solvers.system.add_flow(&mut state)?;
+        let mut state = solvers.with_flow(state)?;
         solvers.collect_diagnostics(&mut state)?;
         Ok((solvers, state))
     }
 
     /// Computes the state at a later time.
-    pub fn step(&mut self, history: History<'_>, time: f64) -> Result<State> {
-        let history = history.for_step();
+    pub fn step(&mut self, history: History<'_>, time: f64, effort: Effort) -> Result<State> {
         let mut state = history.extrapolate(time)?;
-        let problem = &self.picard.problem;
+        let history = history.for_step();
+        let problem = &self.system.problem;
         if let (Some((transport, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
             let now = history.0[0].time;
             let flows = [now, now.midpoint(time), time].map(|time| {
@@ -75,28 +93,61 @@ impl Solvers {
             )?;
             state = state.with_composition(carried, self.bounds)?;
         }
-        let state =
-            self.picard.solve_heat(state, history.time_derivative(time)?, Accuracy::Exact)?;
-        self.complete(&state)
+        if !self.system.is_two_way() {
+            state = self.with_flow(state)?;
+        }
+        if state.temperature.is_none() {
+            return Ok(state);
+        }
+        let system = &mut self.system;
+        let difference = history.backward_difference(time);
+        let unknowns = if system.is_two_way() { Unknowns::HeatAndFlow } else { Unknowns::Heat };
+        let mut newton =
+            Newton { time_derivative: Some(&difference), ..Newton::new(system, unknowns) };
+        if let Effort::Quick(tolerance) = effort {
+            if !system.heat_uses.contains(Variable::Temperature) {
+                newton.tolerance = newton.tolerance.max(COUPLING_TOLERANCE * tolerance);
+            }
+            newton.max_iterations = newton.max_iterations.min(MAX_QUICK_ITERATIONS);
+            return newton.solve(system, state);
+        }
+        if let Some(found) = recover(newton.solve(system, state.clone()))? {
+            return Ok(found);
+        }
+        // Over a long step, the extrapolation may be a worse guess than the last state.
+        state.temperature.clone_from(&history.0[0].temperature);
+        if system.is_two_way() {
+            state.motion.clone_from(&history.0[0].motion);
+        }
+        newton.afresh().solve(system, state)
     }
 
     /// Gives a state the flow that its T and C drive, and the heat problem with all of those.
-    pub fn complete(&mut self, state: &State) -> Result<State> {
-        let picard = &mut self.picard;
-        let lagged = Lagged { temperature: false, flow: picard.lags_flow() };
-        let mut state = picard
-            .fixed_point(lagged, &|_, _| ())
-            .solve(state, &mut |state, accuracy| picard.solve_flow(state, accuracy))?;
+    pub fn with_flow(&mut self, mut state: State) -> Result<State> {
+        let system = &mut self.system;
+        if system.flow_is_nonlinear() {
+            let newton = Newton::new(system, Unknowns::Flow);
+            if let Some(found) = recover(newton.afresh().solve(system, state.clone()))? {
+                return Ok(found);
+            }
+            // The last flow says nothing of this one if a load has just been switched on.
+            system.add_flow(&mut state)?;
+            return newton.afresh().solve(system, state);
+        }
+        if state.motion.is_some() {
+            system.iterations += 1;
+            state = system.solve_linear_flow(state)?;
+        }
         if state.temperature.is_some() {
-            state.heat = Some(picard.linearise_heat(&state)?);
+            state.heat = Some(system.heat_in(&state)?);
         }
         Ok(state)
     }
 
     /// Adds the diagnostics of an accepted state to those of the earlier ones.
     pub fn collect_diagnostics(&self, state: &mut State) -> Result<()> {
-        self.picard.collect_diagnostics(state)?;
-        if let Some((transport, _)) = &self.picard.problem.composition {
+        self.system.complete(state)?;
+        if let Some((transport, _)) = &self.system.problem.composition {
             let transport = transport.clone().carried_by(state.motion()?);
             let at_inflow =
                 diagnose_default_composition(GivenCoefficients::new(&transport, state.time))?;
