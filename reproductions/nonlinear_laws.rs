@@ -130,11 +130,12 @@ fn front(section: &mut Section) -> Result<()> {
     let errors: Vec<Point> =
         places.map(|x| Ok([x, field.at(x, 0.0)? - exact(x)])).collect::<Result<_>>()?;
     let error = peak(errors.iter().map(|point| point[1]));
-    // The Gauss points are a third of a cell apart, and the front rests on one while it freezes.
-    let bound = 10.0 / front * (0.025 / 3.0) / 2.0;
+    // The computed front rests on a Gauss point while the true one crosses that point's part of the
+    // cell, which is up to 4/9 of it.
+    let bound = 10.0 / front * (4.0 / 9.0 * 0.025) / 2.0;
     let expect = Expect::at_most(
         bound,
-        "the slope of T in the ice, times half the spacing of the Gauss points",
+        "the slope of T in the ice, times half of one Gauss point's part of a cell",
     );
     section
         .claim(Claim::new("front: the temperature", "Neumann's solution", error).reference(expect));

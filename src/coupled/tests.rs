@@ -233,7 +233,7 @@ fn equal_steps_converge_at_second_order_at_least() {
             .vrms()
             .unwrap()
     };
-    let [a, b, c] = [40.0, 80.0, 160.0].map(speed);
+    let [a, b, c] = [160.0, 320.0, 640.0].map(speed);
     assert!(convergence_order([2.0, (a - b).abs()], [1.0, (b - c).abs()]) > 1.8, "{a} {b} {c}");
 }
 

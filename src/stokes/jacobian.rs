@@ -43,7 +43,9 @@ impl FlowJacobian {
             linear.viscosity = new.viscosity(&motion.equations)?.into();
         }
         let factors = solver.factors_for(&with_polymer(&linear)?, Some(MAX_REUSE_CONDITION))?;
-        Ok(Self { motion: motion.clone(), linear, tangent, factors })
+        let mut motion = motion.clone();
+        motion.quality.pressure_speed = factors.pressure_speed(&motion);
+        Ok(Self { motion, linear, tangent, factors })
     }
 
     /// Returns the change of the residual for a `correction`.

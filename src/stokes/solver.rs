@@ -126,13 +126,10 @@ impl Solver {
         self.check_rigid_modes(&equations, &mut diagnostics)?;
         let mut round_off =
             check_round_off(round_off, 1.0, || equations.explain_ill_conditioning())?;
-        let mut pressure_speed = 0.0_f64;
+        let mut pressure_speed = 0.0;
         if let Some(factors) = &self.factors {
             round_off = round_off.max(factors.check_undetected_error(&equations)?);
-            for cell in self.layout.fluid_cells() {
-                let unit = factors.preconditioner.cells[cell].pressure_unit;
-                pressure_speed = pressure_speed.max(motion.cell_pressures()[cell].abs() / unit);
-            }
+            pressure_speed = factors.pressure_speed(&motion);
         }
         motion.quality = Quality { round_off, pressure_speed, diagnostics };
         let Equations { fluid, time, polymer, .. } = &*equations;
@@ -217,6 +214,14 @@ impl Factors {
 
     fn check_undetected_error(&self, equations: &Equations) -> Result<f64> {
         check_round_off(self.undetected_error, 1.0, || equations.explain_ill_conditioning())
+    }
+
+    /// Returns the greatest p h/η of a flow.
+    pub fn pressure_speed(&self, motion: &Motion) -> f64 {
+        let in_cell = |cell: usize| {
+            motion.cell_pressures()[cell].abs() / self.preconditioner.cells[cell].pressure_unit
+        };
+        motion.equations.layout.fluid_cells().map(in_cell).fold(0.0, f64::max)
     }
 
     /// Returns the rigid motions, and their moments ∫ u·v.

@@ -150,7 +150,7 @@ fn a_composition_enters_with_the_flow() {
 #[case(BOX, &["mesh.periodic=['x']", "stokes={viscosity='1e11^(y > 0.5)'}", "boundary={top.traction=[1, 0], bottom.velocity=0}"], 0, "of the pressure and the forces")]
 #[case(ROD, &["heat.source=1e4*(abs(t - 0.55) < 1e-4) - 1e-9*T", "time={end=1, step=0.1}"], 0, "heat.source changes within a step")]
 #[case(MANTLE, &["heat.velocity=[1, 0]"], 2, "heat.velocity: the velocity comes from [stokes]")]
-#[case(MANTLE, &["solver.max_iterations=2", "heat.initial=773 + x/1e4"], 3, "the changes of 2 iterations were")]
+#[case(MANTLE, &["solver.max_iterations=2", "heat.initial=773 + x/1e4"], 3, "Newton iterations were")]
 #[case(MANTLE, &["time={end=1, scheme='lsrk4'}"], 2, "time.scheme")]
 fn what_cannot_be_trusted_is_said(
     #[case] case: &str,
