@@ -10,17 +10,38 @@ use dgrepro::harness::{Progress, Verdict, significant};
 use dgrepro::{Error, Result};
 
 use crate::new::New;
-use crate::shipped;
+use crate::{manual, shipped};
+
+const MAX_PRINTED_PROBES: usize = 20;
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Solve the problem in a case file, and check it
+    #[command(
+        after_help = "`dgrepro docs case-format` prints every key of a case file, and `dgrepro cases` lists examples."
+    )]
     Solve {
         #[command(flatten)]
         arguments: Solve,
         /// Go on from the checkpoint in the output folder, also to a later time.end
         #[arg(long)]
         resume: bool,
+        /// Start from the last fields of the run in this folder
+        #[arg(long, value_name = "DIR", conflicts_with = "resume")]
+        from: Option<PathBuf>,
+    },
+    /// Solve a case for each of several values of a key, and plot its results
+    Sweep {
+        #[command(flatten)]
+        arguments: Solve,
+        /// The key and its values, as in constants.Ra=1e4,1e5,1e6
+        #[arg(value_name = "KEY=V1,V2,…")]
+        values: String,
+    },
+    /// Print a page of the manual
+    Docs {
+        /// The page; none lists them
+        page: Option<String>,
     },
     /// Solve a case again more finely, and estimate the error of each of its results
     Converge(Solve),
@@ -58,7 +79,9 @@ pub struct Solve {
 /// Returns whether every check held.
 pub fn execute(command: Command) -> Result<bool> {
     match command {
-        Command::Solve { arguments, resume } => solve(arguments, resume),
+        Command::Solve { arguments, resume, from } => solve(arguments, resume, from.as_deref()),
+        Command::Sweep { arguments, values } => sweep(arguments, &values),
+        Command::Docs { page } => manual::show(page.as_deref()).map(|()| true),
         Command::Converge(arguments) => converge(arguments),
         Command::Fit(arguments) => fit(arguments),
         Command::Cases { names, out } => copy_cases(&names, &out).map(|()| true),
@@ -66,11 +89,16 @@ pub fn execute(command: Command) -> Result<bool> {
     }
 }
 
-fn solve(Solve { case: path, set, out, no_fields }: Solve, resume: bool) -> Result<bool> {
+fn solve(
+    Solve { case: path, set, out, no_fields }: Solve,
+    resume: bool,
+    from: Option<&Path>,
+) -> Result<bool> {
     let out = out.unwrap_or_else(|| path.file_stem().unwrap_or_default().into());
     let clock = Progress::waiting(&format!("solving {}", path.display()));
     let case = Case::load(&path, &set.iter().map(String::as_str).collect::<Vec<_>>())?;
     let case = if resume { case.resuming()? } else { case };
+    let case = from.into_iter().try_fold(case, Case::starting_from)?;
     let warn = |warning: &str| Progress::say(&format!("warning: {warning}"));
     let outcome =
         if no_fields { case.tabulate_into(&out, warn)? } else { case.solve_into(&out, warn)? };
@@ -84,7 +112,52 @@ fn solve(Solve { case: path, set, out, no_fields }: Solve, resume: bool) -> Resu
             format!("  {name:<24} {value:.6e}")
         });
     }
+    for ([x, y], values) in outcome.probes().take(MAX_PRINTED_PROBES) {
+        for (name, value) in values {
+            print(format_args!("  {:<24} {value:.6e}", format!("{name}({x}, {y})")));
+        }
+    }
+    if outcome.probes().nth(MAX_PRINTED_PROBES).is_some() {
+        print("  and the other probes in probes.csv");
+    }
     Ok(conclude(&outcome, &out))
+}
+
+/// Splits a list at the commas that are outside brackets and quotes.
+fn split_values(list: &str) -> Vec<&str> {
+    let (mut depth, mut quote) = (0, None);
+    let is_separator = |c: char| {
+        match (c, quote) {
+            (_, Some(open)) => quote = quote.filter(|_| c != open),
+            ('"' | '\'', _) => quote = Some(c),
+            ('(' | '[' | '{', _) => depth += 1,
+            (')' | ']' | '}', _) => depth -= 1,
+            _ => return c == ',' && depth == 0,
+        }
+        false
+    };
+    list.split(is_separator).filter(|value| !value.trim().is_empty()).collect()
+}
+
+fn sweep(Solve { case: path, set, out, .. }: Solve, assignment: &str) -> Result<bool> {
+    let out = out.unwrap_or_else(|| path.file_stem().unwrap_or_default().into());
+    let malformed =
+        || Error::Input(format!("{assignment}: write KEY=V1,V2, such as mesh.order=2,3,4"));
+    let (key, values) = assignment.split_once('=').ok_or_else(malformed)?;
+    let case = Case::load(&path, &set.iter().map(String::as_str).collect::<Vec<_>>())?;
+    let warn = |warning: &str| Progress::say(&format!("warning: {warning}"));
+    let study = case.sweep_into(key, &split_values(values), &out, warn)?;
+    print(case.title());
+    let names = study.main_names();
+    let header: String = names.iter().map(|name| format!(" {name:>16}")).collect();
+    print(format_args!("  {key:<20}{header}"));
+    for (k, (value, _)) in study.runs().enumerate() {
+        let shown =
+            |name: &&str| study.column(name)[k].map_or(" ".repeat(17), |x| format!(" {x:>16.6e}"));
+        print(format_args!("  {value:<20}{}", names.iter().map(shown).collect::<String>()));
+    }
+    print(format_args!("wrote {}", out.display()));
+    study.runs().find_map(|(_, failure)| failure.cloned()).map_or(Ok(true), Err)
 }
 
 /// Prints the notes and the checks of a run, and returns whether every check held.

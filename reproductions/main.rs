@@ -3,6 +3,7 @@
 //! The reproductions belong to the binary, so they see only what any user of the library sees.
 
 mod cli;
+mod manual;
 mod new;
 mod shipped;
 mod support;

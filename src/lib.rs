@@ -76,6 +76,8 @@ mod kernel;
 #[cfg(feature = "solver")]
 mod linalg;
 #[cfg(feature = "solver")]
+mod measurement;
+#[cfg(feature = "solver")]
 mod mesh;
 #[cfg(feature = "solver")]
 mod once;
@@ -98,7 +100,7 @@ pub use {
     baselines::continuous::Continuous,
     baselines::stokes::{Phase, Stokes, flow::Flow, inclusion::Inclusion},
     baselines::sweeps::{Iterate, Sweep, Sweeps},
-    coefficient::{Coefficient, variable::Variable},
+    coefficient::{Coefficient, table::LookupTable, variable::Variable},
     coupled::{evolution::Evolution, problem::Coupled, state::State},
     diagnostic::{Diagnostic, DiagnosticKind},
     element::{Element, MAX_ORDER, shape::Shape},
@@ -106,6 +108,7 @@ pub use {
     fe::space::{MAX_UNKNOWNS, Space},
     gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly},
     heat::{budget::HeatFlow, system::System},
+    measurement::{Measurement, Reduction},
     mesh::grid::{Diagonal, Grid},
     mesh::{MAX_CELLS, Mesh},
     stokes::motion::Motion,

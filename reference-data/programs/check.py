@@ -98,6 +98,9 @@ SOURCES = {
 # These hold only numbers of other people, so there is nothing to rerun.
 QUOTED = {
     "blankenbach.csv",
+    "blankenbach-topography.csv",
+    "king-2010.csv",
+    "wilson-van-keken-2023.csv",
     "cylinder-drags.csv",
     "van-keken-1997.csv",
     "van-keken-2008.csv",

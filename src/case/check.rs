@@ -132,10 +132,22 @@ impl Checks {
         Ok(())
     }
 
-    /// Adds the probes' values, the L2 error and the claims.
-    pub fn apply(&self, outcome: &mut Outcome) -> Result<()> {
-        self.apply_probes(outcome)?;
+    /// Adds the values at up to some number of the probes, and the L2 errors.
+    pub fn measure(&self, outcome: &mut Outcome, max_probes: usize) -> Result<()> {
+        for Probe { at, .. } in self.probes.iter().take(max_probes) {
+            let value = |(component, _): &(Component, Field)| {
+                Ok(outcome.value_at(*component, *at)?.unwrap_or(f64::NAN))
+            };
+            let values = outcome.fields.iter().map(value).collect::<Result<_>>()?;
+            outcome.probes.push((*at, values));
+        }
         self.add_errors(outcome);
+        Ok(())
+    }
+
+    /// Adds the claims to an outcome that has been [measured](Checks::measure).
+    pub fn judge(&self, outcome: &mut Outcome) -> Result<()> {
+        self.judge_probes(outcome)?;
         let is_error = |quantity: &&Quantity| {
             matches!(quantity.measure, Measure::L2Error | Measure::FurtherL2Error(_))
         };
@@ -162,7 +174,7 @@ impl Checks {
         Ok(())
     }
 
-    fn apply_probes(&self, outcome: &mut Outcome) -> Result<()> {
+    fn judge_probes(&self, outcome: &mut Outcome) -> Result<()> {
         if self.probes.is_empty() {
             return Ok(());
         }
@@ -175,11 +187,9 @@ impl Checks {
             alike.map(|(_, field)| max_norm(&field.nodal_values())).fold(0.0, f64::max)
         };
         let scales: Vec<f64> = outcome.fields.iter().map(size).collect();
-        for Probe { place, at: at @ [x, y], expected, tolerance } in &self.probes {
-            let value = |(component, _): &(Component, Field)| {
-                Ok(outcome.value_at(*component, *at)?.unwrap_or(f64::NAN))
-            };
-            let values: Vec<f64> = outcome.fields.iter().map(value).collect::<Result<_>>()?;
+        for (Probe { place, at: [x, y], expected, tolerance }, (_, values)) in
+            self.probes.iter().zip(&outcome.probes)
+        {
             for (c, expected) in
                 expected.iter().enumerate().filter_map(|(c, expected)| Some((c, (*expected)?)))
             {
@@ -197,19 +207,19 @@ impl Checks {
                 let name = format!("{}({x}, {y})", outcome.fields[c].0.name());
                 outcome.claims.push(Claim::new(name, place, values[c]).reference(expect));
             }
-            outcome.probes.push((*at, values));
         }
         Ok(())
     }
 
-    pub fn has_exact(&self) -> bool {
-        !self.exact.is_empty()
+    /// Whether it looks at the fields, and not only at the rows of the results.
+    pub fn needs_fields(&self) -> bool {
+        !self.exact.is_empty() || !self.probes.is_empty()
     }
 
     /// Adds `l2_error`, of the first of the velocity, p, T, C and the stress that has an exact
     /// value. Each further one gets a row with its name. One is NaN if the exact value is not
     /// finite, as at t = 0 for a point source.
-    pub fn add_errors(&self, outcome: &mut Outcome) {
+    fn add_errors(&self, outcome: &mut Outcome) {
         let mut errors: Vec<(PhysicalField, f64)> = Vec::new();
         for ((component, field), exact) in outcome.fields.iter().zip(&self.exact) {
             let Some(exact) = exact.as_ref().map(Tape::new) else { continue };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use toml::{Table, Value};
 
+use crate::case::data::Data;
 use crate::case::settings::Setting;
 use crate::coefficient::formula::parse::ParseFailure;
 use crate::coefficient::formula::{Formula, Names};
@@ -40,12 +41,33 @@ impl Files {
 pub(super) struct Document {
     pub value: Value,
     pub files: Arc<Files>,
+    /// The files of `[data]`, which are read only once.
+    pub data: Arc<Data>,
 }
 
 impl Document {
     /// Parses the text of a case, and applies the user's `changes` of the form `KEY=VALUE`.
     pub fn parse(text: &str, changes: &[&str], files: Files) -> Result<Self> {
-        Ok(Self { value: parse_with_changes(text, changes)?.into(), files: files.into() })
+        let table = with_plain_spaces(text)
+            .parse()
+            .map_err(|error: toml::de::Error| input!("{}", error.to_string().trim_end()))?;
+        Self::new(apply_changes(table, changes)?.into(), files.into())
+    }
+
+    fn new(value: Value, files: Arc<Files>) -> Result<Self> {
+        let root = Setting { key: String::new(), value: &value, names: &Names::new() };
+        let data = root.get("data").map(|table| Data::read(&table, &files)).transpose()?;
+        Ok(Self { value, files, data: data.unwrap_or_default().into() })
+    }
+
+    /// Returns the same document after one more `change` of the form `KEY=VALUE`.
+    pub fn with_change(&self, change: &str) -> Result<Self> {
+        let value: Value =
+            apply_changes(self.value.as_table().cloned().unwrap_or_default(), &[change])?.into();
+        match value.get("data") == self.value.get("data") {
+            true => Ok(Self { value, ..self.clone() }),
+            false => Self::new(value, self.files.clone()),
+        }
     }
 
     /// Returns the same document with other values for some of its `[constants]`.
@@ -61,7 +83,9 @@ impl Document {
 
     /// Evaluates the constants, and lets `read` read the root table.
     pub fn read<T>(&self, read: impl FnOnce(&Setting<'_>) -> Result<T>) -> Result<T> {
-        let root = Setting { key: String::new(), value: &self.value, names: &Formula::unknowns() };
+        let mut names = Formula::unknowns();
+        names.extend(self.data.functions.clone());
+        let root = Setting { key: String::new(), value: &self.value, names: &names };
         match root.get("constants") {
             Some(table) => read(&Setting { names: &constants(&table)?, ..root }),
             None => read(&root),
@@ -69,10 +93,7 @@ impl Document {
     }
 }
 
-fn parse_with_changes(text: &str, changes: &[&str]) -> Result<Table> {
-    let mut table: Table = with_plain_spaces(text)
-        .parse()
-        .map_err(|error: toml::de::Error| input!("{}", error.to_string().trim_end()))?;
+fn apply_changes(mut table: Table, changes: &[&str]) -> Result<Table> {
     for change in changes {
         let malformed = || input!("--set {change}: write KEY=VALUE, such as mesh.order=4");
         let (key, value) = change.split_once('=').ok_or_else(malformed)?;
@@ -124,7 +145,7 @@ fn set(table: &mut Table, path: Table, value: Value) {
 /// Evaluates the constants of a case. One may use another, wherever that stands.
 fn constants(table: &Setting<'_>) -> Result<Names> {
     let mut waiting = table.entries()?;
-    let mut names = Formula::unknowns();
+    let mut names = table.names.clone();
     // A constant hides an unknown of the same name.
     names.retain(|name, _| waiting.iter().all(|(constant, _)| constant != name));
     while !waiting.is_empty() {

@@ -1,13 +1,21 @@
 //! The rows of `results.csv` through time.
 
+use std::collections::HashMap;
+
 use crate::case::outcome::Outcome;
-use crate::case::quantity::{Component, Measure};
+use crate::case::quantity::{Component, Measure, Quantity};
 use crate::error::Result;
 use crate::figure::{Figure, Panel, Style};
 use crate::files::{csv_text, plain};
 
 /// Once there are more rows than this, every other one is dropped.
 pub(super) const MAX_ROWS: usize = 2000;
+
+/// Only the first so many probes are in the history.
+pub(super) const MAX_PROBES: usize = 500;
+
+/// The picture shows no more than this many of the outputs, and of the probes' values.
+const MAX_PLOTTED: usize = 8;
 
 #[derive(Debug, Clone)]
 pub(super) struct History {
@@ -35,10 +43,17 @@ impl History {
 
     /// Adds a row. If a stretch of time is taken again, its new rows replace the old.
     pub fn add(&mut self, steps: u64, outcome: &Outcome) {
-        if self.rows.is_empty() {
-            self.columns.truncate(1);
-            self.columns.extend(outcome.quantities().map(|row| row.0.into()));
+        let named = outcome.quantities.iter().cloned().chain(outcome.probe_quantities());
+        let named: Vec<(String, f64)> =
+            named.map(|quantity| (quantity.name, quantity.value)).collect();
+        if !self.columns[1..].iter().eq(named.iter().map(|(name, _)| name)) {
+            // A resumed run may have further probes, which the earlier rows lack.
+            let new =
+                named.iter().map(|(name, _)| name).filter(|name| !self.columns[1..].contains(name));
+            self.columns.extend(new.cloned().collect::<Vec<String>>());
+            self.rows.iter_mut().for_each(|row| row.1.resize(self.columns.len(), f64::NAN));
         }
+        let named: HashMap<String, f64> = named.into_iter().collect();
         if self.rows.last().is_some_and(|last| outcome.time < last.1[0]) {
             self.rows.retain(|row| row.0 < steps && row.1[0] < outcome.time);
             self.stride = if self.rows.len() <= 1 { 1 } else { self.stride };
@@ -49,7 +64,7 @@ impl History {
             self.stride = (2 * self.stride).max(self.rows[1].0.saturating_sub(self.rows[0].0));
         }
         let values =
-            self.columns[1..].iter().map(|name| outcome.quantity(name).unwrap_or(f64::NAN));
+            self.columns[1..].iter().map(|name| named.get(name).copied().unwrap_or(f64::NAN));
         self.rows.push((steps, [outcome.time].into_iter().chain(values).collect()));
     }
 
@@ -95,7 +110,19 @@ impl History {
                 })
             })
         };
-        let panels: Vec<Panel> = PLOTTED.into_iter().filter_map(panel).collect();
+        let outputs =
+            outcome.quantities.iter().filter(|row| matches!(row.measure, Measure::Output(_)));
+        let own =
+            outputs.take(MAX_PLOTTED).cloned().chain(outcome.probe_quantities().take(MAX_PLOTTED));
+        let own = own.filter_map(|Quantity { name, .. }| {
+            let column = self.columns.iter().position(|column| *column == name)?;
+            Some(Panel::new(format!("{title}: {name}"), "t", &name).series(
+                "",
+                Style::Line,
+                points(column),
+            ))
+        });
+        let panels: Vec<Panel> = own.chain(PLOTTED.into_iter().filter_map(panel)).collect();
         Figure::new(2, if panels.is_empty() { vec![Panel::new(title, "t", "")] } else { panels })
             .svg()
     }

@@ -21,7 +21,12 @@ impl Inputs {
             let file = document.value.get(table)?.get(key)?.as_str()?;
             Some((folder.join(file), format!("{table}.{key}")))
         });
-        let all = named.chain([(name.into(), "its own file".into())]);
+        let tables =
+            document.value.get("data").and_then(|data| data.as_table()).into_iter().flatten();
+        let of_data = tables.filter_map(|(name, entry)| {
+            Some((folder.join(entry.get("file")?.as_str()?), format!("data.{name}.file")))
+        });
+        let all = named.chain(of_data).chain([(name.into(), "its own file".into())]);
         Self(all.filter_map(|(path, role)| Some((path.canonicalize().ok()?, role))).collect())
     }
 

@@ -4,17 +4,20 @@ use std::path::Path;
 
 use crate::case::checkpoint;
 use crate::case::document::{Document, Files};
+use crate::case::folder::{Output, Written, file_names};
 use crate::case::inputs::Inputs;
 use crate::case::journal::Journal;
+use crate::case::last_fields;
 use crate::case::outcome::Outcome;
-use crate::case::output::{Output, Written, file_names};
 use crate::case::problem::{HeatProblem, Problem};
+use crate::case::profile::Profile;
 use crate::case::review;
 use crate::case::run;
 use crate::case::run::observers::Observers;
 use crate::case::signatures::Signature;
 use crate::case::specification::Specification;
 use crate::coupled::problem::Coupled;
+use crate::coupled::start::Start;
 use crate::diagnostic::Diagnostics;
 use crate::error::{Error, Result, ensure, input};
 use crate::fe::field::Field;
@@ -37,6 +40,8 @@ pub struct Case {
     /// The warnings from reading it, which each run repeats.
     warnings: Vec<String>,
     resumes: bool,
+    /// The fields of an earlier run that it starts from.
+    start: Option<Start>,
 }
 
 impl Case {
@@ -64,7 +69,7 @@ impl Case {
         document: Document,
         adjust: impl FnOnce(&mut Specification),
     ) -> Result<Self> {
-        let mut warnings = Vec::new();
+        let mut warnings = document.data.warnings.clone();
         let read = Specification::read(&document, &mut warnings).and_then(|mut specification| {
             adjust(&mut specification);
             Ok((Problem::new(&specification)?, specification))
@@ -87,7 +92,41 @@ impl Case {
             problem,
             warnings,
             resumes: false,
+            start: None,
         })
+    }
+
+    /// Makes it start from the last fields of the run in a folder. They are its initial state, or
+    /// the first guess of its steady state. The mesh, the order and the constants may differ.
+    pub fn starting_from(mut self, folder: &Path) -> Result<Self> {
+        let start = last_fields::read(folder)?;
+        let equations = &self.specification.equations;
+        let needed = [
+            ("temperature", equations.heat.is_some(), &start.temperature),
+            ("composition", equations.has_composition, &start.composition),
+        ];
+        for (name, ..) in needed.iter().filter(|(_, is_used, field)| *is_used && field.is_none()) {
+            self.warnings.push(format!(
+                "the run in {} has no {name}, so the case starts from its own; give another folder if that is not meant",
+                folder.display()
+            ));
+        }
+        Ok(self.with_start(start))
+    }
+
+    pub(super) fn with_start(self, start: Start) -> Self {
+        Self { problem: self.problem.starting_from(&start), start: Some(start), ..self }
+    }
+
+    /// Gives a variant of this case the same start.
+    fn pass_start_to(&self, variant: Self) -> Self {
+        self.start.clone().into_iter().fold(variant, Self::with_start)
+    }
+
+    /// Returns the same case after a `change` of the form `KEY=VALUE`.
+    pub(super) fn with_change(&self, change: &str) -> Result<Self> {
+        let document = self.document.with_change(change).map_err(|error| error.at(&self.name))?;
+        Ok(self.pass_start_to(Self::from_document(&self.name, document, |_| ())?))
     }
 
     /// Returns the same case with another specification, such as one with a finer mesh.
@@ -95,15 +134,17 @@ impl Case {
         let warnings = self.warnings.clone();
         let problem = Problem::new(&specification).map_err(|error| error.at(&self.name))?;
         let (name, title) = (self.name.clone(), self.title.clone());
-        Ok(Self {
+        let document = self.document.clone();
+        Ok(self.pass_start_to(Self {
             name,
             title,
-            document: self.document.clone(),
+            document,
             specification,
             problem,
             warnings,
             resumes: false,
-        })
+            start: None,
+        }))
     }
 
     /// Returns the same case with other values for some of its constants, and its specification
@@ -113,7 +154,9 @@ impl Case {
         constants: &[(&str, f64)],
         adjust: impl FnOnce(&mut Specification),
     ) -> Result<Self> {
-        Self::from_document(&self.name, self.document.with_constants(constants), adjust)
+        let variant =
+            Self::from_document(&self.name, self.document.with_constants(constants), adjust)?;
+        Ok(self.pass_start_to(variant))
     }
 
     /// Its title, or else its name.
@@ -172,8 +215,23 @@ impl Case {
     /// Solves and checks it. `warn` hears of each likely slip in the case, and of each reason to
     /// doubt the results. [`Outcome::diagnostics`] has the choices that were made for the user.
     pub fn solve(&self, warn: impl Fn(&str)) -> Result<Outcome> {
-        self.review(&warn)?;
-        self.run(None, &warn, &mut |_| Ok(()))
+        self.check_solvable()?;
+        self.review_and_run(&warn)
+    }
+
+    pub(super) fn review_and_run(&self, warn: &dyn Fn(&str)) -> Result<Outcome> {
+        self.review(warn)?;
+        self.run(None, warn, &mut |_| Ok(()))
+    }
+
+    /// Fails if the case has only a density, which is all that a fit to gravity needs.
+    pub(super) fn check_solvable(&self) -> Result<()> {
+        ensure!(
+            !matches!(self.problem, Problem::Density(_)),
+            "{}: stokes.viscosity is missing",
+            self.name
+        );
+        Ok(())
     }
 
     /// As [`Case::solve`], and writes the tables, the picture and the VTU files in `folder`. No
@@ -193,6 +251,7 @@ impl Case {
         written: Written,
         warn: &dyn Fn(&str),
     ) -> Result<Outcome> {
+        self.check_solvable()?;
         let mut output = self.open_output(folder, written, &[])?;
         let warn = output.recording(warn);
         let outcome = self.run_into(&mut output, written, &warn)?;
@@ -209,7 +268,8 @@ impl Case {
     ) -> Result<Output<'a>> {
         let inputs = Inputs::of(&self.name, &self.document);
         let time = self.specification.time.as_ref();
-        let own = file_names(written, time.map(|time| time.snapshots.len()));
+        let mut own = file_names(written, time.map(|time| time.snapshots.len()));
+        own.extend(self.specification.profiles.iter().flat_map(Profile::files));
         let more = more.iter().map(|file| file.name).filter(|name| written.includes(name));
         for name in own.iter().map(String::as_str).chain(more) {
             inputs.protect_from(&folder.join(name))?;
@@ -244,28 +304,27 @@ impl Case {
                 )?),
                 _ => None,
             };
-        if self.specification.time.is_none() {
-            let mut kept = None;
-            let result = self.run(None, warn, &mut |nearest| {
-                kept = Some(output.keep_last_converged(nearest, &self.title, written)?);
-                Ok(())
-            });
-            let outcome = result.map_err(|error| match kept {
-                Some(path) => error.map_message(|why| {
-                    format!("{why}. The last state that converged is in {}", path.display())
-                }),
-                None => error,
-            })?;
-            if written == Written::TablesAndFields {
-                output.add_fields(&outcome, &self.title)?;
+        let mut kept = None;
+        let result = self.run(journal.as_ref(), warn, &mut |frame| {
+            if self.specification.time.is_none() {
+                kept = Some(output.keep_last_converged(frame, &self.title, written)?);
+            } else if written == Written::TablesAndFields {
+                output.add_frame(frame)?;
             }
-            return Ok(outcome);
+            Ok(())
+        });
+        let outcome = result.map_err(|error| match kept {
+            Some(path) => error.map_message(|why| {
+                format!("{why}. The last state that converged is in {}", path.display())
+            }),
+            None => error,
+        })?;
+        if !outcome.fields.is_empty() {
+            output.add_extras(&outcome, self, written).map_err(|error| error.at(&self.name))?;
+            if written == Written::TablesAndFields {
+                output.add_fields(&outcome, self)?;
+            }
         }
-        if written == Written::Tables {
-            return self.run(journal.as_ref(), warn, &mut |_| Ok(()));
-        }
-        let outcome = self.run(journal.as_ref(), warn, &mut |frame| output.add_frame(frame))?;
-        output.add_fields(&outcome, &self.title)?;
         Ok(outcome)
     }
 
@@ -284,9 +343,14 @@ impl Case {
         warn: &dyn Fn(&str),
         snapshot: &mut dyn FnMut(&Outcome) -> Result<()>,
     ) -> Result<Outcome> {
-        let checks = &self.specification.checks;
-        let observers =
-            Observers { warn, snapshot, journal, checks, diagnostics: Diagnostics::default() };
+        let specification = &self.specification;
+        let observers = Observers {
+            warn,
+            snapshot,
+            journal,
+            specification,
+            diagnostics: Diagnostics::default(),
+        };
         run::solve(&self.specification, &self.problem, observers)
             .map_err(|error| error.at(&self.name))
     }

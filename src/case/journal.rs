@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use crate::case::checkpoint::Checkpoint;
 use crate::case::outcome::Outcome;
+use crate::case::signatures::HISTORY_SO_FAR;
 use crate::error::{Error, Result, input};
 
 /// Checkpoints are at least this far apart, and take no more than this fraction of the run's time.
@@ -80,7 +81,7 @@ impl Journal {
 }
 
 impl Log {
-    /// Writes the checkpoint. The old one stays until the new one is whole and on the disk.
+    /// Writes the checkpoint, and the history so far. Each old file stays until the new one is whole.
     pub fn save(&self) -> io::Result<()> {
         if self.latest.arrays.is_empty() {
             return Ok(());
@@ -89,6 +90,8 @@ impl Log {
         let mut file = BufWriter::new(File::create(scratch)?);
         self.latest.write(&mut file, true)?;
         file.into_inner()?.sync_all()?;
-        std::fs::rename(scratch, path)
+        std::fs::rename(scratch, path)?;
+        std::fs::write(scratch, self.latest.history.csv().map_err(io::Error::other)?)?;
+        std::fs::rename(scratch, path.with_file_name(HISTORY_SO_FAR.name))
     }
 }

@@ -21,32 +21,40 @@
 // `problem`        puts a specification on a mesh, as a `Heat`, a `Stress` or a `Coupled` problem;
 // `review`         warns of likely slips in it;
 // `run`            solves that, and gathers an `outcome` of typed `quantity` values;
-// `output`         writes the files.
+// `outputs`        adds the user's own results, as `profile` and `picture` do;
+// `folder`         writes the files.
 //
 // `instance` holds the public `Case`. `converge` and `fit` vary its specification.
 
 mod check;
 mod checkpoint;
 mod converge;
+mod data;
 mod document;
 mod fit;
+mod folder;
 mod gmsh;
 mod history;
 mod inputs;
 mod instance;
 mod journal;
+mod last_fields;
 mod outcome;
-mod output;
+mod outputs;
+mod picture;
 mod problem;
+mod profile;
 mod quantity;
 mod review;
 mod run;
 mod settings;
 mod signatures;
 mod specification;
+mod sweep;
 mod vtu;
 
 pub use converge::result::{Convergence, ErrorBar};
 pub use fit::result::{Fit, Parameter};
 pub use instance::Case;
 pub use outcome::Outcome;
+pub use sweep::Study;

@@ -4,16 +4,14 @@ use crate::case::quantity::{Component, Kind, Measure, PhysicalField, Quantity};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Error, Result, input};
 use crate::fe::field::Field;
-use crate::figure::{Contours, Figure, Panel, Streamlines, Style};
 use crate::files::{csv_text, plain};
 use crate::harness::Claim;
 use crate::linalg::vectors::max_norm;
+use crate::measurement::Measurement;
+use crate::measurement::sampler::Solution;
 use crate::plane::Point;
 use crate::stokes::motion::Motion;
 use crate::transport::problem::Heat;
-
-/// Above this many cells, a profile is sampled rather than drawn cell by cell.
-const PROFILE_CELLS: usize = 2000;
 
 /// The results of a [`Case`](crate::case::Case), at its final time.
 #[derive(Debug, Clone)]
@@ -27,6 +25,8 @@ pub struct Outcome {
     pub(super) probes: Vec<(Point, Vec<f64>)>,
     pub(super) claims: Vec<Claim>,
     pub(super) quantities: Vec<Quantity>,
+    /// The size against which each of the user's outputs is measured.
+    pub(super) output_sizes: Vec<f64>,
     pub(super) diagnostics: Diagnostics,
 }
 
@@ -48,6 +48,7 @@ impl Outcome {
             probes: Vec::new(),
             claims: Vec::new(),
             quantities: Vec::new(),
+            output_sizes: Vec::new(),
             diagnostics: Diagnostics::default(),
         }
     }
@@ -80,13 +81,7 @@ impl Outcome {
     /// Returns the results that tell of the problem and not of the computation, and the probes'
     /// values, each with its kind.
     pub(super) fn physical_quantities(&self) -> impl Iterator<Item = (Kind, Quantity)> {
-        let probes = (1..).zip(&self.probes).flat_map(|(number, (_, values))| {
-            let columns = self.fields.iter().zip(values).filter(|(_, value)| !value.is_nan());
-            columns.map(move |(&(component, _), &value)| {
-                Quantity::new(Measure::Probe(component, number), value)
-            })
-        });
-        let all = self.quantities.iter().cloned().chain(probes);
+        let all = self.quantities.iter().cloned().chain(self.probe_quantities());
         all.filter_map(|quantity| Some((quantity.measure.kind()?, quantity)))
     }
 
@@ -102,6 +97,7 @@ impl Outcome {
             Kind::Integral(field) => area * self.magnitude(field),
             Kind::L2Norm(field) => area.sqrt() * self.magnitude(field),
             Kind::VolumeFlow => area.sqrt() * self.magnitude(PhysicalField::Velocity),
+            Kind::Output(number) => self.output_sizes[number],
             Kind::Conformation | Kind::HeatFlow | Kind::Force => 0.0,
         };
         let alike = self.physical_quantities().filter(|(other, _)| *other == kind);
@@ -175,54 +171,51 @@ impl Outcome {
         )
     }
 
-    pub(super) fn picture(&self, title: &str) -> Result<String> {
-        let (mut panels, mut fields) = (Vec::new(), &self.fields[..]);
-        let mut streamlines = Streamlines::default();
-        if let (Some(_), [(_, u), (_, v), rest @ ..]) = (&self.motion, fields) {
-            let [low, high] = u.space().mesh().bounds();
-            let (extent, velocity) = ([0, 1].map(|d| [low[d], high[d]]), |x, y| {
-                Some([u.at(x, y).ok()?, v.at(x, y).ok()?])
-            });
-            let speed = Contours::sample("speed", extent, [241; 2], |x, y| {
-                velocity(x, y).map(|[u, v]| u.hypot(v))
-            });
-            (streamlines, fields) = (Streamlines::trace(extent, velocity), rest);
-            panels.push(
-                Panel::new(format!("{title}: the flow"), "x", "y")
-                    .contours(speed)
-                    .streamlines(&streamlines)
-                    .to_scale(),
-            );
+    /// Measures a formula in its fields, as an `[output]` would.
+    pub fn measure(&self, measurement: &Measurement) -> Result<f64> {
+        measurement.finite(self.solution())
+    }
+
+    pub(super) fn solution(&self) -> Solution<'_> {
+        let [u, v] = Component::VELOCITY.map(|component| self.component(component));
+        let [s11, s12, s22] = Component::STRESS.map(|component| self.component(component));
+        Solution {
+            time: self.time,
+            temperature: self.component(Component::T),
+            heat: self.heat.as_ref(),
+            motion: self.motion.as_ref(),
+            velocity: u.zip(v).map(<[_; 2]>::from),
+            composition: self.component(Component::C),
+            stress: s11.zip(s12).zip(s22).map(|((s11, s12), s22)| [s11, s12, s22]),
         }
-        for (component, field) in fields {
-            let name = component.name();
-            let mesh = field.space().mesh();
-            let [[left, _], [right, _]] = mesh.bounds();
-            let title =
-                if self.fields.len() == 1 { title.into() } else { format!("{title}: {name}") };
-            panels.push(match mesh.dimension() {
-                1 if mesh.cell_count() <= PROFILE_CELLS => {
-                    Panel::new(title, "x", name).profile("", field)
-                }
-                1 => {
-                    let xs = (0..PROFILE_CELLS)
-                        .map(|i| left + (right - left) * (i as f64 + 0.5) / PROFILE_CELLS as f64);
-                    let points =
-                        xs.map(|x| Ok([x, field.at(x, 0.0)?])).collect::<Result<Vec<_>>>()?;
-                    Panel::new(title, "x", name).series("", Style::Line, points)
-                }
-                _ if *component == Component::P => Panel::new(title, "x", "y")
-                    .contours(Contours::of(name, field, 241).trimmed())
-                    .to_scale(),
-                _ if *component == Component::T => Panel::new(title, "x", "y")
-                    .contours(Contours::of(name, field, 241).range(field.range()))
-                    .streamlines(&streamlines)
-                    .to_scale(),
-                _ => Panel::new(title, "x", "y")
-                    .contours(Contours::of(name, field, 241).range(field.range()))
-                    .to_scale(),
-            });
-        }
-        Figure::new(1, panels).svg()
+    }
+
+    /// The place of each probe, with the name and the value of each field that it has.
+    pub fn probes(&self) -> impl Iterator<Item = (Point, Vec<(&str, f64)>)> {
+        self.probes.iter().map(|(at, values)| {
+            let named = self.fields.iter().map(|field| field.0.name()).zip(values.iter().copied());
+            (*at, named.filter(|(_, value)| !value.is_nan()).collect())
+        })
+    }
+
+    /// Returns the value of each field at each probe, as results.
+    pub(super) fn probe_quantities(&self) -> impl Iterator<Item = Quantity> {
+        (1..).zip(&self.probes).flat_map(|(number, (_, values))| {
+            let columns = self.fields.iter().zip(values).filter(|(_, value)| !value.is_nan());
+            columns.map(move |(&(component, _), &value)| {
+                Quantity::new(Measure::Probe(component, number), value)
+            })
+        })
+    }
+
+    /// Returns the results that say most about a run: the user's own, or else the usual ones.
+    pub(super) fn main_quantities(&self) -> Vec<&Quantity> {
+        let with = |test: fn(Measure) -> bool| {
+            self.quantities.iter().filter(move |quantity| test(quantity.measure))
+        };
+        let own: Vec<&Quantity> = with(|measure| matches!(measure, Measure::Output(_))).collect();
+        let is_usual =
+            |measure| matches!(measure, Measure::RmsSpeed | Measure::Min(_) | Measure::Max(_));
+        if own.is_empty() { with(is_usual).collect() } else { own }
     }
 }

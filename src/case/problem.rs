@@ -8,6 +8,7 @@ use crate::case::specification::{FlowElement, PolymerSettings, ProblemKind, Spec
 use crate::coefficient::Coefficient;
 use crate::coefficient::variable::Variable;
 use crate::coupled::problem::Coupled;
+use crate::coupled::start::{Start, earlier};
 use crate::error::{Result, ensure, input};
 use crate::fe::space::Space;
 use crate::stokes::problem::{Fluid, Wall};
@@ -22,6 +23,8 @@ pub(super) enum Problem {
     Stress(Box<Stress>, PolymerSettings),
     BilinearFlow(Box<Stokes>),
     Coupled(Box<Coupled>),
+    /// A body with a density and no viscosity, for a fit to gravity. It has nothing to solve.
+    Density(Space),
 }
 
 /// A linear heat problem, with its initial temperature.
@@ -54,13 +57,28 @@ impl Problem {
         let problem = match (specification.kind(), specification.equations.polymer) {
             (ProblemKind::LinearHeat, _) => Self::Heat(placed.heat()?.into()),
             (ProblemKind::Stress, Some(polymer)) => Self::Stress(placed.stress()?.into(), polymer),
+            _ if specification.has_only_density() => Self::Density(space.clone()),
             _ => Self::Coupled(placed.coupled()?.into()),
         };
         let mesh = space.mesh();
         specification.checks.check_positions(|x| {
             !mesh.locate(x).is_empty() && (mesh.dimension() == 2 || x[1] == 0.0)
         })?;
+        specification.outputs.check_places(mesh)?;
+        specification.profiles.iter().try_for_each(|profile| profile.check_place(mesh))?;
+        specification.picture.check_window(mesh)?;
         Ok(problem)
+    }
+
+    /// Takes the initial state or the first guess from an earlier run.
+    pub fn starting_from(self, start: &Start) -> Self {
+        match (self, &start.temperature) {
+            (Self::Heat(problem), Some(temperature)) => {
+                Self::Heat(HeatProblem { initial: earlier(temperature), ..*problem }.into())
+            }
+            (Self::Coupled(problem), _) => Self::Coupled(problem.starting_from(start).into()),
+            (other, _) => other,
+        }
     }
 
     /// Returns its DG space. The bilinear element has none.
@@ -69,6 +87,7 @@ impl Problem {
             Self::Heat(problem) => Some(problem.heat.space()),
             Self::Stress(stress, _) => Some(stress.space()),
             Self::Coupled(coupled) => Some(&coupled.space),
+            Self::Density(space) => Some(space),
             Self::BilinearFlow(_) => None,
         }
     }
@@ -150,6 +169,10 @@ impl Placed<'_> {
         Ok([component(0)?, component(1)?])
     }
 
+    fn on_side(&self, value: &Entry) -> Coefficient {
+        value.coefficient().with_normals(self.space)
+    }
+
     fn heat(&self) -> Result<HeatProblem> {
         let Specification { equations, sides, .. } = self.specification;
         let mut heat = Heat::new(self.space)
@@ -168,11 +191,11 @@ impl Placed<'_> {
         for side in sides {
             let condition = match &side.thermal {
                 Some(ThermalCondition::Dirichlet(value)) => {
-                    Boundary::temperature(value.coefficient())
+                    Boundary::temperature(self.on_side(value))
                 }
-                Some(ThermalCondition::Neumann(value)) => Boundary::flux(value.coefficient()),
+                Some(ThermalCondition::Neumann(value)) => Boundary::flux(self.on_side(value)),
                 Some(ThermalCondition::Robin { coefficient, ambient }) => {
-                    Boundary::convection(coefficient.coefficient(), ambient.coefficient())
+                    Boundary::convection(self.on_side(coefficient), self.on_side(ambient))
                 }
                 None => continue,
             };
@@ -201,7 +224,7 @@ impl Placed<'_> {
         for side in &self.specification.sides {
             if let Some(values) = &side.stress {
                 stress = stress
-                    .inflow(&side.name, coefficients(values))
+                    .inflow(&side.name, values.each_ref().map(|value| self.on_side(value)))
                     .map_err(|error| error.at(&side.key))?;
             }
         }
@@ -230,10 +253,10 @@ impl Placed<'_> {
         for side in sides {
             let wall = match &side.mechanical {
                 Some(MechanicalCondition::Velocity([u, v])) => {
-                    Wall::velocity(u.coefficient(), v.coefficient())
+                    Wall::velocity(self.on_side(u), self.on_side(v))
                 }
                 Some(MechanicalCondition::Traction([x, y])) => {
-                    Wall::traction(x.coefficient(), y.coefficient())
+                    Wall::traction(self.on_side(x), self.on_side(y))
                 }
                 None => continue,
             };
@@ -266,10 +289,13 @@ impl Placed<'_> {
         }
         for side in sides {
             if let Some(value) = &side.composition {
-                problem = problem.inflow_composition(&side.name, value.coefficient())?;
+                problem = problem.inflow_composition(&side.name, self.on_side(value))?;
             }
             if let Some(values) = &side.stress {
-                problem = problem.inflow_stress(&side.name, coefficients(values))?;
+                problem = problem.inflow_stress(
+                    &side.name,
+                    values.each_ref().map(|value| self.on_side(value)),
+                )?;
             }
         }
         if let Some(tolerance) = solver.tolerance {

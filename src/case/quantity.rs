@@ -1,5 +1,7 @@
 //! The results of a case, each of which knows what it measures.
 
+use crate::coefficient::variable::Variable;
+
 /// A scalar field of a solution, which is a column of `probes.csv`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Component {
@@ -28,15 +30,19 @@ impl Component {
     pub const STRESS: [Self; 3] = [Self::S11, Self::S12, Self::S22];
 
     pub fn name(self) -> &'static str {
+        self.variable().symbol()
+    }
+
+    pub fn variable(self) -> Variable {
         match self {
-            Self::U => "u",
-            Self::V => "v",
-            Self::P => "p",
-            Self::T => "T",
-            Self::C => "C",
-            Self::S11 => "s11",
-            Self::S12 => "s12",
-            Self::S22 => "s22",
+            Self::U => Variable::VelocityX,
+            Self::V => Variable::VelocityY,
+            Self::P => Variable::Pressure,
+            Self::T => Variable::Temperature,
+            Self::C => Variable::Composition,
+            Self::S11 => Variable::Polymer11,
+            Self::S12 => Variable::Polymer12,
+            Self::S22 => Variable::Polymer22,
         }
     }
 
@@ -91,6 +97,8 @@ pub(super) enum Measure {
     VolumeFlow,
     ForceX,
     ForceY,
+    /// The user's own output with this number.
+    Output(usize),
 }
 
 /// Results of one kind have the same unit, so they can be measured against one scale.
@@ -103,6 +111,8 @@ pub(super) enum Kind {
     HeatFlow,
     VolumeFlow,
     Force,
+    /// Nothing is known of the unit of an output, so each is a kind of its own.
+    Output(usize),
 }
 
 impl Measure {
@@ -125,6 +135,7 @@ impl Measure {
             Self::HeatFlow | Self::ConductedHeat => Kind::HeatFlow,
             Self::VolumeFlow => Kind::VolumeFlow,
             Self::ForceX | Self::ForceY => Kind::Force,
+            Self::Output(number) => Kind::Output(number),
         })
     }
 
@@ -156,6 +167,7 @@ impl Measure {
             Self::VolumeFlow => "volume_flow".into(),
             Self::ForceX => "force_x".into(),
             Self::ForceY => "force_y".into(),
+            Self::Output(_) => "output".into(),
         }
     }
 }
@@ -164,7 +176,7 @@ impl Measure {
 /// kind.
 #[derive(Debug, Clone)]
 pub(super) struct Quantity {
-    /// Its name in the tables, which follows from the two fields below.
+    /// Its name in the tables, which follows from the two fields below unless the user chose it.
     pub name: String,
     pub measure: Measure,
     /// The side through which a flow or on which a force is measured.

@@ -154,15 +154,22 @@ impl<'a> Setting<'a> {
         })
     }
 
-    /// Reads a formula in x, y, t and some of the `unknowns`.
-    pub fn law(&self, unknowns: VariableSet) -> Result<Entry> {
-        let formula =
-            self.formula_offering(unknowns.union(VariableSet::of(&Variable::INDEPENDENT)))?;
-        if let Some(variable) =
-            formula.variables().unknowns().iter().find(|&used| !unknowns.contains(used))
-        {
+    /// Reads a formula in x, y, t and some `others` of the variables.
+    pub fn law(&self, others: VariableSet) -> Result<Entry> {
+        let allowed = others.union(VariableSet::INDEPENDENT);
+        let formula = self.formula_offering(allowed)?;
+        if let Some(variable) = formula.variables().minus(allowed).iter().next() {
+            let users = match variable {
+                Variable::NormalX | Variable::NormalY => "boundary values, and outputs on a side,",
+                _ if Variable::STRESS.contains(&variable)
+                    || Variable::POLYMER.contains(&variable) =>
+                {
+                    "outputs"
+                }
+                _ => "materials and heat fluxes",
+            };
             return Err(self.error(format!(
-                "`{}` is not known here; only materials and heat fluxes may use it, in a case that computes it",
+                "`{}` is not known here; only {users} may use it, in a case that computes it",
                 variable.symbol()
             )));
         }
@@ -172,6 +179,11 @@ impl<'a> Setting<'a> {
     /// Reads a formula in x, y and t.
     pub fn entry(&self) -> Result<Entry> {
         self.law(VariableSet::EMPTY)
+    }
+
+    /// Reads a formula in x, y, t and the normal.
+    pub fn boundary_value(&self) -> Result<Entry> {
+        self.law(VariableSet::NORMAL)
     }
 
     /// Reads a vector with `dimension` components, or the number 0.

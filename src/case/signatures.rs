@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::case::{checkpoint, vtu};
+use crate::case::{checkpoint, profile, vtu};
 
 /// The name of a file, and the text with which it starts. For a table that is the start of its
 /// header.
@@ -41,6 +41,13 @@ pub(super) const LAST_CONVERGED: [Signature; 3] = [
     Signature { name: "last-converged.svg", start: SVG_START },
 ];
 
+/// The history of a run that has not ended.
+pub(super) const HISTORY_SO_FAR: Signature =
+    Signature { name: "history-so-far.csv", start: "t,dofs," };
+
+pub(super) const LAST_FIELDS: Signature =
+    Signature { name: "fields.bin", start: "dgrepro fields " };
+
 pub(super) const WARNINGS: Signature = Signature { name: "warnings.txt", start: "warning: " };
 
 pub(super) const FILES_IN_TIME: [Signature; 3] = [
@@ -59,16 +66,30 @@ impl Signature {
 /// Returns the files in a folder that an earlier run has left, and that not every run writes. In
 /// each group, a file counts only if all before it do.
 pub(super) fn earlier_files(folder: &Path) -> Vec<PathBuf> {
-    let groups: [&[Signature]; 5] = [
+    let groups: [&[Signature]; 7] = [
         &[WARNINGS],
         &LAST_CONVERGED,
         &[CONVERGE_TABLE, CONVERGE_PICTURE],
         &FIT_FILES,
         &FILES_IN_TIME,
+        &[HISTORY_SO_FAR],
+        &[LAST_FIELDS],
     ];
     let is_present = |file: &&Signature| starts_with(&folder.join(file.name), file.start);
     let present = groups.into_iter().flat_map(|group| group.iter().take_while(is_present));
-    present.map(|file| folder.join(file.name)).collect()
+    present.map(|file| folder.join(file.name)).chain(earlier_profiles(folder)).collect()
+}
+
+fn earlier_profiles(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_table = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        name.starts_with("profile-") && name.ends_with(".csv") && starts_with(path, profile::START)
+    };
+    paths.filter(is_table).flat_map(|table| {
+        let picture = Some(table.with_extension("svg")).filter(|path| starts_with(path, SVG_START));
+        picture.into_iter().chain([table])
+    })
 }
 
 pub(super) fn starts_with(path: &Path, start: &str) -> bool {

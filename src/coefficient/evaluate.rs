@@ -4,7 +4,7 @@ use crate::coefficient::fields::Context;
 use crate::coefficient::law::{Arguments, Law};
 use crate::coefficient::points::Points;
 use crate::coefficient::role::Role;
-use crate::coefficient::variable::{PerVariable, VariableSet};
+use crate::coefficient::variable::{PerVariable, Variable, VariableSet};
 use crate::coefficient::{Coefficient, Kind};
 use crate::error::{Error, Result, input};
 use crate::plane::Point;
@@ -23,7 +23,7 @@ impl Coefficient {
         let part = self.part_in(points.cell).ok_or_else(foreign_region)?;
         let name = part.label.as_deref().unwrap_or(role.name);
         let mut apply = |law: &dyn Law, uses: VariableSet| {
-            let unknowns = &evaluate_unknowns(uses.unknowns(), context, points, name)?;
+            let unknowns = &part.evaluate_unknowns(uses, context, points, name)?;
             law.evaluate(&Arguments { x: points.x, time: context.time, unknowns }, values);
             Ok::<(), Error>(())
         };
@@ -37,12 +37,22 @@ impl Coefficient {
         let Some(q) = values.iter().position(|&value| !role.admits(value)) else { return Ok(()) };
         let [x, y] = points.x[q];
         let mut place = format!("x = {x}, y = {y}, t = {}", context.time);
-        let used = part.variables().unknowns();
-        let unknowns = evaluate_unknowns(used, context, points, name)?;
-        for variable in used.iter() {
-            place += &format!(", {} = {:.6e}", variable.symbol(), unknowns[variable][q]);
+        let used = part.variables();
+        let unknowns = &part.evaluate_unknowns(used, context, points, name)?;
+        let variables = Arguments { x: points.x, time: context.time, unknowns }.at(used, q);
+        for variable in used.unknowns().iter() {
+            place += &format!(", {} = {:.6e}", variable.symbol(), variables[variable]);
         }
-        Err(input!("{name} is {} at {place}; it must be {}", values[q], role.requirement()))
+        let mut remedy = format!("it must be {}", role.requirement());
+        if let Kind::Formula { tape, .. } = &part.kind
+            && let Some(why) = tape.explain_missing_data(&variables)
+        {
+            remedy = why;
+        } else if variables[Variable::Pressure].is_nan() || variables[Variable::Viscosity].is_nan()
+        {
+            remedy = "a region with a given flow has no pressure or viscosity, so give it a law of its own".into();
+        }
+        Err(input!("{name} is {} at {place}; {remedy}", values[q]))
     }
 
     /// Calls [`Coefficient::evaluate`] with a new vector.
@@ -82,23 +92,29 @@ impl Coefficient {
         let along_y = y.values(role, context, points)?;
         Ok(along_x.into_iter().zip(along_y).map(Point::from).collect())
     }
-}
 
-/// Evaluates the fields of some `unknowns`, for the coefficient with this `name`.
-#[inline]
-pub(super) fn evaluate_unknowns(
-    unknowns: VariableSet,
-    context: Context<'_>,
-    points: Points<'_>,
-    name: &str,
-) -> Result<PerVariable<Vec<f64>>> {
-    let mut values = PerVariable::<Vec<f64>>::default();
-    for variable in unknowns.iter() {
-        let field = context.fields.get(variable).ok_or_else(|| {
-            input!("{name} depends on {}, which this problem does not compute", variable.symbol())
-        })?;
-        values[variable].resize(points.x.len(), f64::NAN);
-        field.evaluate(points, &mut values[variable]);
+    /// Evaluates the fields of those of some `variables` that are no coordinate or time. The `name`
+    /// is that of this coefficient.
+    #[inline]
+    pub(super) fn evaluate_unknowns(
+        &self,
+        variables: VariableSet,
+        context: Context<'_>,
+        points: Points<'_>,
+        name: &str,
+    ) -> Result<PerVariable<Vec<f64>>> {
+        let mut values = PerVariable::<Vec<f64>>::default();
+        for variable in variables.minus(VariableSet::INDEPENDENT).iter() {
+            let field =
+                self.normals.get(variable).or(context.fields.get(variable)).ok_or_else(|| {
+                    input!(
+                        "{name} depends on {}, which this problem does not compute",
+                        variable.symbol()
+                    )
+                })?;
+            values[variable].resize(points.x.len(), f64::NAN);
+            field.evaluate(points, &mut values[variable]);
+        }
+        Ok(values)
     }
-    Ok(values)
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::coefficient::points::Points;
-use crate::coefficient::variable::{Ranges, Variable};
+use crate::coefficient::variable::{Ranges, Variable, VariableSet};
 /// A function on a mesh that a solver has computed.
 pub(crate) trait ComputedField: Send + Sync {
     /// Writes its value at each point, or NaN for a point outside its mesh.
@@ -36,6 +36,15 @@ impl Fields {
     pub fn with(mut self, variable: Variable, field: impl ComputedField + 'static) -> Self {
         self.0.retain(|(other, _)| *other != variable);
         self.0.push((variable, Arc::new(field)));
+        self
+    }
+
+    /// Replaces the fields of some `variables` by those of `other`.
+    #[must_use]
+    pub fn with_some_of(mut self, variables: VariableSet, other: &Self) -> Self {
+        self.0.retain(|(variable, _)| !variables.contains(*variable));
+        self.0
+            .extend(other.0.iter().filter(|(variable, _)| variables.contains(*variable)).cloned());
         self
     }
 

@@ -1,6 +1,6 @@
 //! A law is a function of the variables. Closures and formulas are both laws.
 
-use crate::coefficient::variable::{PerVariable, Variable};
+use crate::coefficient::variable::{PerVariable, Variable, VariableSet};
 use crate::plane::Point;
 
 /// The values of the variables at some points.
@@ -23,10 +23,12 @@ impl Arguments<'_> {
         }
     }
 
-    /// Returns all the variables at point `q`.
+    /// Returns some of the variables at point `q`. The others are zero.
     #[inline]
-    pub fn at(&self, q: usize) -> PerVariable<f64> {
-        PerVariable(Variable::ALL.map(|variable| self.get(variable, q)))
+    pub fn at(&self, wanted: VariableSet, q: usize) -> PerVariable<f64> {
+        let mut values = PerVariable::default();
+        wanted.iter().for_each(|variable| values[variable] = self.get(variable, q));
+        values
     }
 }
 

@@ -1,6 +1,5 @@
 //! A coefficient at one point, as a function of a single unknown.
 
-use crate::coefficient::evaluate::evaluate_unknowns;
 use crate::coefficient::fields::Context;
 use crate::coefficient::formula::enclosure::Enclosure;
 use crate::coefficient::formula::tape::Tape;
@@ -51,10 +50,11 @@ impl Coefficient {
                     .collect());
             }
         };
-        let others = uses.unknowns().without(variable);
-        let unknowns = &evaluate_unknowns(others, context, points, role.name)?;
+        let others = uses.without(variable);
+        let part = self.part_in(points.cell).unwrap_or(self);
+        let unknowns = &part.evaluate_unknowns(others, context, points, role.name)?;
         let arguments = Arguments { x: points.x, time: context.time, unknowns };
-        Ok((0..points.x.len()).map(|q| law(form, arguments.at(q))).collect())
+        Ok((0..points.x.len()).map(|q| law(form, arguments.at(others, q))).collect())
     }
 
     /// Whether it is the same function of a `variable` at all points of a cell.

@@ -12,15 +12,17 @@ pub(crate) mod law;
 pub(crate) mod local;
 pub(crate) mod points;
 pub(crate) mod role;
+pub(crate) mod table;
 pub(crate) mod variable;
 
 use std::fmt;
 use std::sync::Arc;
 
-use crate::coefficient::fields::ComputedField;
+use crate::coefficient::fields::{ComputedField, Fields};
 use crate::coefficient::formula::Formula;
 use crate::coefficient::formula::tape::{Derivative, Tape};
 use crate::coefficient::law::{Closure, Law};
+use crate::coefficient::table::LookupTable;
 use crate::coefficient::variable::{Ranges, Variable, VariableSet};
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -36,6 +38,8 @@ pub struct Coefficient {
     label: Option<Arc<str>>,
     /// This is g, if the coefficient is a product f(x, y) g(t).
     time_factor: Option<Arc<Coefficient>>,
+    /// The components of the normal, if it is a boundary value that uses them.
+    pub(crate) normals: Fields,
 }
 
 #[derive(Clone)]
@@ -86,7 +90,7 @@ impl Coefficient {
     }
 
     /// A formula as in a case file: in x, y and t, and for a [`Coupled`](crate::Coupled) problem in
-    /// `T`, `C` and `strain_rate`.
+    /// `T`, `u` and the other [`Variable`]s.
     ///
     /// ```
     /// use dgrepro::{Coefficient, Field, Grid, Heat, Scheme, Space, Transient};
@@ -98,9 +102,18 @@ impl Coefficient {
     /// # Ok::<(), dgrepro::Error>(())
     /// ```
     pub fn formula(text: &str) -> Result<Self> {
+        Self::formula_with(text, &[])
+    }
+
+    /// As [`Coefficient::formula`], in which each of some [tables](LookupTable) is a function with
+    /// a name.
+    pub fn formula_with(text: &str, tables: &[(&str, &LookupTable)]) -> Result<Self> {
         let label = format!("`{text}`");
-        let formula = Formula::parse(text, &Formula::unknowns())
-            .map_err(|failure| failure.error.at(&label))?;
+        let mut names = Formula::unknowns();
+        for &(name, table) in tables {
+            Formula::define_function(&mut names, name, table.clone())?;
+        }
+        let formula = Formula::parse(text, &names).map_err(|failure| failure.error.at(&label))?;
         Ok(Self::from_formula(&formula).labelled(&label))
     }
 
@@ -118,7 +131,7 @@ impl Coefficient {
     }
 
     fn new(kind: Kind) -> Self {
-        Self { kind, label: None, time_factor: None }
+        Self { kind, label: None, time_factor: None, normals: Fields::default() }
     }
 
     pub(crate) fn computed(field: impl ComputedField + 'static) -> Self {
@@ -221,7 +234,8 @@ impl Coefficient {
 
     /// Whether a few samples in time show all that it does in a cell, while the variables are
     /// within some `ranges`. Only a formula can prove the contrary.
-    pub(crate) fn is_smooth_in_time(&self, cell: usize, ranges: Ranges) -> bool {
+    pub(crate) fn is_smooth_in_time(&self, cell: usize, mut ranges: Ranges) -> bool {
+        Variable::NORMAL.into_iter().for_each(|component| ranges[component] = [-1.0, 1.0]);
         match self.part_in(cell).map(|part| &part.kind) {
             Some(Kind::Formula { tape, uses, .. }) if uses.contains(Variable::Time) => {
                 tape.enclose(ranges).is_smooth

@@ -18,26 +18,78 @@ pub enum Variable {
     Composition,
     /// The strain rate's second invariant √(ε:ε/2). It is never exactly zero.
     StrainRate,
+    /// The velocity's component u along x.
+    VelocityX,
+    /// The velocity's component v along y.
+    VelocityY,
+    /// The pressure p.
+    Pressure,
+    /// The derivative ∂T/∂x.
+    TemperatureGradientX,
+    /// The derivative ∂T/∂y.
+    TemperatureGradientY,
+    /// The value of the viscosity.
+    Viscosity,
+    /// The value of the conductivity.
+    Conductivity,
+    /// The x component of the outward normal. See
+    /// [`Coefficient::with_normals`](crate::Coefficient::with_normals).
+    NormalX,
+    /// The y component of the outward normal.
+    NormalY,
+    /// The component xx of the whole stress, with the pressure. Only a
+    /// [`Measurement`](crate::Measurement) knows this and the following.
+    StressXX,
+    /// The component xy of the whole stress.
+    StressXY,
+    /// The component yy of the whole stress.
+    StressYY,
+    /// The component σ₁₁ of a polymer's stress.
+    Polymer11,
+    /// The component σ₁₂ of a polymer's stress.
+    Polymer12,
+    /// The component σ₂₂ of a polymer's stress.
+    Polymer22,
 }
 
-impl Variable {
-    /// Every variable, in the order of its declaration.
-    pub(crate) const ALL: [Self; 6] =
-        [Self::X, Self::Y, Self::Time, Self::Temperature, Self::Composition, Self::StrainRate];
+/// Every variable with its name in a formula, in the order of its declaration.
+const SYMBOLS: [(Variable, &str); 21] = [
+    (Variable::X, "x"),
+    (Variable::Y, "y"),
+    (Variable::Time, "t"),
+    (Variable::Temperature, "T"),
+    (Variable::Composition, "C"),
+    (Variable::StrainRate, "strain_rate"),
+    (Variable::VelocityX, "u"),
+    (Variable::VelocityY, "v"),
+    (Variable::Pressure, "p"),
+    (Variable::TemperatureGradientX, "T_x"),
+    (Variable::TemperatureGradientY, "T_y"),
+    (Variable::Viscosity, "viscosity"),
+    (Variable::Conductivity, "conductivity"),
+    (Variable::NormalX, "nx"),
+    (Variable::NormalY, "ny"),
+    (Variable::StressXX, "stress_xx"),
+    (Variable::StressXY, "stress_xy"),
+    (Variable::StressYY, "stress_yy"),
+    (Variable::Polymer11, "s11"),
+    (Variable::Polymer12, "s12"),
+    (Variable::Polymer22, "s22"),
+];
 
+impl Variable {
     /// The coordinates and the time, which every problem knows.
     pub(crate) const INDEPENDENT: [Self; 3] = [Self::X, Self::Y, Self::Time];
 
+    pub(crate) const VELOCITY: [Self; 2] = [Self::VelocityX, Self::VelocityY];
+    pub(crate) const GRADIENT: [Self; 2] = [Self::TemperatureGradientX, Self::TemperatureGradientY];
+    pub(crate) const NORMAL: [Self; 2] = [Self::NormalX, Self::NormalY];
+    pub(crate) const STRESS: [Self; 3] = [Self::StressXX, Self::StressXY, Self::StressYY];
+    pub(crate) const POLYMER: [Self; 3] = [Self::Polymer11, Self::Polymer12, Self::Polymer22];
+
     /// Returns the name of the variable in a formula.
     pub(crate) fn symbol(self) -> &'static str {
-        match self {
-            Self::X => "x",
-            Self::Y => "y",
-            Self::Time => "t",
-            Self::Temperature => "T",
-            Self::Composition => "C",
-            Self::StrainRate => "strain_rate",
-        }
+        SYMBOLS[self as usize].1
     }
 }
 
@@ -48,9 +100,20 @@ pub(crate) struct VariableSet(u32);
 impl VariableSet {
     pub const EMPTY: Self = Self(0);
 
+    pub const ALL: Self = Self((1 << SYMBOLS.len()) - 1);
+    pub const INDEPENDENT: Self = Self::of(&Variable::INDEPENDENT);
+    pub const NORMAL: Self = Self::of(&Variable::NORMAL);
+
     /// The unknowns, which are the variables that a solver has to compute.
-    pub const UNKNOWNS: Self =
-        Self(Self::of(&Variable::ALL).0 & !Self::of(&Variable::INDEPENDENT).0);
+    pub const UNKNOWNS: Self = Self::ALL.minus(Self::INDEPENDENT).minus(Self::NORMAL);
+
+    /// What a flow has, besides the values of laws.
+    pub const OF_FLOW: Self = Self::of(&[
+        Variable::StrainRate,
+        Variable::VelocityX,
+        Variable::VelocityY,
+        Variable::Pressure,
+    ]);
 
     pub const fn of(variables: &[Variable]) -> Self {
         match variables {
@@ -69,12 +132,20 @@ impl VariableSet {
         self == Self::EMPTY
     }
 
-    pub fn union(self, other: Self) -> Self {
+    pub const fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 
+    pub const fn minus(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
     pub fn without(self, variable: Variable) -> Self {
-        Self(self.0 & !Self::of(&[variable]).0)
+        self.minus(Self::of(&[variable]))
     }
 
     /// Returns the members that are unknowns.
@@ -85,7 +156,9 @@ impl VariableSet {
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Variable> {
-        Variable::ALL.into_iter().filter(move |&variable| self.contains(variable))
+        // Each step clears the lowest bit.
+        let rests = std::iter::successors(Some(self.0), |&bits| Some(bits & bits.wrapping_sub(1)));
+        rests.take_while(|&bits| bits != 0).map(|bits| SYMBOLS[bits.trailing_zeros() as usize].0)
     }
 }
 
@@ -95,9 +168,9 @@ impl FromIterator<Self> for VariableSet {
     }
 }
 
-/// One value for each variable, in the order of [`Variable::ALL`].
+/// One value for each variable.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct PerVariable<T>(pub [T; Variable::ALL.len()]);
+pub(crate) struct PerVariable<T>(pub [T; SYMBOLS.len()]);
 
 /// An interval for each variable.
 pub(crate) type Ranges = PerVariable<[f64; 2]>;

@@ -6,6 +6,7 @@ use crate::coefficient::variable::Variable;
 use crate::coupled::state::State;
 use crate::error::Result;
 use crate::fe::field::Field;
+use crate::fe::tabulated::TabulatedField;
 use crate::fe::values::FaceValues;
 use crate::heat::assembly;
 use crate::heat::discretisation::{Discretisation, Load};
@@ -76,12 +77,29 @@ fn least_with(holds: impl Fn(f64) -> bool) -> Option<f64> {
 ///
 /// A viscosity that depends on the strain rate needs a first guess of that, in the user's units. If
 /// the walls move, it is their speed over the size of the mesh. Otherwise it is the strain rate at
-/// which the law bears the greatest stress of the forces.
-pub(super) fn first_flow(fluid: &Fluid, solver: &mut Solver, state: &State) -> Result<Motion> {
+/// which the law bears the greatest stress of the forces. An `earlier_rate` replaces both.
+pub(super) fn first_flow(
+    fluid: &Fluid,
+    solver: &mut Solver,
+    state: &State,
+    earlier_rate: Option<&Field>,
+) -> Result<Motion> {
     let fields = State { motion: None, ..state.clone() }.fields(fluid.unknowns_used())?;
+    let at_rest = [Variable::VelocityX, Variable::VelocityY, Variable::Pressure];
+    let fields = at_rest.into_iter().fold(fields, |fields, variable| fields.with(variable, 0.0));
     let (fluid, time) = (state.fluid_with(fluid, fields.clone()), state.time);
     if !fluid.unknowns_used().contains(Variable::StrainRate) {
         return solver.solve(&fluid, time, None);
+    }
+    if let Some(rate) = earlier_rate.filter(|rate| rate.nodal_range()[1] > 0.0) {
+        // The projection of a rate may be negative.
+        let least = 1e-3 * rate.nodal_range()[1];
+        let rate = TabulatedField::function_of([rate], move |[rate]| rate.max(least));
+        return solver.solve(
+            &state.fluid_with(&fluid, fields.with(Variable::StrainRate, rate)),
+            time,
+            None,
+        );
     }
     let at_rate = |rate: f64| fields.clone().with(Variable::StrainRate, rate);
     let with_rate = |rate: f64| state.fluid_with(&fluid, at_rate(rate));

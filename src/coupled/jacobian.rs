@@ -5,10 +5,11 @@
 //! one sweep of block Gauss–Seidel. It solves for T and σ in a fixed flow and with fixed laws, and
 //! then for the flow that those drive. So P F is about the step of Picard's method.
 
-use crate::coefficient::variable::Variable;
+use crate::coefficient::fields::Fields;
+use crate::coefficient::variable::{Variable, VariableSet};
 use crate::coupled::residual::Iterate;
 use crate::coupled::scales::{Rates, area, temperature_scale};
-use crate::coupled::state::Parts;
+use crate::coupled::state::{Parts, State};
 use crate::coupled::system::System;
 use crate::error::Result;
 use crate::fe::tabulated::TabulatedField;
@@ -26,6 +27,14 @@ const INCREMENT: f64 = 1e-7;
 
 /// A residual counts as round-off up to this many times the error of one rounding in each term.
 const ROUNDINGS: f64 = 100.0;
+
+/// The flow's equations are differentiated exactly with respect to T and the strain rate, and by a
+/// finite difference with respect to these.
+const DIFFERENCED: VariableSet = VariableSet::UNKNOWNS.minus(VariableSet::of(&[
+    Variable::Temperature,
+    Variable::Composition,
+    Variable::StrainRate,
+]));
 
 /// The linearised equations of each field by itself.
 pub(super) struct Blocks {
@@ -70,6 +79,9 @@ pub(super) struct Jacobian<'a> {
     pub blocks: &'a Blocks,
     /// This is present if the flow is solved for together with T or σ.
     response: Option<Response>,
+    /// This is present if a law of the flow uses one of the [`DIFFERENCED`] variables. It has the
+    /// fields of those laws, and the forces that they give.
+    differenced: Option<(Fields, Vec<f64>)>,
     /// Each correction of T is kept orthogonal to this direction, if there is one.
     phase: Option<&'a [f64]>,
     /// The sizes of T, of σ and of the flow.
@@ -114,7 +126,20 @@ impl<'a> Jacobian<'a> {
         let sizes = sizes.map(|size| if size > 0.0 { size } else { 1.0 });
         let of_flow = blocks.flow.as_ref().map(|flow| flow.scales(sizes[2])).unwrap_or_default();
         let scales = [vec![sizes[0]; heat.len()], vec![sizes[1]; stress.len()], of_flow].concat();
-        Ok(Self { system, iterate, blocks, response, phase, sizes, scales })
+        let mut jacobian =
+            Self { system, iterate, blocks, response, differenced: None, phase, sizes, scales };
+        if !flow.is_empty() && system.flow_uses.overlaps(DIFFERENCED) {
+            let fields = state.fields(system.flow_uses)?;
+            jacobian.differenced = Some((fields.clone(), jacobian.forces_with(fields)?));
+        }
+        Ok(jacobian)
+    }
+
+    /// Returns the flow's residual, but for the tractions, with its laws evaluated in some fields.
+    fn forces_with(&self, fields: Fields) -> Result<Vec<f64>> {
+        let state = &self.iterate.state;
+        let fluid = state.fluid_with(self.system.fluid()?, fields);
+        Ok(state.motion()?.with_laws(&fluid, state.time, None)?.residual_with(&[])?.0)
     }
 
     /// Returns P r.
@@ -141,11 +166,21 @@ impl<'a> Jacobian<'a> {
 
     /// Returns P J v.
     pub fn apply(&self, v: &Parts) -> Result<Parts> {
-        let [mut heat, stress] = self.fall_of_carried_residuals(v)?;
+        let is_differenced = !v[0].is_empty() || !v[1].is_empty() || self.differenced.is_some();
+        let moved = is_differenced.then(|| self.moved_along(v)).transpose()?;
+        let falls =
+            moved.as_ref().map(|(state, step)| self.fall_of_carried_residuals(state, *step));
+        let [mut heat, stress] = falls.transpose()?.unwrap_or_default();
         add_scaled(&mut heat, 1.0, &self.stored_heat(&v[0]));
         let [heat, stress] = self.precondition_carried(heat, &stress);
         let Some(block) = &self.blocks.flow else { return Ok([heat, stress, Vec::new()]) };
         let mut flow = combination(&[-1.0], [&block.change_of_residual(&v[2])?[..]]);
+        if let (Some((fields, forces)), Some((moved, step))) = (&self.differenced, &moved) {
+            let changed =
+                fields.clone().with_some_of(DIFFERENCED, &moved.fields(self.system.flow_uses)?);
+            let fall = combination(&[1.0, -1.0], [&forces[..], &self.forces_with(changed)?]);
+            add_scaled(&mut flow, step.recip(), &fall);
+        }
         if let Some(response) = &self.response {
             // The flow responds to v in J and to the new parts in P, so one call does for both.
             let [heat, stress] = [(&heat, &v[0]), (&stress, &v[1])]
@@ -162,12 +197,9 @@ impl<'a> Jacobian<'a> {
         storage.map(|at| at.change(&self.system.problem.space, change)).unwrap_or_default()
     }
 
-    /// Returns the rates at which the steady residuals of T and σ fall along v.
-    fn fall_of_carried_residuals(&self, v: &Parts) -> Result<[Vec<f64>; 2]> {
-        let Iterate { state, discretisation, pivots, steady, .. } = self.iterate;
-        if v[0].is_empty() && v[1].is_empty() {
-            return Ok(Default::default());
-        }
+    /// Returns the state a small step along v, and that step.
+    fn moved_along(&self, v: &Parts) -> Result<(State, f64)> {
+        let state = &self.iterate.state;
         let speeds = state.motion.as_ref().map_or(0, |motion| motion.unknowns().len());
         let relative_changes = [
             max_norm(&v[0]) / state.temperature.as_ref().map_or(1.0, small_difference),
@@ -175,18 +207,24 @@ impl<'a> Jacobian<'a> {
             max_norm(v[2].get(..speeds).unwrap_or_default()) / (INCREMENT * self.sizes[2]),
         ];
         let step = max_norm(&relative_changes).recip().min(f64::MAX);
-        let moved = state.corrected(step, v)?;
+        Ok((state.corrected(step, v)?, step))
+    }
+
+    /// Returns the rates at which the steady residuals of T and σ fall towards a state that has
+    /// `moved` by a small step.
+    fn fall_of_carried_residuals(&self, moved: &State, step: f64) -> Result<[Vec<f64>; 2]> {
+        let Iterate { discretisation, pivots, steady, .. } = self.iterate;
         let mut residuals = [Vec::new(), Vec::new()];
         if let Some(discretisation) = discretisation {
-            let discretisation = discretisation.with_heat(self.system.heat_in(&moved)?);
+            let discretisation = discretisation.with_heat(self.system.heat_in(moved)?);
             let nodal = moved.temperature()?.precise();
             residuals[0] = ConservationForm::new(&discretisation, &nodal)
                 .linearised_about(pivots.as_ref())
                 .residual()?
                 .0;
         }
-        if !v[1].is_empty() {
-            let problem = self.system.stress_in(&moved)?;
+        if !steady[1].is_empty() {
+            let problem = self.system.stress_in(moved)?;
             residuals[1] = problem.residual(moved.stress()?, moved.weissenberg, moved.lambda)?.0;
         }
         for (new, old) in residuals.iter_mut().zip(steady) {

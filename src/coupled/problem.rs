@@ -1,6 +1,7 @@
 //! A coupled problem, as the user states it.
 
 use crate::coefficient::Coefficient;
+use crate::coupled::start::Start;
 use crate::coupled::state::needed;
 use crate::error::{Result, ensure};
 use crate::fe::problem_size::{ProblemSize, SolverKind};
@@ -11,7 +12,7 @@ use crate::stress::problem::Stress;
 use crate::transport::problem::{Boundary, Heat};
 
 /// Equations on one [`Space`] that use each other's results. Their coefficients may be
-/// [laws](Coefficient::law) in T, C and the strain rate, and the flow carries all else.
+/// [laws](Coefficient::law) in T, the flow and other [variables](crate::Variable), and the flow carries all else.
 ///
 /// ```
 /// use dgrepro::{Boundary, Coefficient, Coupled, Fluid, Grid, Heat, Space, Variable};
@@ -43,6 +44,7 @@ pub struct Coupled {
     /// nothing conducts.
     pub(crate) composition: Option<(Heat, Coefficient)>,
     pub(crate) polymer: Option<Polymer>,
+    pub(super) start: Start,
     pub(super) tolerance: f64,
     pub(super) max_iterations: usize,
     pub(super) linearises_viscosity: bool,
@@ -65,6 +67,7 @@ impl Coupled {
             guesses_from_data: false,
             composition: None,
             polymer: None,
+            start: Start::default(),
             tolerance: 1e-8,
             max_iterations: 500,
             linearises_viscosity: true,

@@ -88,6 +88,16 @@ impl<'a> Equations<'a> {
         let (mut steady, mut gross): (Parts, [f64; 3]) = Default::default();
         let [heat, stress, flow] = &mut steady;
         let (mut of_heat, mut pivots, mut exact_heat, mut storage) = (None, None, None, None);
+        // The flow comes first, since a law of the heat may use the pressure that its laws give.
+        if let Some(walls) = &self.walls {
+            let motion = system.motion_in(&state)?;
+            (*flow, gross[2]) = motion.residual(walls)?;
+            state.motion = Some(motion);
+            if let Some(sigma) = &state.stress {
+                (*stress, gross[1]) =
+                    system.stress_in(&state)?.residual(sigma, state.weissenberg, state.lambda)?;
+            }
+        }
         if self.unknowns != Unknowns::Flow {
             let discretisation = Discretisation::new(&system.heat_in(&state)?, state.time)?;
             let (given, temperature) = (discretisation.given(), state.temperature()?);
@@ -113,15 +123,6 @@ impl<'a> Equations<'a> {
             }
             state.heat = Some(discretisation.heat.clone());
             of_heat = Some(discretisation);
-        }
-        if let Some(walls) = &self.walls {
-            if let Some(sigma) = &state.stress {
-                (*stress, gross[1]) =
-                    system.stress_in(&state)?.residual(sigma, state.weissenberg, state.lambda)?;
-            }
-            let motion = system.motion_in(&state)?;
-            (*flow, gross[2]) = motion.residual(walls)?;
-            state.motion = Some(motion);
         }
         Ok(Iterate { state, discretisation: of_heat, pivots, steady, exact_heat, storage, gross })
     }

@@ -1,8 +1,11 @@
 //! The fields of a coupled problem.
 
+use std::sync::Arc;
+
 use crate::coefficient::fields::Fields;
 use crate::coefficient::points::Points;
-use crate::coefficient::variable::{Variable, VariableSet};
+use crate::coefficient::variable::Variable;
+use crate::coupled::laws::NamedLaws;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, input};
 use crate::fe::field::Field;
@@ -33,6 +36,7 @@ pub struct State {
     /// The viscosity of that polymer, which is λ in the notation of Helal (2016).
     pub(super) lambda: f64,
     pub(super) drift: f64,
+    pub(super) laws: Arc<NamedLaws>,
     pub(super) diagnostics: Diagnostics,
 }
 
@@ -154,26 +158,6 @@ impl State {
             composition_bounds: Some(bounds),
             ..self
         })
-    }
-
-    /// Tabulates the `wanted` unknowns for the laws. One that the problem does not compute is left
-    /// out.
-    pub(crate) fn fields(&self, wanted: VariableSet) -> Result<Fields> {
-        let mut fields = Fields::default();
-        for variable in wanted.iter() {
-            let field = match variable {
-                Variable::Temperature => self.temperature.as_ref().map(TabulatedField::from),
-                Variable::Composition => self.composition.as_ref().map(TabulatedField::from),
-                Variable::StrainRate => {
-                    self.motion.as_ref().map(Motion::strain_rate_for_laws).transpose()?
-                }
-                Variable::X | Variable::Y | Variable::Time => None,
-            };
-            if let Some(field) = field {
-                fields = fields.with(variable, field);
-            }
-        }
-        Ok(fields)
     }
 
     /// Returns the linear flow problem whose laws are evaluated in this state.

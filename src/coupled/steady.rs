@@ -9,6 +9,7 @@ use crate::coupled::picard::{approach, steady_heat};
 use crate::coupled::problem::{Coupled, Polymer};
 use crate::coupled::residual::Unknowns;
 use crate::coupled::stability::{Instability, instability};
+use crate::coupled::start::earlier;
 use crate::coupled::state::State;
 use crate::coupled::system::System;
 use crate::diagnostic::DiagnosticKind::{BalancedSource, ZeroMean};
@@ -90,7 +91,7 @@ impl Coupled {
 /// Returns the state from which the iteration starts. A polymer has no relaxation time in it,
 /// unless the `guess` has.
 fn first_state(system: &mut System, guess: Option<&State>) -> Result<State> {
-    let mut state = State::default();
+    let mut state = system.empty_state();
     system.add_temperature(&mut state, system.problem.guesses_from_data)?;
     if let (Some(own), Some(guess)) = (&mut state.temperature, guess) {
         own.space().check_same(guess.temperature()?.space())?;
@@ -115,6 +116,15 @@ fn first_state(system: &mut System, guess: Option<&State>) -> Result<State> {
     }
     if let Some(Polymer { lambda, .. }) = system.problem.polymer {
         (state.weissenberg, state.lambda) = (guess.map_or(0.0, |guess| guess.weissenberg), lambda);
+        if let (None, Some((stress, weissenberg))) = (guess, &system.problem.start.stress) {
+            let [s11, s12, s22] =
+                stress.each_ref().map(|s| Field::project(&system.problem.space, earlier(s)));
+            return Ok(State {
+                stress: Some([s11?, s12?, s22?]),
+                weissenberg: *weissenberg,
+                ..state
+            });
+        }
         let mut equation = system.stress_in(&state)?.assemble()?;
         state.stress = Some(equation.solve(state.weissenberg, lambda)?.components);
     }

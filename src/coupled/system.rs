@@ -1,8 +1,11 @@
 //! A coupled problem with the solvers that it keeps, and its laws evaluated in any state.
 
+use std::sync::Arc;
+
 use crate::coefficient::Coefficient;
 use crate::coefficient::variable::{Variable, VariableSet};
 use crate::coupled::first_guess::{first_flow, first_temperature};
+use crate::coupled::laws::NamedLaws;
 use crate::coupled::problem::Coupled;
 use crate::coupled::state::{State, needed};
 use crate::error::Result;
@@ -20,6 +23,7 @@ use crate::transport::problem::Heat;
 pub(super) struct System {
     pub problem: Coupled,
     flow_solver: Option<Solver>,
+    laws: Arc<NamedLaws>,
     /// The unknowns on which the coefficients of the flow depend.
     pub flow_uses: VariableSet,
     /// The unknowns on which the coefficients of the heat equation depend.
@@ -38,14 +42,21 @@ impl System {
             heat.space.check_direct_solve(solver_kind(heat))?;
         }
         reserve(problem.bytes(problem.space.size())?, "the direct solve")?;
+        let laws = NamedLaws::of(problem);
         Ok(Self {
             flow_solver: problem.fluid.as_ref().map(Solver::new).transpose()?,
-            flow_uses: problem.fluid.iter().map(Fluid::unknowns_used).collect(),
-            heat_uses: heat.into_iter().map(Heat::unknowns_used).collect(),
+            flow_uses: laws.closure(problem.fluid.iter().map(Fluid::unknowns_used).collect()),
+            heat_uses: laws.closure(heat.into_iter().map(Heat::unknowns_used).collect()),
+            laws: laws.into(),
             problem: problem.clone(),
             max_shear_rate: 0.0,
             iterations: 0,
         })
+    }
+
+    /// Returns a state with no fields yet.
+    pub fn empty_state(&self) -> State {
+        State { laws: self.laws.clone(), ..State::default() }
     }
 
     /// Gives a state its initial temperature, or else a guess from the data.
@@ -62,7 +73,8 @@ impl System {
     /// Gives a state a first flow, which is exact unless it depends on itself.
     pub fn add_flow(&mut self, state: &mut State) -> Result<()> {
         if let (Some(fluid), Some(solver)) = (&self.problem.fluid, &mut self.flow_solver) {
-            state.motion = Some(first_flow(fluid, solver, state)?);
+            state.motion =
+                Some(first_flow(fluid, solver, state, self.problem.start.strain_rate.as_ref())?);
         }
         Ok(())
     }
@@ -77,7 +89,7 @@ impl System {
 
     /// Whether the flow's equations depend on the flow itself.
     pub fn flow_is_nonlinear(&self) -> bool {
-        self.flow_uses.contains(Variable::StrainRate) || self.problem.polymer.is_some()
+        self.flow_uses.overlaps(VariableSet::OF_FLOW) || self.problem.polymer.is_some()
     }
 
     /// Whether the temperature acts on the flow, so that the two must be solved for together.

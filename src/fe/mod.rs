@@ -21,6 +21,7 @@ mod extremes;
 pub(crate) mod field;
 pub(crate) mod forms;
 pub(crate) mod limiter;
+mod normals;
 pub(crate) mod problem_size;
 pub(crate) mod reference;
 pub(crate) mod space;

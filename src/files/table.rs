@@ -6,12 +6,14 @@ use super::{decode, parse_number};
 use crate::error::{Error, Result, ensure, input};
 
 /// The header must be among this many rows at the top.
-const TITLE_ROWS: usize = 20;
+const TITLE_ROWS: usize = 100;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Csv {
     /// The names of the columns, in lower case.
     pub columns: Vec<String>,
+    /// The header as it is written.
+    header: Record,
     pub records: Vec<Record>,
     /// A mark that may separate thousands here, if three digits follow it.
     doubtful: Option<char>,
@@ -26,9 +28,25 @@ pub(crate) struct Record {
 impl Csv {
     /// Reads a table whose header is the first row that names all the `required` columns.
     pub fn parse(bytes: &[u8], required: &[&str]) -> Result<Self> {
+        let csv = Self::parse_loosely(bytes, required)?;
+        for (i, name) in csv.columns.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            ensure!(
+                !csv.columns[..i].contains(name),
+                "line {}: two columns are `{name}`",
+                csv.header.line
+            );
+        }
+        Ok(csv)
+    }
+
+    /// As [`Csv::parse`], for a table that another program wrote. Two of its columns may have one
+    /// name, or differ only in case as t and T do.
+    pub fn parse_loosely(bytes: &[u8], required: &[&str]) -> Result<Self> {
         let text = decode(bytes);
         let is_header = |record: &Record| {
-            required.iter().all(|name| record.fields.iter().any(|f| f.eq_ignore_ascii_case(name)))
+            let has =
+                |name: &&str| record.fields.iter().any(|f| f.to_lowercase() == name.to_lowercase());
+            required.iter().all(has)
         };
         let candidates = [b',', b';', b'\t'].into_iter().filter_map(|delimiter| {
             let mut top = records(&text, delimiter).take(TITLE_ROWS).map_while(Result::ok);
@@ -46,9 +64,6 @@ impl Csv {
             records(&text, delimiter).skip(title_rows).collect::<Result<_>>()?;
         let header = records.remove(0);
         let columns: Vec<String> = header.fields.iter().map(str::to_lowercase).collect();
-        for (i, name) in columns.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
-            ensure!(!columns[..i].contains(name), "line {}: two columns are `{name}`", header.line);
-        }
         records.retain(|record| record.fields != header.fields);
         for record in &records {
             ensure!(
@@ -70,7 +85,7 @@ impl Csv {
             (false, true) => Some(','),
             _ => fields().any(|field| has(',', field)).then_some('.'),
         };
-        Ok(Self { columns, records, doubtful })
+        Ok(Self { columns, header, records, doubtful })
     }
 
     /// Drops a row of units under the header of a table of numbers.
@@ -96,13 +111,29 @@ impl Csv {
 
     pub fn column(&self, name: &str) -> Result<usize> {
         let unknown = || Error::unknown("column", name, self.columns.iter().map(String::as_str));
-        self.columns.iter().position(|column| column.eq_ignore_ascii_case(name)).ok_or_else(unknown)
+        let lower = name.to_lowercase();
+        let mut matches: Vec<usize> =
+            (0..self.columns.len()).filter(|&i| self.columns[i] == lower).collect();
+        if matches.iter().any(|&i| self.header.field(i) == name) {
+            matches.retain(|&i| self.header.field(i) == name);
+        }
+        ensure!(
+            matches.len() <= 1,
+            "line {}: two columns are `{name}`; rename one",
+            self.header.line
+        );
+        matches.pop().ok_or_else(unknown)
+    }
+
+    /// Names a field, for a message.
+    pub fn place(&self, record: &Record, column: usize) -> String {
+        format!("line {}, column `{}`", record.line, self.columns[column])
     }
 
     /// The field as a number and as text with a decimal point; nothing if it is empty.
     pub fn number(&self, record: &Record, column: usize) -> Result<Option<(f64, String)>> {
         let field = record.field(column);
-        let place = || format!("line {}, column `{}`", record.line, self.columns[column]);
+        let place = || self.place(record, column);
         ensure!(
             !self.doubtful.is_some_and(|mark| is_grouped(field, mark)),
             "{}: `{field}` is ambiguous, as its mark may separate thousands; use one decimal mark \

@@ -59,7 +59,13 @@ impl Progress {
         }
     }
 
-    /// Changes the label.
+    /// Changes the label, which the next line of a counted bar then shows.
+    #[cfg(feature = "solver")]
+    pub(crate) fn relabel(&self, label: String) {
+        self.bar.set_message(label);
+    }
+
+    /// Changes the label of a clock.
     pub(crate) fn tell(&self, label: String) {
         self.bar.set_message(label);
         let due = self.bar.elapsed().as_secs() / INTERVAL;

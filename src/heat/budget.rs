@@ -61,7 +61,40 @@ impl<'a> Budget<'a> {
             }
             return Ok(());
         }
+        for (own, weight) in self.on_boundary(face)?.into_iter().zip(&space.trace(face).weights) {
+            flow.conducted += weight * own.conducted;
+            flow.advected += weight * own.advected;
+        }
+        Ok(())
+    }
+
+    /// Returns the numerical flux k ∇T·n at the points of any face, times the length of the face.
+    pub fn conducted_at_points(&self, face: Face) -> Result<Vec<f64>> {
+        let Some(other) = self.discretisation.heat.neighbour(face) else {
+            return Ok(self.on_boundary(face)?.iter().map(|flow| flow.conducted).collect());
+        };
+        let space = self.discretisation.space();
+        let form = ConservationForm::new(self.discretisation, &self.nodal);
+        let mut flux = vec![0.0; space.points_per_face()];
+        let [own, outer] = [face, other].map(|face| CellValues::new(space, face.cell()));
+        form.for_each_term(&own, |_, _, term| {
+            flux.iter_mut()
+                .zip(own.face_range(face))
+                .for_each(|(sum, k)| *sum += term.own_numerical_flux(k));
+        })?;
+        form.for_each_term(&outer, |_, _, term| {
+            flux.iter_mut()
+                .zip(outer.face_range(other).rev())
+                .for_each(|(sum, k)| *sum -= term.normal_flux[k]);
+        })?;
+        Ok(flux)
+    }
+
+    /// Returns the heat fluxes at the points of a boundary face, times its length.
+    fn on_boundary(&self, face: Face) -> Result<Vec<HeatFlow>> {
+        let (discretisation, space) = (self.discretisation, self.discretisation.space());
         let values = CellValues::new(space, face.cell());
+        let mut flows = vec![HeatFlow::default(); space.points_per_face()];
         let form = ConservationForm::new(discretisation, &self.nodal);
         // The flow carries `carried` out at the rate `advection`.
         let (quantity, carried, advection) = match form.carried_enthalpy(&values, face)? {
@@ -84,14 +117,15 @@ impl<'a> Budget<'a> {
             discretisation.heat.is_dirichlet(face) && discretisation.conducts(face.cell());
         form.for_each_term(&values, |term_of, data, term| {
             for (q, k) in values.face_range(face).enumerate() {
-                let (weight, jump) = (values.on_faces[k].weight, term.jumps[k]);
+                let jump = term.jumps[k];
                 let advection = if term_of == quantity { advection[q] } else { 0.0 };
                 let upwind = data.face_points[k].upwind * jump - advection * carried[q];
                 let in_layer = if has_given_temperature { advection.max(0.0) * jump } else { 0.0 };
-                flow.conducted += weight * (term.own_numerical_flux(k) + in_layer);
-                flow.advected += weight * (upwind - in_layer);
+                flows[q].conducted += term.own_numerical_flux(k) + in_layer;
+                flows[q].advected += upwind - in_layer;
             }
-        })
+        })?;
+        Ok(flows)
     }
 
     /// Returns the sum of the sources and the heat flows of a steady conductor, over the sum of

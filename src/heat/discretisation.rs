@@ -127,6 +127,11 @@ impl Discretisation {
         Self { heat, time: *time, stabilisation: stabilisation.clone(), flux: flux.clone() }
     }
 
+    /// Returns the problem with a conductivity of one, whose flux is the weak gradient itself.
+    pub fn with_unit_conductivity(&self) -> Self {
+        Self { stabilisation: None, ..self.with_heat(self.heat.clone().conductivity(1.0)) }
+    }
+
     /// Returns the same operator with no source and zero boundary values.
     pub fn homogeneous(&self) -> Self {
         self.with_heat(self.heat.homogeneous())

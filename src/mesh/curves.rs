@@ -8,7 +8,7 @@ use crate::element::shape::Shape;
 use crate::error::{Result, ensure};
 use crate::mesh::bulges::{Bulges, Curves, fit_bulge, inner_parameters};
 use crate::mesh::{Face, Mesh};
-use crate::plane::{Point, dot, length};
+use crate::plane::{Point, difference, dot, length};
 
 impl Mesh {
     /// Curves some faces. Each is given by its two vertex numbers, and the nodes between them at
@@ -137,6 +137,17 @@ impl Mesh {
     /// Returns the point of a face at a parameter from −1 to 1.
     pub(crate) fn point_at(&self, face: Face, t: f64) -> Point {
         self.map(face.cell()).point(self.shape(face.cell()).on_face(face.side(), t))
+    }
+
+    /// Returns the parameter of a face at a point of the reference cell.
+    pub(crate) fn face_parameter(&self, face: Face, reference: Point) -> f64 {
+        let [middle, end] = [0.0, 1.0].map(|t| self.shape(face.cell()).on_face(face.side(), t));
+        let along = difference(end, middle);
+        if self.dimension() == 1 {
+            0.0
+        } else {
+            dot(difference(reference, middle), along) / dot(along, along)
+        }
     }
 
     /// Returns the outward normal at a parameter, times twice the derivative of the arc length. On

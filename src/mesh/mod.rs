@@ -1,5 +1,6 @@
 //! Meshes of segments, or of triangles and quadrilaterals, with named boundaries and regions.
 
+mod arrays;
 mod bulges;
 pub(crate) mod conformity;
 pub(crate) mod connect;

@@ -17,6 +17,7 @@ use crate::stabilisation::flow::{min_strain_rate, raised_strain_rate};
 use crate::stokes::basis::Table;
 use crate::stokes::equations::{Equations, GIVEN_VELOCITY, VISCOSITY};
 use crate::stokes::layout::Layout;
+use crate::stokes::problem::Fluid;
 use crate::stokes::strain::Rate;
 
 /// A flow below this fraction of p h/η counts as rest.
@@ -65,6 +66,11 @@ impl Motion {
             quality,
             cache: Arc::default(),
         }
+    }
+
+    /// Returns its fluid, whose laws have the fields that the flow was solved with.
+    pub(crate) fn fluid(&self) -> &Fluid {
+        &self.equations.fluid
     }
 
     fn layout(&self) -> &Layout {

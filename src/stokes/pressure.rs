@@ -3,14 +3,16 @@
 
 use faer::Mat;
 
+use crate::element::polynomials::lagrange;
 use crate::error::Result;
 use crate::fe::field::Field;
 use crate::fe::forms::PointOperator;
 use crate::fe::values::CellValues;
 use crate::linalg::dense::{gram, solve_vector};
 use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
+use crate::mesh::Face;
 use crate::once::get_or_compute;
-use crate::plane::Point;
+use crate::plane::{Point, length};
 use crate::stokes::motion::Motion;
 use crate::stokes::strain::Rate;
 
@@ -57,26 +59,47 @@ impl Motion {
     /// converges twice as fast as the stress does.
     pub fn force(&self, name: &str) -> Result<Point> {
         let (equations, layout) = (&self.equations, &self.equations.layout);
-        let levels = self.levels()?;
         let mut force = [0.0; 2];
         let faces = layout.space.mesh().boundary(name)?;
         for &face in faces.iter().filter(|face| equations.fluid.flows_in(face.cell())) {
-            let (cell, own) = (face.cell(), &layout.cells[face.cell()]);
-            let mut reaction = equations.internal_forces(
-                cell,
-                own,
-                self.unknowns(),
-                self.pressures[cell] - levels[cell],
-            );
-            add_scaled(&mut reaction, 1.0, &equations.load(cell, own)?);
+            let reaction = self.reaction(face)?;
             for (force, axis) in force.iter_mut().zip([[1.0, 0.0], [0.0, 1.0]]) {
-                *force += inner_product(
-                    &reaction[layout.on_face(face)],
-                    &layout.project_on_face(face, |_| Ok(axis))?,
-                );
+                *force += inner_product(&reaction, &layout.project_on_face(face, |_| Ok(axis))?);
             }
         }
         Ok(force)
+    }
+
+    /// Returns the force of a cell's fluid on each unknown of one of its faces.
+    fn reaction(&self, face: Face) -> Result<Vec<f64>> {
+        let (equations, layout) = (&self.equations, &self.equations.layout);
+        let (cell, own) = (face.cell(), &layout.cells[face.cell()]);
+        let pressure = self.pressures[cell] - self.levels()?[cell];
+        let mut reaction = equations.internal_forces(cell, own, self.unknowns(), pressure);
+        add_scaled(&mut reaction, 1.0, &equations.load(cell, own)?);
+        Ok(reaction[layout.on_face(face)].to_vec())
+    }
+
+    /// Returns the numerical traction σ n on a face of the fluid, at the Gauss points of a `rule`
+    /// with one more point than the order. It is the polynomial whose moments are the reactions.
+    pub(crate) fn traction(&self, face: Face, rule: &[(f64, f64)]) -> Result<Vec<Point>> {
+        let layout = &self.equations.layout;
+        let (mesh, reaction) = (layout.space.mesh(), self.reaction(face)?);
+        let nodes: Vec<f64> = rule.iter().map(|point| point.0).collect();
+        let at_node = |(j, &(t, weight)): (usize, &(f64, f64))| {
+            let [x, y] = [[1.0, 0.0], [0.0, 1.0]].map(|axis: Point| {
+                let test = layout.project_on_face(face, |x| {
+                    let t = mesh.face_parameter(face, mesh.map(face.cell()).inverse(x));
+                    Ok(axis.map(|component| component * lagrange(&nodes, j, t)[0]))
+                });
+                test.map(|test| {
+                    -2.0 * inner_product(&reaction, &test)
+                        / (weight * length(mesh.normal_at(face, t)))
+                })
+            });
+            Ok([x?, y?])
+        };
+        rule.iter().enumerate().map(at_node).collect()
     }
 
     /// Returns, for each cell, the constant to take from the solver's pressure so that the mean

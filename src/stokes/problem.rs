@@ -42,7 +42,7 @@ pub struct Fluid {
     pub(super) space: Space,
     pub(crate) viscosity: Coefficient,
     pub(crate) density: Coefficient,
-    pub(super) gravity: [Coefficient; 2],
+    pub(crate) gravity: [Coefficient; 2],
     pub(super) force: [Coefficient; 2],
     /// The velocity in the cells where it is given, and not computed.
     pub(super) given: [Coefficient; 2],
@@ -276,5 +276,17 @@ impl Fluid {
         }
         [0, 1]
             .map(|d| computed[d].clone().except_where(self.is_given.clone(), self.given[d].clone()))
+    }
+}
+
+impl Fluid {
+    /// Makes a coefficient NaN in the regions whose flow is given.
+    pub(crate) fn only_in_fluid(&self, coefficient: Coefficient) -> Coefficient {
+        let is_given: Vec<bool> = self.space.cells().map(|cell| !self.flows_in(cell)).collect();
+        if is_given.contains(&true) {
+            coefficient.except_where(is_given, f64::NAN.into())
+        } else {
+            coefficient
+        }
     }
 }

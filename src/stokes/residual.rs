@@ -40,6 +40,11 @@ impl Motion {
 
     /// Returns the residual, and the greatest viscous force that went into it.
     pub(crate) fn residual(&self, walls: &Walls) -> Result<(Vec<f64>, f64)> {
+        self.residual_with(&walls.tractions)
+    }
+
+    /// As [`Motion::residual`], for the load of some `tractions`, which may be empty.
+    pub(crate) fn residual_with(&self, tractions: &[f64]) -> Result<(Vec<f64>, f64)> {
         let (equations, layout) = (&self.equations, &self.equations.layout);
         let cells = layout.per_cell(|cell, own| {
             let mut forces = equations.internal_forces(cell, own, self.unknowns(), 0.0);
@@ -49,7 +54,7 @@ impl Motion {
             Ok((forces, viscous))
         })?;
         let (forces, viscous): (Vec<Vec<f64>>, Vec<f64>) = cells.into_iter().unzip();
-        let residual = layout.assemble_residual(&walls.tractions, &forces, self.unknowns());
+        let residual = layout.assemble_residual(tractions, &forces, self.unknowns());
         Ok((residual, max_norm(&viscous)))
     }
 

@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use crate::coefficient::variable::Variable;
+use crate::coefficient::variable::VariableSet;
 use crate::diagnostic::Diagnostics;
 use crate::error::Result;
 use crate::linalg::refine::{Contraction, Refinable, Refined, refine};
@@ -135,7 +135,7 @@ impl Solver {
         let Equations { fluid, time, polymer, .. } = &*equations;
         if !hydrostatic::may_have_lost_digits(&motion) {
             Ok(motion)
-        } else if polymer.is_none() && !fluid.unknowns_used().contains(Variable::StrainRate) {
+        } else if polymer.is_none() && !fluid.unknowns_used().overlaps(VariableSet::OF_FLOW) {
             self.solve(fluid, *time, Some(&motion))
         } else {
             hydrostatic::warn_of_lost_digits(motion)

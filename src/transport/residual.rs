@@ -20,7 +20,7 @@ pub(crate) struct CellResidual<'a> {
     /// ⟦T⟧ at the face points.
     pub jumps: Vec<f64>,
     /// θ q·n at the face points, times the length of the face.
-    normal_flux: Vec<f64>,
+    pub normal_flux: Vec<f64>,
     /// The coefficients of q along each axis. It is empty if the cell does not conduct.
     pub flux: Vec<Vec<f64>>,
 }

@@ -18,8 +18,8 @@ use crate::case::converge::result::{Convergence, ErrorBar};
 use crate::case::converge::run::{Run, values};
 use crate::case::converge::sequence::{Limit, Trend};
 
+use crate::case::folder::Written;
 use crate::case::outcome::Outcome;
-use crate::case::output::Written;
 use crate::case::signatures::{CONVERGE_PICTURE, CONVERGE_TABLE};
 use crate::error::Result;
 use crate::harness::Progress;
@@ -69,6 +69,7 @@ impl Case {
         written: Written,
         warn: &dyn Fn(&str),
     ) -> Result<Convergence> {
+        self.check_solvable()?;
         room::check(self, MIN_RUNS - 1)?;
         let mut output = self.open_output(folder, written, &[CONVERGE_TABLE, CONVERGE_PICTURE])?;
         let warn = output.recording(warn);

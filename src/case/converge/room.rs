@@ -52,6 +52,7 @@ pub(super) fn check(case: &Case, level: usize) -> Result<()> {
             let size = size(&coupled.space, 1)?;
             (size, coupled.bytes(size)?)
         }
+        Problem::Density(_) => return Ok(()),
         // The box has no mesh until it is solved, so the finer one costs nothing to state.
         Problem::BilinearFlow(_) => {
             let mut specification = case.specification.clone();

@@ -1,7 +1,7 @@
 //! Writes `converge.csv` and `converge.svg`.
 
 use crate::case::converge::result::{Convergence, ErrorBar};
-use crate::case::output::Output;
+use crate::case::folder::Output;
 use crate::case::signatures::CONVERGE_TABLE;
 use crate::error::Result;
 use crate::figure::{Figure, Panel, Style};

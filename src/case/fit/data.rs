@@ -1,18 +1,23 @@
 //! The file of measurements.
 
+use std::collections::HashMap;
+
 use crate::case::outcome::{Outcome, undefined};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::{Csv, Record, plain};
-use crate::plane::Point;
+use crate::plane::{Point, extremes};
 
 /// Each time is a snapshot, and a run takes no more.
-const MAX_TIMES: usize = 10_000;
+const MAX_TIMES: usize = 100_000;
+
+/// Data with no sigma start with this fraction of their own spread.
+const FIRST_SIGMA: f64 = 0.1;
 
 /// A time may pass the end by this fraction, as one that a spreadsheet has added up does.
 const LATE: f64 = 1e-9;
 
-/// The columns of every file, and then that of a transient case.
-const NEEDED: [&str; 4] = ["quantity", "value", "sigma", "t"];
+/// The columns of every long table.
+const NEEDED: [&str; 2] = ["quantity", "value"];
 
 const GRAVITY: &str = "gravity";
 
@@ -25,20 +30,27 @@ pub(super) struct Datum {
     pub y: Option<f64>,
     pub quantity: String,
     pub value: f64,
+    /// This is NaN until it is known, if the file gives none.
     pub sigma: f64,
 }
 
-/// Reads the measurements. A case in time gives its `end`.
+/// Reads a long table, which has a row for each measurement. A case in time gives its `end`. The
+/// times are in the column `t`, unless the caller has read them as `times`, by line.
 pub(super) fn read(
     bytes: &[u8],
     end: Option<f64>,
+    times: Option<&HashMap<usize, f64>>,
     warn: &mut dyn FnMut(&str),
 ) -> Result<Vec<Datum>> {
     // A header that is found by one column can be told which other it lacks.
-    let mut csv = Csv::parse(bytes, &NEEDED[..3]).or_else(|error| {
-        NEEDED[..3].iter().find_map(|name| Csv::parse(bytes, &[name]).ok()).ok_or(error)
-    })?;
-    for name in &NEEDED[..3 + usize::from(end.is_some())] {
+    let mut csv = Csv::parse(bytes, &NEEDED)
+        .or_else(|error| {
+            NEEDED.iter().find_map(|name| Csv::parse(bytes, &[name]).ok()).ok_or(error)
+        })
+        .map_err(|error| {
+            error.map_message(|why| format!("{why}; for a column per sensor, give fit.columns"))
+        })?;
+    for name in NEEDED.iter().chain(end.filter(|_| times.is_none()).map(|_| &"t")) {
         ensure!(
             csv.column(name).is_ok(),
             "the column `{name}` is missing; the header has {}",
@@ -54,8 +66,15 @@ pub(super) fn read(
     if !csv.records.first().is_some_and(is_datum) {
         csv = csv.without_units();
     }
+    // A sigma under a slightly wrong name must not be taken for none.
+    let is_like_sigma = |name: &&String| {
+        name.starts_with("sigm") || strsim::damerau_levenshtein(name, "sigma") <= 1
+    };
+    if let (Err(_), Some(name)) = (csv.column("sigma"), csv.columns.iter().find(is_like_sigma)) {
+        return Err(Error::unknown("column", name, ["sigma"]));
+    }
     let data: Vec<Datum> =
-        csv.records.iter().map(|row| datum(&csv, row, end)).collect::<Result<_>>()?;
+        csv.records.iter().map(|row| datum(&csv, row, end, times)).collect::<Result<_>>()?;
     if end.is_none()
         && csv.column("t").is_ok_and(|t| csv.records.iter().any(|row| !row.field(t).is_empty()))
     {
@@ -63,15 +82,50 @@ pub(super) fn read(
             "the column `t` is ignored, since the case has no [time]; add that table, or remove the column",
         );
     }
-    let count = times(&data).len();
+    Ok(data)
+}
+
+pub(super) fn check_count_of_times(data: &[Datum]) -> Result<()> {
+    let count = times(data).len();
     ensure!(
         count <= MAX_TIMES,
         "it has {count} different times, and the limit is {MAX_TIMES}; thin or average them"
     );
-    Ok(data)
+    Ok(())
 }
 
-fn datum(csv: &Csv, row: &Record, end: Option<f64>) -> Result<Datum> {
+/// Gives data that have no sigma a first one, and returns whether it has done so.
+pub(super) fn fill_in_sigma(data: &mut [Datum]) -> Result<bool> {
+    let Some(without) = data.iter().find(|datum| datum.sigma.is_nan()) else { return Ok(false) };
+    ensure!(
+        data.iter().all(|datum| datum.sigma.is_nan()),
+        "`{}` on line {} has no sigma, although other data have one; give all of them one, or none",
+        without.quantity,
+        without.line
+    );
+    let [low, high] = extremes(data.iter().map(|datum| datum.value));
+    let spread = [(high - low) / 4.0, high.abs(), 1.0].into_iter().find(|&size| size > 0.0);
+    data.iter_mut().for_each(|datum| datum.sigma = FIRST_SIGMA * spread.unwrap_or(1.0));
+    Ok(true)
+}
+
+/// Returns the time of the datum on some line, which must be within a run to some `end`.
+pub(super) fn time_in_run(line: usize, t: f64, end: f64) -> Result<f64> {
+    ensure!(
+        (0.0..=end * (1.0 + LATE)).contains(&t),
+        "line {line}: t = {} is outside the run, from 0 to time.end = {}",
+        plain(t),
+        plain(end)
+    );
+    Ok(t.min(end))
+}
+
+fn datum(
+    csv: &Csv,
+    row: &Record,
+    end: Option<f64>,
+    times: Option<&HashMap<usize, f64>>,
+) -> Result<Datum> {
     let line = row.line;
     let optional = |name: &str| -> Result<Option<f64>> {
         let number = csv.column(name).map_or(Ok(None), |column| csv.number(row, column))?;
@@ -84,21 +138,19 @@ fn datum(csv: &Csv, row: &Record, end: Option<f64>) -> Result<Datum> {
     };
     let needed =
         |name: &str| optional(name)?.ok_or_else(|| input!("line {line}, column `{name}` is empty"));
-    let time = |end: f64| -> Result<f64> {
-        let t = needed("t")?;
-        ensure!(
-            (0.0..=end * (1.0 + LATE)).contains(&t),
-            "line {line}: t = {} is outside the run, from 0 to time.end = {}",
-            plain(t),
-            plain(end)
-        );
-        Ok(t.min(end))
+    let time = |end: f64| match times {
+        Some(times) => time_in_run(line, times.get(&line).copied().unwrap_or(f64::NAN), end),
+        None => time_in_run(line, needed("t")?, end),
     };
     let (t, x, y) = (end.map(time).transpose()?, optional("x")?, optional("y")?);
     let quantity = row.field(csv.column("quantity")?).to_owned();
     ensure!(!quantity.is_empty(), "line {line}, column `quantity` is empty");
-    let (value, sigma) = (needed("value")?, needed("sigma")?);
-    ensure!(sigma > 0.0, "line {line}, column `sigma`: a standard deviation must be positive");
+    let (value, sigma) =
+        (needed("value")?, if csv.column("sigma").is_ok() { needed("sigma")? } else { f64::NAN });
+    ensure!(
+        sigma > 0.0 || sigma.is_nan(),
+        "line {line}, column `sigma`: a standard deviation must be positive"
+    );
     Ok(Datum { line, t, x, y, quantity, value, sigma })
 }
 

@@ -2,18 +2,22 @@
 
 use crate::case::Case;
 use crate::case::outcome::Outcome;
+use crate::case::problem::Problem;
 use crate::case::quantity::Component;
 use crate::case::settings::{Entry, read};
 use crate::coefficient::formula::tape::Tape;
 use crate::coefficient::variable::{PerVariable, Variable, VariableSet};
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, input};
 use crate::fe::field::Field;
 use crate::gravity::gravity_of_mesh;
 use crate::plane::Point;
 
 /// Returns the downward pull at some stations, for an outcome of a case with `[stokes]`.
 pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Result<Vec<f64>> {
-    let space = outcome.field("u")?.space();
+    let space = match &case.problem {
+        Problem::Density(space) => space,
+        _ => outcome.field("u")?.space(),
+    };
     let available = [(Variable::Temperature, Component::T), (Variable::Composition, Component::C)];
     let fields: Vec<(Variable, &Field)> = available
         .into_iter()
@@ -22,10 +26,12 @@ pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Resul
     let unknowns: VariableSet =
         fields.iter().map(|&(variable, _)| VariableSet::of(&[variable])).collect();
     let compile = |Entry { key, formula }: &Entry| {
-        ensure!(
-            !formula.variables().contains(Variable::StrainRate),
-            "{key}: a density that depends on `strain_rate` cannot be fitted to gravity"
-        );
+        if let Some(other) = formula.variables().unknowns().minus(unknowns).iter().next() {
+            return Err(input!(
+                "{key}: a density that depends on `{}` cannot be fitted to gravity",
+                other.symbol()
+            ));
+        }
         Ok(Tape::new(formula))
     };
     let background = case.document.read(|root| {

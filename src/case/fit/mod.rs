@@ -4,8 +4,8 @@
 //! of case can be fitted.
 
 mod data;
-
 mod gravity;
+mod logger;
 mod model;
 mod picture;
 mod plan;
@@ -19,7 +19,7 @@ use crate::case::Case;
 use crate::case::fit::model::Model;
 use crate::case::fit::plan::Plan;
 use crate::case::fit::result::Fit;
-use crate::case::output::Written;
+use crate::case::folder::Written;
 use crate::case::signatures::{FIT_FILES, FIT_PICTURE};
 use crate::error::Result;
 
@@ -42,8 +42,10 @@ impl Case {
     /// # Ok::<(), dgrepro::Error>(())
     /// ```
     pub fn fit(&self, warn: impl Fn(&str)) -> Result<Fit> {
-        let (estimate, best) = Model::new(self, &Plan::new(self)?).estimate(&warn)?;
-        Ok(Fit { estimate, outcome: best.solve(warn)? })
+        let mut plan = Plan::new(self)?;
+        Model::estimate_sigma(self, &mut plan, &warn)?;
+        let (estimate, best) = Model::new(self, &plan).estimate(&warn)?;
+        Ok(Fit { estimate, outcome: best.review_and_run(&warn)? })
     }
 
     /// As [`Case::fit`], and writes its tables, its picture, and the files of [`Case::solve_into`]
@@ -58,12 +60,12 @@ impl Case {
     }
 
     fn fit_and_write(&self, folder: &Path, written: Written, warn: &dyn Fn(&str)) -> Result<Fit> {
-        let plan = Plan::new(self)?;
-
+        let mut plan = Plan::new(self)?;
         tables::check_data_is_safe(&plan, folder)?;
         // A folder that cannot be made is better known before the work than after it.
         let mut output = self.open_output(folder, written, &FIT_FILES)?;
         let warn = &output.recording(warn);
+        Model::estimate_sigma(self, &mut plan, warn)?;
         let (estimate, best) = Model::new(self, &plan).estimate(warn)?;
         let outcome = best.run_into(&mut output, written, warn)?;
         if written == Written::TablesAndFields {

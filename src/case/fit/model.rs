@@ -42,6 +42,8 @@ const MORE_STEPS: [f64; 5] = [1.25, 2.5, 5.0, 10.0, 20.0];
 /// deviations.
 const HARMLESS: f64 = 0.1;
 
+const MAX_SIGMA_SEARCHES: usize = 4;
+
 /// How the trials go through time.
 #[derive(Debug, Clone, Copy)]
 enum Stepping {
@@ -115,7 +117,7 @@ impl<'a> Model<'a> {
         let estimate = Estimate {
             parameters: self.plan.names.iter().enumerate().map(parameter).collect(),
             residuals: best.trial.residuals.iter().copied().collect(),
-            probability: if best.trial.degrees_of_freedom() > 0 {
+            probability: if best.trial.degrees_of_freedom() > 0 && !self.plan.estimates_sigma {
                 best.trial.probability()
             } else {
                 f64::NAN
@@ -123,6 +125,33 @@ impl<'a> Model<'a> {
             runs: self.runs.load(Ordering::Relaxed),
         };
         Ok((estimate, case))
+    }
+
+    /// Gives data that have no sigma the one that makes χ² equal to the degrees of freedom. The
+    /// search measures its steps in standard deviations, so it is repeated until that settles.
+    pub fn estimate_sigma(case: &Case, plan: &mut Plan, warn: &dyn Fn(&str)) -> Result<()> {
+        if !plan.estimates_sigma {
+            return Ok(());
+        }
+        // Data that the model fits exactly still have their own round-off.
+        let least = 1e-12 * plan.data.iter().map(|datum| datum.value.abs()).fold(0.0, f64::max);
+        for _ in 0..MAX_SIGMA_SEARCHES {
+            let (best, ..) = Model::new(case, plan).minimum(warn)?;
+            let factor =
+                best.trial.residuals.norm_l2() / (best.trial.degrees_of_freedom() as f64).sqrt();
+            let sigma = (factor * plan.data[0].sigma).max(least);
+            plan.data.iter_mut().for_each(|datum| datum.sigma = sigma);
+            plan.guess = best.trial.parameters;
+            if factor > 0.3 {
+                break;
+            }
+        }
+        plan.warnings.push(format!(
+            "the data have no sigma, so one of {:.3e} is estimated from the residuals, and χ² cannot test the \
+             model; give a sigma if you know it",
+            plan.data[0].sigma
+        ));
+        Ok(())
     }
 
     fn minimum(&self, warn: &dyn Fn(&str)) -> Result<(Minimum, Stepping, Resolution)> {
@@ -288,7 +317,7 @@ impl<'a> Model<'a> {
             others.iter().map(|&k| data[k].of(outcome).map_err(bad)).collect::<Result<_>>()?;
         if let Some(&first) = stations.first() {
             let no_flow = input!("line {}: `gravity` needs a case with [stokes]", data[first].line);
-            outcome.field("u").map_err(|_| bad(no_flow))?;
+            case.specification.equations.flow.as_ref().ok_or_else(|| bad(no_flow))?;
             let places: Vec<_> =
                 stations.iter().map(|&k| data[k].place(2).map_err(bad)).collect::<Result<_>>()?;
             model.extend(gravity::pulls(case, outcome, &places)?);

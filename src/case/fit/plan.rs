@@ -1,8 +1,10 @@
 //! The `[fit]` table.
 
 use crate::case::Case;
+use crate::case::data::dates::disagreement;
 use crate::case::fit::data;
 use crate::case::fit::data::Datum;
+use crate::case::fit::logger::Layout;
 use crate::case::settings::{Setting, read};
 use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Error, Result, ensure, input};
@@ -23,6 +25,8 @@ pub(super) struct Plan {
     /// The name of the data's file, and its content.
     pub file: (String, Vec<u8>),
     pub data: Vec<Datum>,
+    /// Whether the data came with no sigma. They then all have the same one.
+    pub estimates_sigma: bool,
     /// The warnings from reading the table and the data.
     pub warnings: Vec<String>,
 }
@@ -37,8 +41,16 @@ impl Plan {
         let table = root
             .get("fit")
             .ok_or_else(|| input!("[fit] is missing; it names the `data` and the `parameters`"))?;
-        let [file, parameters, background] =
-            table.keys(["data", "parameters", "background_density"])?;
+        let [file, parameters, background, ..] = table.keys([
+            "data",
+            "parameters",
+            "background_density",
+            "time",
+            "columns",
+            "since",
+            "date_format",
+            "missing",
+        ])?;
         read(&background, |given| {
             given.law(VariableSet::of(&[Variable::Temperature, Variable::Composition]))
         })?;
@@ -66,20 +78,34 @@ impl Plan {
         );
 
         let (name, bytes) = (file.text()?, case.document.files.read(&file)?);
-        let data = data::read(
-            &bytes,
-            case.specification.time.as_ref().map(|time| time.end),
-            &mut |note| {
-                warnings.push(format!("{name}: {note}"));
-            },
-        )
-        .map_err(|error| error.at(name))?;
+        let end = case.specification.time.as_ref().map(|time| time.end);
+        let layout = Layout::read(&table, case.specification.mesh.dimension(), end)?;
+        let mut warn = |note: &str| warnings.push(format!("{name}: {note}"));
+        let (mut data, origin) = layout.data(&bytes, &mut warn).map_err(|error| error.at(name))?;
+        let origins = origin.map(|origin| ("fit".to_owned(), origin));
+        warnings.extend(
+            origins
+                .and_then(|own| disagreement(&[&[own], &case.document.data.origins[..]].concat())),
+        );
+        let estimates_sigma = data::fill_in_sigma(&mut data).map_err(|error| error.at(name))?;
         let [rows, count] = [data.len(), names.len()];
         ensure!(
             rows >= count,
             "{name}: {count} parameters need at least as many rows of data, but it has {rows}"
         );
-        Ok(Self { names, ranges, guess, file: (name.into(), bytes), data, warnings })
+        ensure!(
+            rows > count || !estimates_sigma,
+            "{name}: with no sigma, {count} parameters need more than {rows} rows of data; give a sigma"
+        );
+        Ok(Self {
+            names,
+            ranges,
+            guess,
+            file: (name.into(), bytes),
+            data,
+            estimates_sigma,
+            warnings,
+        })
     }
 
     /// Pairs the names of the parameters with some values.

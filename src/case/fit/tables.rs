@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::case::fit::data::Datum;
 use crate::case::fit::plan::Plan;
 use crate::case::fit::result::{Fit, Parameter};
-use crate::case::output::Output;
+use crate::case::folder::Output;
 use crate::case::signatures::{CORRELATIONS, FIT_FILES, FIT_TABLE, MISFIT, RESIDUALS, Signature};
 use crate::error::{Result, ensure};
 use crate::files::{csv_text, plain};

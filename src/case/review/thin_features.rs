@@ -240,7 +240,7 @@ impl Search<'_> {
 
     /// Returns the variables at a point. The unknowns are not known yet, and are taken as one.
     fn variables(&self, [x, y]: Point) -> PerVariable<f64> {
-        let mut variables = PerVariable(Variable::ALL.map(|_| 1.0));
+        let mut variables = PerVariable(std::array::from_fn(|_| 1.0));
         variables[Variable::X] = x;
         variables[Variable::Y] = y;
         variables[Variable::Time] = self.time;
@@ -255,7 +255,7 @@ impl Search<'_> {
     fn enclose(&self, points: impl IntoIterator<Item = Point>) -> [f64; 2] {
         let [low, high] = bounding_box(points).map(|corner| self.variables(corner));
         let ranges: Ranges =
-            PerVariable(Variable::ALL.map(|variable| [low[variable], high[variable]]));
+            PerVariable(std::array::from_fn(|index| [low.0[index], high.0[index]]));
         self.tape.enclose(ranges).range
     }
 }

@@ -4,7 +4,7 @@ use crate::case::outcome::Outcome;
 use crate::case::quantity::{Component, Measure};
 use crate::case::run::false_buoyancy;
 use crate::case::run::flow_warnings::warn_of_flow;
-use crate::case::run::observers::Observers;
+use crate::case::run::observers::{Observers, complete, show};
 use crate::case::run::results;
 use crate::case::specification::time::Time;
 use crate::coefficient::Coefficient;
@@ -78,7 +78,7 @@ fn find_steady_state(problem: &Coupled, observers: &mut Observers<'_>) -> Result
 }
 
 fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Result<Finish> {
-    let Observers { warn, journal, checks, .. } = *observers;
+    let Observers { warn, journal, specification, .. } = *observers;
     let mut run = problem.evolve(time.end)?;
     if let Some(tolerance) = time.tolerance {
         run = run.with_tolerance(tolerance).map_err(|error| error.at("time.tolerance"))?;
@@ -99,12 +99,13 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
         if !is_output_time && !journal.lock().latest.history.is_due(state.time(), steps, 0.0) {
             return Ok(());
         }
-        let mut row = if checks.has_exact() {
+        let row = if specification.checks.needs_fields() {
             outcome(problem, state, Some(steps))?
         } else {
             outcome_without_flow_fields(problem, state, Some(steps))?
         };
-        checks.add_errors(&mut row);
+        let row = complete(specification, row)?;
+        show(&progress, steps, &row);
         journal.record(steps, &row, run.save())
     };
     record(&run, true)?;
@@ -126,7 +127,8 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
             record(&run, run.state().time() == stop)?;
         }
         if k < snapshots.len() {
-            (observers.snapshot)(&outcome(problem, run.state(), Some(run.steps()))?)?;
+            let frame = outcome(problem, run.state(), Some(run.steps()))?;
+            (observers.snapshot)(&complete(specification, frame)?)?;
         }
     }
     if let Some(step) = time.step {

@@ -42,6 +42,7 @@ pub(super) fn solve(
             }
             steady::solve_bilinear_flow(stokes, &observers)
         }
+        (Problem::Density(_), _) => return Ok(Outcome::new(0.0)),
         (Problem::Coupled(problem), _) => coupled::solve(problem, time, &mut observers),
     };
     // The core knows no keys, so the one that may be at fault is named here.
@@ -53,7 +54,10 @@ pub(super) fn solve(
         _ => error,
     })?;
     outcome.diagnostics = observers.diagnostics;
-    specification.checks.apply(&mut outcome)?;
+    specification.checks.measure(&mut outcome, usize::MAX)?;
+    specification.outputs.add_to(&mut outcome)?;
+    specification.outputs.check_values(&outcome)?;
+    specification.checks.judge(&mut outcome)?;
     for (name, value) in outcome.quantities() {
         ensure!(value.is_finite(), "{name} overflows; rescale the problem");
     }

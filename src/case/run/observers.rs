@@ -1,11 +1,13 @@
 //! Those who hear of a run as it goes.
 
-use crate::case::check::Checks;
+use crate::case::history::MAX_PROBES;
 use crate::case::journal::Journal;
 use crate::case::outcome::Outcome;
+use crate::case::specification::Specification;
 use crate::case::specification::time::Time;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::Result;
+use crate::harness::{Progress, significant};
 use crate::linalg::round_off::describe_round_off;
 
 /// A direct solve with a larger relative error than this gets a warning.
@@ -17,9 +19,25 @@ pub(in crate::case) struct Observers<'a> {
     /// continuation that fails gives the last that converged.
     pub snapshot: &'a mut dyn FnMut(&Outcome) -> Result<()>,
     pub journal: Option<&'a Journal>,
-    pub checks: &'a Checks,
+    pub specification: &'a Specification,
     /// The diagnostics that have been reported so far.
     pub diagnostics: Diagnostics,
+}
+
+/// Adds the probes, the errors and the outputs to the results at one time of a run.
+pub(super) fn complete(specification: &Specification, mut outcome: Outcome) -> Result<Outcome> {
+    specification.checks.measure(&mut outcome, MAX_PROBES)?;
+    specification.outputs.add_to(&mut outcome)?;
+    Ok(outcome)
+}
+
+/// Shows the time, the steps and the main results of a run beside its progress bar.
+pub(super) fn show(progress: &Progress, steps: u64, outcome: &Outcome) {
+    let mut label = format!("t = {}, step {steps}", significant(outcome.time, 4));
+    for quantity in outcome.main_quantities().into_iter().take(3) {
+        label += &format!(", {} = {}", quantity.name, significant(quantity.value, 4));
+    }
+    progress.relabel(label);
 }
 
 impl Observers<'_> {

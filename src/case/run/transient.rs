@@ -3,7 +3,7 @@
 use crate::case::history::MAX_ROWS;
 use crate::case::outcome::Outcome;
 use crate::case::problem::HeatProblem;
-use crate::case::run::observers::Observers;
+use crate::case::run::observers::{Observers, complete, show};
 use crate::case::run::results;
 use crate::case::specification::time::Time;
 use crate::diagnostic::{Diagnostic, DiagnosticKind};
@@ -37,7 +37,7 @@ pub(super) fn solve(
     time: &Time,
     observers: &mut Observers<'_>,
 ) -> Result<Outcome> {
-    let Observers { warn, journal, checks, .. } = *observers;
+    let Observers { warn, journal, specification, .. } = *observers;
     let heat = &problem.heat;
     let (mut run, choice) = start(problem, time)?;
     let bounds = run.bounds();
@@ -50,14 +50,15 @@ pub(super) fn solve(
         run.resume(time, steps, arrays)
     })?;
 
-    let record = |steps: u64, mut outcome: Outcome, point: RestartPoint| {
-        checks.add_errors(&mut outcome);
+    let progress = Progress::new("time steps", 1000);
+    let record = |steps: u64, outcome: Outcome, point: RestartPoint| {
+        let outcome = complete(specification, outcome)?;
+        show(&progress, steps, &outcome);
         journal.map_or(Ok(()), |journal| journal.record(steps, &outcome, point.to_arrays()))
     };
     // A row costs as much as some ten explicit steps, so a large run gets fewer.
     let rows = (MAX_HISTORY_WORK / heat.space().unknowns()).clamp(20, MAX_ROWS) as f64;
     let row_interval = if run.is_explicit() { (1.0 - 1e-9) * time.end / rows } else { 0.0 };
-    let progress = Progress::new("time steps", 1000);
     let after_step = |now: f64, steps: u64, point: &dyn Fn() -> Result<RestartPoint>| {
         progress.reach((1000.0 * now / time.end) as usize);
         if !journal
@@ -83,7 +84,7 @@ pub(super) fn solve(
     }
     for stop in snapshots {
         let outcome = advance_to(stop, observers)?;
-        (observers.snapshot)(&outcome)?;
+        (observers.snapshot)(&complete(specification, outcome)?)?;
     }
     let outcome = advance_to(time.end, observers)?;
 

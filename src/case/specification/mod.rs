@@ -8,6 +8,9 @@ pub(super) mod time;
 
 use crate::case::check::{Checks, Target};
 use crate::case::document::Document;
+use crate::case::outputs::{OutputScope, Outputs};
+use crate::case::picture::Picture;
+use crate::case::profile::Profile;
 use crate::case::quantity::Component;
 use crate::case::settings::{Entry, Setting, forbid, read};
 use crate::case::specification::materials::{Materials, Region, Scope};
@@ -21,7 +24,7 @@ use crate::mesh::Mesh;
 use crate::stokes::problem::MAX_FLOW_ORDER;
 use crate::transport::flux::FixedFlux;
 
-const TABLES: [&str; 13] = [
+const TABLES: [&str; 17] = [
     "title",
     "constants",
     "mesh",
@@ -35,6 +38,10 @@ const TABLES: [&str; 13] = [
     "composition",
     "solver",
     "fit",
+    "data",
+    "output",
+    "profile",
+    "picture",
 ];
 
 #[derive(Debug, Clone)]
@@ -50,6 +57,10 @@ pub(super) struct Specification {
     pub time: Option<Time>,
     pub solver: SolverSettings,
     pub checks: Checks,
+    pub outputs: Outputs,
+    pub profiles: Vec<Profile>,
+    pub picture: Picture,
+    pub has_fit: bool,
 }
 
 /// The equations of a case, each with the settings that are not materials.
@@ -117,14 +128,27 @@ const EQUATION_TABLES: [EquationTable; 4] = [
         name: "stokes",
         region_keys: &["viscosity", "density", "force", "velocity"],
         side_keys: &["velocity", "traction"],
-        unknowns: &[Variable::StrainRate],
+        unknowns: &[
+            Variable::StrainRate,
+            Variable::VelocityX,
+            Variable::VelocityY,
+            Variable::Pressure,
+            Variable::Viscosity,
+        ],
         components: &[Component::U, Component::V, Component::P],
     },
     EquationTable {
         name: "heat",
         region_keys: &["capacity", "conductivity", "source", "initial", "velocity"],
         side_keys: &THERMAL_KEYS,
-        unknowns: &[Variable::Temperature],
+        unknowns: &[
+            Variable::Temperature,
+            Variable::TemperatureGradientX,
+            Variable::TemperatureGradientY,
+            Variable::Conductivity,
+            Variable::VelocityX,
+            Variable::VelocityY,
+        ],
         components: &[Component::T],
     },
     EquationTable {
@@ -160,6 +184,10 @@ impl Specification {
                 sides: Vec::new(),
                 solver: SolverSettings::default(),
                 checks: Checks::default(),
+                outputs: Outputs::default(),
+                profiles: Vec::new(),
+                picture: Picture::default(),
+                has_fit: root.get("fit").is_some(),
             };
             let components = match root.get("stokes") {
                 Some(table) if is_bilinear => specification.read_bilinear_flow(&table)?,
@@ -174,8 +202,42 @@ impl Specification {
             if let Some(table) = root.get("check") {
                 specification.checks = Checks::new(&table, &document.files, &target)?;
             }
+            specification.read_outputs(root, &components)?;
             Ok(specification)
         })
+    }
+
+    /// Reads the tables that measure and show a solution with some `components`.
+    fn read_outputs(&mut self, root: &Setting<'_>, components: &[Component]) -> Result<()> {
+        let mut variables: VariableSet =
+            components.iter().map(|of| VariableSet::of(&[of.variable()])).collect();
+        if let Some(FlowElement::Dg { .. }) = self.equations.flow {
+            variables = variables
+                .union(VariableSet::of(EQUATION_TABLES[0].unknowns))
+                .union(VariableSet::of(&Variable::STRESS));
+        }
+        if self.equations.heat.is_some() {
+            variables = variables.union(VariableSet::of(EQUATION_TABLES[1].unknowns));
+        }
+        let scope = OutputScope { dimension: self.mesh.dimension(), variables };
+        self.outputs =
+            read(&root.get("output"), |table| Outputs::read(table, scope))?.unwrap_or_default();
+        self.picture =
+            read(&root.get("picture"), |table| Picture::read(table, scope))?.unwrap_or_default();
+        for (name, table) in read(&root.get("profile"), Setting::entries)?.unwrap_or_default() {
+            self.profiles.push(Profile::read(name, &table, scope, components)?);
+        }
+        Ok(())
+    }
+
+    /// Whether it is a fit with a density, but with no viscosity and no other equation.
+    pub fn has_only_density(&self) -> bool {
+        let Equations { heat, has_composition, polymer, .. } = &self.equations;
+        let mut materials =
+            self.regions.iter().map(|region| &region.materials).chain([&self.materials]);
+        self.has_fit
+            && (heat.is_none() && !has_composition && polymer.is_none() && self.time.is_none())
+            && materials.all(|materials| materials.viscosity.is_none())
     }
 
     /// Returns every formula of the equations and their boundary conditions.

@@ -44,13 +44,13 @@ impl Side {
         if table.entries()?.is_empty() {
             return Err(table.error(format!("give one of {}", keys.join(", "))));
         }
-        let stress = read(&table.get("stress"), |list| list.list(3, Setting::entry))?;
+        let stress = read(&table.get("stress"), |list| list.list(3, Setting::boundary_value))?;
         Ok(Self {
             name: name.into(),
             key: table.key.clone(),
-            thermal: thermal_condition(table, unknowns)?,
+            thermal: thermal_condition(table, unknowns.union(VariableSet::NORMAL))?,
             mechanical: mechanical_condition(table)?,
-            composition: read(&table.get("composition"), Setting::entry)?,
+            composition: read(&table.get("composition"), Setting::boundary_value)?,
             stress: stress.map(|components| [0, 1, 2].map(|c| components[c].clone())),
         })
     }
@@ -81,11 +81,13 @@ fn thermal_condition(
 ) -> Result<Option<ThermalCondition>> {
     Ok(Some(match THERMAL_KEYS.map(|key| table.get(key)) {
         [None, None, None, None] => return Ok(None),
-        [Some(temperature), None, None, None] => ThermalCondition::Dirichlet(temperature.entry()?),
+        [Some(temperature), None, None, None] => {
+            ThermalCondition::Dirichlet(temperature.boundary_value()?)
+        }
         [None, Some(flux), None, None] => ThermalCondition::Neumann(flux.law(unknowns)?),
         [None, None, Some(convection), ambient] => ThermalCondition::Robin {
             coefficient: convection.law(unknowns)?,
-            ambient: table.require("ambient", ambient)?.entry()?,
+            ambient: table.require("ambient", ambient)?.boundary_value()?,
         },
         _ => {
             return Err(
@@ -96,7 +98,7 @@ fn thermal_condition(
 }
 
 fn mechanical_condition(table: &Setting<'_>) -> Result<Option<MechanicalCondition>> {
-    let vector = |key: &str| read(&table.get(key), |given| given.vector(2, VariableSet::EMPTY));
+    let vector = |key: &str| read(&table.get(key), |given| given.vector(2, VariableSet::NORMAL));
     match (vector("velocity")?, vector("traction")?) {
         (None, None) => Ok(None),
         (Some(velocity), None) => Ok(Some(MechanicalCondition::Velocity(velocity))),

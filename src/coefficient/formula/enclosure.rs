@@ -14,6 +14,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use crate::coefficient::formula::functions::{Binary, Trend, Unary};
+use crate::coefficient::table::LookupTable;
 use crate::linalg::vectors::range_union;
 use crate::plane::extremes;
 
@@ -123,7 +124,23 @@ impl Enclosure {
             }
             Trend::Poles => self.mapped(image, magnitude(image).max(1.0).recip()),
             Trend::Steps => self.mapped(image, 0.0),
+            Trend::Arc => {
+                let inside = self.range.map(|end| end.clamp(-1.0, 1.0));
+                self.mapped(
+                    extremes(inside.map(function.value)),
+                    (1.0 - magnitude(inside)).max(0.0),
+                )
+            }
+            Trend::Saturating => self.mapped(image, 1.0 + self.distance_from_zero()),
         }
+    }
+
+    /// Encloses the value of a table. It is smooth between two nodes.
+    pub(super) fn lookup(table: &LookupTable, arguments: [Self; 2]) -> Self {
+        let (range, has_node) = table.bounds(arguments.map(|argument| argument.range));
+        let [a, b] = [0, 1]
+            .map(|k| arguments[k].mapped(range, if has_node[k] { 0.0 } else { f64::INFINITY }));
+        Self::new(range, a.change_in_time + b.change_in_time, a.is_smooth && b.is_smooth)
     }
 
     pub fn plus(self, other: Self) -> Self {

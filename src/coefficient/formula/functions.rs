@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, FRAC_PI_2, LN_10};
 
-use Trend::{Exponential, Poles, Root, Steps, Straight, Wave};
+use Trend::{Arc, Exponential, Poles, Root, Saturating, Steps, Straight, Wave};
 
 /// A function of one argument.
 #[derive(Debug)]
@@ -28,12 +28,19 @@ pub(super) enum Trend {
     Poles,
     /// The function is piecewise constant.
     Steps,
+    /// The function is monotonic on [−1, 1], and its derivative is singular at both ends.
+    Arc,
+    /// The function is monotonic, and tends to a limit as a power of its argument does.
+    Saturating,
 }
 
 pub(super) static NEGATE: Unary =
     Unary { name: "-", value: |a| -a, derivative: |_| -1.0, trend: Straight };
 
-pub(super) static UNARY: [Unary; 13] = [
+pub(super) const FLOOR: Unary =
+    Unary { name: "floor", value: f64::floor, derivative: |_| 0.0, trend: Steps };
+
+pub(super) static UNARY: [Unary; 19] = [
     Unary { name: "abs", value: f64::abs, derivative: f64::signum, trend: Straight },
     Unary { name: "sqrt", value: f64::sqrt, derivative: |a| 0.5 / a.sqrt(), trend: Root },
     Unary { name: "exp", value: f64::exp, derivative: f64::exp, trend: Exponential },
@@ -51,7 +58,38 @@ pub(super) static UNARY: [Unary; 13] = [
         derivative: |a| FRAC_2_SQRT_PI * (-a * a).exp(),
         trend: Exponential,
     },
-    Unary { name: "floor", value: f64::floor, derivative: |_| 0.0, trend: Steps },
+    Unary {
+        name: "erfc",
+        value: libm::erfc,
+        derivative: |a| -FRAC_2_SQRT_PI * (-a * a).exp(),
+        trend: Exponential,
+    },
+    Unary {
+        name: "asin",
+        value: f64::asin,
+        derivative: |a| (1.0 - a * a).sqrt().recip(),
+        trend: Arc,
+    },
+    Unary {
+        name: "acos",
+        value: f64::acos,
+        derivative: |a| -(1.0 - a * a).sqrt().recip(),
+        trend: Arc,
+    },
+    Unary {
+        name: "atan",
+        value: f64::atan,
+        derivative: |a| (1.0 + a * a).recip(),
+        trend: Saturating,
+    },
+    FLOOR,
+    Unary { name: "ceil", value: f64::ceil, derivative: |_| 0.0, trend: Steps },
+    Unary {
+        name: "sign",
+        value: |a| if a == 0.0 { 0.0 } else { a.signum() },
+        derivative: |_| 0.0,
+        trend: Steps,
+    },
 ];
 
 pub(super) const BINARY: [(&str, Binary); 3] =

@@ -15,8 +15,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::coefficient::formula::functions::{Binary, NEGATE, Trend, Unary, choose};
+use crate::coefficient::table::LookupTable;
 use crate::coefficient::variable::{Variable, VariableSet};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 
 /// The deepest nesting of a formula, named formulas included.
 const MAX_DEPTH: usize = 200;
@@ -24,7 +25,8 @@ const MAX_DEPTH: usize = 200;
 /// The most operations in a formula, named formulas included.
 const MAX_OPERATIONS: usize = 100_000;
 
-/// The named numbers and formulas that a formula may use.
+/// The named numbers and formulas that a formula may use. A table is under its name followed by
+/// `()`.
 pub(crate) type Names = BTreeMap<String, Formula>;
 
 /// An expression tree. Cloning is cheap, and the clones share their nodes.
@@ -47,6 +49,7 @@ enum Node {
     /// The operators are applied from left to right, so that a long sum is not a deep tree.
     Chain(Formula, Vec<(Binary, Formula)>),
     If([Formula; 3]),
+    Lookup(LookupTable, Vec<Formula>),
 }
 
 impl Node {
@@ -58,6 +61,7 @@ impl Node {
                 rest.iter().map(|(_, operand)| operand).chain([first]).collect()
             }
             Self::If(parts) => parts.iter().collect(),
+            Self::Lookup(_, arguments) => arguments.iter().collect(),
         }
     }
 
@@ -75,8 +79,13 @@ impl Node {
             Self::If([condition, then, otherwise]) => {
                 Some(choose(condition.constant()?, then.constant()?, otherwise.constant()?))
             }
+            Self::Lookup(table, arguments) => Some(table.at(constant_arguments(arguments)?)[0]),
         }
     }
+}
+
+fn constant_arguments(arguments: &[Formula]) -> Option<[f64; 2]> {
+    Some([arguments.first()?.constant()?, arguments.get(1).map_or(Some(0.0), Formula::constant)?])
 }
 
 impl Formula {
@@ -84,7 +93,7 @@ impl Formula {
         Self::leaf(Node::Number(value), VariableSet::EMPTY)
     }
 
-    fn variable(variable: Variable) -> Self {
+    pub fn variable(variable: Variable) -> Self {
         Self::leaf(Node::Variable(variable), VariableSet::of(&[variable]))
     }
 
@@ -109,6 +118,12 @@ impl Formula {
             operations <= MAX_OPERATIONS,
             "it has more than the limit of {MAX_OPERATIONS} operations"
         );
+        if let Node::Lookup(table, arguments) = &node
+            && let Some(why) =
+                constant_arguments(arguments).and_then(|at| table.explain_missing(at))
+        {
+            return Err(Error::Input(why));
+        }
         if let Some(value) = node.fold() {
             return Ok(Self::number(value));
         }
@@ -133,9 +148,10 @@ impl Formula {
         })
     }
 
-    /// Returns the unknowns, each under its symbol.
+    /// Returns the unknowns and the normal, each under its symbol.
     pub fn unknowns() -> Names {
         VariableSet::UNKNOWNS
+            .union(VariableSet::NORMAL)
             .iter()
             .map(|unknown| (unknown.symbol().into(), Self::variable(unknown)))
             .collect()
@@ -147,6 +163,14 @@ impl Formula {
             Node::Number(value) => Some(value),
             _ => None,
         }
+    }
+
+    /// Returns its value at some time, if it depends on nothing else.
+    pub fn at_time(&self, time: f64) -> Option<f64> {
+        self.variables
+            .without(Variable::Time)
+            .is_empty()
+            .then(|| tape::Tape::new(self).at([0.0; 2], time))
     }
 
     pub fn variables(&self) -> VariableSet {

@@ -1,8 +1,9 @@
-//! Reads a formula by recursive descent. From loosest to tightest: a comparison, sums, products,
-//! signs, powers.
+//! Reads a formula by recursive descent. From loosest to tightest: `or`, `and`, `not`, a
+//! comparison, sums, products, signs, powers.
 
-use crate::coefficient::formula::functions::{BINARY, Binary, NEGATE, UNARY};
+use crate::coefficient::formula::functions::{BINARY, Binary, FLOOR, NEGATE, UNARY};
 use crate::coefficient::formula::{Formula, MAX_DEPTH, Names, Node};
+use crate::coefficient::table::LookupTable;
 use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Error, Result, ensure, input};
 
@@ -29,6 +30,29 @@ const COMPARISONS: [(&str, Binary); 6] = [
     (">", Binary::Compare([false, false, true])),
 ];
 
+const EQUAL: Binary = COMPARISONS[2].1;
+const UNEQUAL: Binary = COMPARISONS[3].1;
+
+/// The functions that are built from others.
+const DERIVED: [&str; 5] = ["if", "mod", "and", "or", "not"];
+
+fn built_in_functions() -> impl Iterator<Item = &'static str> {
+    let unary = UNARY.iter().map(|function| function.name);
+    unary.chain(BINARY.map(|function| function.0)).chain(DERIVED)
+}
+
+fn apply(a: Formula, operator: Binary, b: Formula) -> Result<Formula> {
+    Formula::new(Node::Chain(a, vec![(operator, b)]))
+}
+
+/// Joins conditions by `and` if the operator is a minimum, and by `or` if it is a maximum. Any
+/// number but zero is true.
+fn logical(operator: Binary, first: Formula, rest: Vec<Formula>) -> Result<Formula> {
+    let truth = |condition: Formula| apply(condition, UNEQUAL, Formula::number(0.0));
+    let rest = rest.into_iter().map(|condition| Ok((operator, truth(condition)?)));
+    Formula::new(Node::Chain(truth(first)?, rest.collect::<Result<_>>()?))
+}
+
 struct Parser<'a> {
     rest: &'a str,
     names: &'a Names,
@@ -45,7 +69,7 @@ impl Formula {
         // Text pasted from a paper has a typographic minus.
         let text = text.replace('−', "-").replace("**", "^");
         let mut parser = Parser { rest: &text, names, depth: 0, unknown_name: None };
-        let parsed = parser.comparison().and_then(|formula| {
+        let parsed = parser.disjunction().and_then(|formula| {
             ensure!(
                 parser.rest.trim().is_empty(),
                 "an operator such as `*` is missing, or a bracket is unopened"
@@ -69,6 +93,21 @@ impl Formula {
         let mut choices: Vec<&str> = independent.map(Variable::symbol).chain(["pi"]).collect();
         choices.extend(named.map(|(name, _)| name.as_str()));
         Error::unknown("name", name, choices)
+    }
+
+    /// Makes a table a function of formulas.
+    pub fn define_function(names: &mut Names, name: &str, mut table: LookupTable) -> Result<()> {
+        Self::check_name(name)?;
+        ensure!(
+            built_in_functions().all(|function| function != name),
+            "`{name}` is a function already; choose another name"
+        );
+        table.name = name.into();
+        names.insert(
+            format!("{name}()"),
+            Self::leaf(Node::Lookup(table, Vec::new()), VariableSet::EMPTY),
+        );
+        Ok(())
     }
 
     /// Fails unless a constant may have this name.
@@ -99,11 +138,48 @@ impl Parser<'_> {
         while let Some(&(_, binary)) = operators.iter().find(|(symbol, _)| self.take(symbol)) {
             ensure!(
                 rest.is_empty() || !matches!(binary, Binary::Compare(_)),
-                "comparisons do not chain; write (a < b) * (b < c)"
+                "comparisons do not chain; write a < b and b < c"
             );
             rest.push((binary, operand(self)?));
         }
         if rest.is_empty() { Ok(first) } else { Formula::new(Node::Chain(first, rest)) }
+    }
+
+    /// Takes a word, if that comes next and is not the name of a constant.
+    fn take_word(&mut self, word: &str) -> bool {
+        let after = self.rest.trim_start().strip_prefix(word);
+        after.is_some_and(|rest| !rest.starts_with(is_in_name))
+            && !self.names.contains_key(word)
+            && self.take(word)
+    }
+
+    fn connected(
+        &mut self,
+        word: &str,
+        operator: Binary,
+        operand: fn(&mut Self) -> Result<Formula>,
+    ) -> Result<Formula> {
+        let (first, mut rest) = (operand(self)?, Vec::new());
+        while self.take_word(word) {
+            rest.push(operand(self)?);
+        }
+        if rest.is_empty() { Ok(first) } else { logical(operator, first, rest) }
+    }
+
+    fn disjunction(&mut self) -> Result<Formula> {
+        self.connected("or", Binary::Max, |parser| {
+            parser.connected("and", Binary::Min, Self::negation)
+        })
+    }
+
+    /// Reads a comparison after any number of `not`. A `not` right before a bracket is a function.
+    fn negation(&mut self) -> Result<Formula> {
+        let mut count = 0;
+        while !self.rest.trim_start().starts_with("not(") && self.take_word("not") {
+            count += 1;
+        }
+        (0..count)
+            .try_fold(self.comparison()?, |inner, _| apply(inner, EQUAL, Formula::number(0.0)))
     }
 
     fn comparison(&mut self) -> Result<Formula> {
@@ -141,7 +217,7 @@ impl Parser<'_> {
 
     fn atom(&mut self) -> Result<Formula> {
         if self.take("(") {
-            let inner = self.comparison()?;
+            let inner = self.disjunction()?;
             ensure!(self.take(")"), "a `)` or an operator is missing");
             return Ok(inner);
         }
@@ -167,7 +243,7 @@ impl Parser<'_> {
         self.rest = start;
         self.unknown_name = Some(name.into());
 
-        Err(Formula::unknown_name(name, self.names, VariableSet::of(&Variable::ALL)))
+        Err(Formula::unknown_name(name, self.names, VariableSet::ALL))
     }
 
     fn number(&mut self, start: &str) -> Result<Formula> {
@@ -188,32 +264,58 @@ impl Parser<'_> {
     fn call(&mut self, name: &str) -> Result<Formula> {
         let unary = UNARY.iter().find(|function| function.name == name);
         let binary = BINARY.iter().find(|function| function.0 == name).map(|function| function.1);
-        if unary.is_none() && binary.is_none() && name != "if" {
-            let known =
-                UNARY.iter().map(|function| function.name).chain(BINARY.map(|function| function.0));
+        let table = self.names.get(&format!("{name}()"));
+        if table.is_none() && built_in_functions().all(|function| function != name) {
+            let mut known: Vec<&str> = built_in_functions().collect();
+            known.extend(self.names.keys().filter_map(|name| name.strip_suffix("()")));
             self.rest = "";
-            return Err(Error::unknown("function", name, known.chain(["if"])));
+            return Err(Error::unknown("function", name, known));
         }
-        let (first, mut rest) = (self.comparison()?, Vec::new());
+        let (first, mut rest) = (self.disjunction()?, Vec::new());
         while self.take(",") {
-            rest.push(self.comparison()?);
+            rest.push(self.disjunction()?);
         }
         ensure!(self.take(")"), "a `)` or an operator is missing");
+        let mut wanted = match name {
+            "if" => 3,
+            _ if unary.is_some() || name == "not" => 1,
+            _ => 2,
+        };
+        if let Some(Node::Lookup(table, _)) = table.map(|function| &*function.node) {
+            wanted = table.arguments();
+            if rest.len() + 1 == wanted {
+                return Formula::new(Node::Lookup(table.clone(), [vec![first], rest].concat()));
+            }
+        }
+        match (name, &rest[..]) {
+            ("not", []) => return apply(first, EQUAL, Formula::number(0.0)),
+            ("and", [_, ..]) => return logical(Binary::Min, first, rest),
+            ("or", [_, ..]) => return logical(Binary::Max, first, rest),
+            ("mod", [divisor]) => {
+                let quotient = apply(first.clone(), Binary::Divide, divisor.clone())?;
+                let whole = Formula::new(Node::Call(&FLOOR, quotient))?;
+                return apply(
+                    first,
+                    Binary::Subtract,
+                    apply(divisor.clone(), Binary::Multiply, whole)?,
+                );
+            }
+            _ => {}
+        }
         Formula::new(match (unary, binary, &rest[..]) {
             (Some(function), _, []) => Node::Call(function, first),
             (_, Some(binary @ (Binary::Min | Binary::Max)), [_, ..]) | (_, Some(binary), [_]) => {
                 Node::Chain(first, rest.into_iter().map(|argument| (binary, argument)).collect())
             }
-            (None, None, [then, otherwise]) => Node::If([first, then.clone(), otherwise.clone()]),
+            (None, None, [then, otherwise]) if name == "if" => {
+                Node::If([first, then.clone(), otherwise.clone()])
+            }
             _ => {
-                let wanted = if unary.is_some() {
-                    "1 argument"
-                } else if binary.is_some() {
-                    "2 arguments"
-                } else {
-                    "3 arguments"
-                };
-                return Err(input!("`{name}` takes {wanted}, not {}", rest.len() + 1));
+                let plural = if wanted > 1 { "s" } else { "" };
+                return Err(input!(
+                    "`{name}` takes {wanted} argument{plural}, not {}",
+                    rest.len() + 1
+                ));
             }
         })
     }

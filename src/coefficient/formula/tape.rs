@@ -7,6 +7,7 @@ use crate::coefficient::formula::enclosure::Enclosure;
 use crate::coefficient::formula::functions::{Binary, Unary, choose};
 use crate::coefficient::formula::{Formula, Node};
 use crate::coefficient::law::{Arguments, Law};
+use crate::coefficient::table::LookupTable;
 use crate::coefficient::variable::{PerVariable, Ranges, Variable, VariableSet};
 use crate::plane::Point;
 
@@ -21,8 +22,8 @@ const MAX_SINGLE_POINTS: usize = 3;
 /// Up to this many slots are kept on the stack.
 const STACK_SLOTS: usize = 32;
 
-/// The first slots hold the variables, and three constants follow them.
-const ONE: usize = Variable::ALL.len();
+/// The first three slots hold constants.
+const ONE: usize = 0;
 const MINUS_ONE: usize = ONE + 1;
 /// This slot holds −0, which changes no number that it is added to.
 const ZERO: usize = ONE + 2;
@@ -34,11 +35,13 @@ pub(crate) struct Tape {
     /// The instructions, each after the slot of its result.
     steps: Vec<(usize, Step)>,
     result: usize,
+    /// Each variable that it uses, with its slot.
+    inputs: Vec<(Variable, usize)>,
     variables: VariableSet,
 }
 
 /// An instruction, whose arguments are slots.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 enum Step {
     /// This computes a b + c. One form for all the common operators avoids a branch that is hard to
     /// predict.
@@ -46,17 +49,19 @@ enum Step {
     Other(Other),
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 enum Other {
     Call(&'static Unary, usize),
     Binary(Binary, usize, usize),
     If([usize; 3]),
+    Lookup(Arc<LookupTable>, [usize; 2]),
 }
 
 impl Tape {
     pub fn new(formula: &Formula) -> Self {
         let mut tape = Self {
-            slots: [&[0.0; ONE][..], &[1.0, -1.0, -0.0]].concat(),
+            slots: vec![1.0, -1.0, -0.0],
+            inputs: Vec::new(),
             steps: Vec::new(),
             result: 0,
             variables: formula.variables(),
@@ -71,7 +76,15 @@ impl Tape {
         }
         let slot = match &*formula.node {
             &Node::Number(value) => self.slot(value),
-            &Node::Variable(variable) => variable as usize,
+            &Node::Variable(variable) => self.slot_of(variable).unwrap_or_else(|| {
+                self.inputs.push((variable, self.slots.len()));
+                self.slot(0.0)
+            }),
+            Node::Lookup(table, arguments) => {
+                let arguments =
+                    [0, 1].map(|k| arguments.get(k).map_or(ZERO, |at| self.record(at, known)));
+                self.step(Step::Other(Other::Lookup(table.clone().into(), arguments)))
+            }
             Node::Call(function, argument) => {
                 let argument = self.record(argument, known);
                 self.step(Step::Other(Other::Call(function, argument)))
@@ -97,6 +110,10 @@ impl Tape {
         };
         known.insert(Arc::as_ptr(&formula.node), slot);
         slot
+    }
+
+    fn slot_of(&self, variable: Variable) -> Option<usize> {
+        self.inputs.iter().find(|input| input.0 == variable).map(|input| input.1)
     }
 
     fn slot(&mut self, value: f64) -> usize {
@@ -126,6 +143,18 @@ impl Tape {
         }
     }
 
+    /// If a table has no value for these variables, says which and why.
+    pub fn explain_missing_data(&self, variables: &PerVariable<f64>) -> Option<String> {
+        let mut slots = self.slots.clone();
+        self.run(variables, &mut slots);
+        self.steps.iter().find_map(|(_, step)| match step {
+            Step::Other(Other::Lookup(table, at)) => {
+                table.explain_missing(at.map(|slot| slots[slot]))
+            }
+            _ => None,
+        })
+    }
+
     /// Bounds the formula by interval arithmetic, while its variables are within some ranges.
     pub fn enclose(&self, ranges: Ranges) -> Enclosure {
         self.enclose_along(Variable::Time, ranges)
@@ -135,16 +164,21 @@ impl Tape {
     pub fn enclose_along(&self, variable: Variable, ranges: Ranges) -> Enclosure {
         let mut slots: Vec<Enclosure> =
             self.slots.iter().map(|&value| Enclosure::steady([value; 2])).collect();
-        slots[..ONE].copy_from_slice(&ranges.0.map(Enclosure::steady));
-        slots[variable as usize] = Enclosure::clock(ranges[variable]);
-        for &(slot, step) in &self.steps {
-            slots[slot] = match step {
+        for &(input, slot) in &self.inputs {
+            let enclose = if input == variable { Enclosure::clock } else { Enclosure::steady };
+            slots[slot] = enclose(ranges[input]);
+        }
+        for (slot, step) in &self.steps {
+            slots[*slot] = match *step {
                 Step::MultiplyAdd([a, b, c]) if a == b => slots[a].power(2.0).plus(slots[c]),
                 Step::MultiplyAdd([a, b, c]) => slots[a].times(slots[b]).plus(slots[c]),
                 Step::Other(Other::Call(function, a)) => slots[a].call(function),
                 Step::Other(Other::Binary(binary, a, b)) => slots[a].apply(binary, slots[b]),
                 Step::Other(Other::If([condition, a, b])) => {
                     slots[condition].choose(slots[a], slots[b])
+                }
+                Step::Other(Other::Lookup(ref table, at)) => {
+                    Enclosure::lookup(table, at.map(|a| slots[a]))
                 }
             };
         }
@@ -154,7 +188,7 @@ impl Tape {
     #[inline(always)]
     fn run(&self, variables: &PerVariable<f64>, values: &mut [f64]) -> f64 {
         values.copy_from_slice(&self.slots);
-        values[..ONE].copy_from_slice(&variables.0);
+        self.inputs.iter().for_each(|&(variable, slot)| values[slot] = variables[variable]);
         for (slot, step) in &self.steps {
             values[*slot] = match *step {
                 Step::MultiplyAdd([a, b, c]) => values[a] * values[b] + values[c],
@@ -174,13 +208,13 @@ impl Tape {
     ) {
         let mut slots: Vec<Batch> = self.slots.iter().map(|&value| [value; BATCH]).collect();
         for (number, batch) in values.chunks_mut(BATCH).enumerate() {
-            for variable in self.variables.iter() {
-                for k in 0..batch.len() {
-                    slots[variable as usize][k] = arguments.get(variable, number * BATCH + k);
+            for &(variable, slot) in &self.inputs {
+                for (k, input) in slots[slot][..batch.len()].iter_mut().enumerate() {
+                    *input = arguments.get(variable, number * BATCH + k);
                 }
             }
-            for &(slot, step) in &self.steps {
-                slots[slot] = step.values(&slots, batch.len());
+            for (slot, step) in &self.steps {
+                slots[*slot] = step.values(&slots, batch.len());
             }
             batch.copy_from_slice(&result(&slots, batch.len())[..batch.len()]);
         }
@@ -193,7 +227,7 @@ impl Law for Tape {
             return self.run_batches(arguments, values, |slots, _| slots[self.result]);
         }
         for (q, value) in values.iter_mut().enumerate() {
-            *value = self.value(&arguments.at(q));
+            *value = self.value(&arguments.at(self.variables, q));
         }
     }
 }
@@ -208,10 +242,12 @@ pub(crate) struct Derivative {
 impl Law for Derivative {
     fn evaluate(&self, arguments: &Arguments<'_>, values: &mut [f64]) {
         let mut derivatives = vec![[0.0; BATCH]; self.tape.slots.len()];
-        derivatives[self.variable as usize] = [1.0; BATCH];
+        if let Some(slot) = self.tape.slot_of(self.variable) {
+            derivatives[slot] = [1.0; BATCH];
+        }
         self.tape.run_batches(arguments, values, |slots, count| {
-            for &(slot, step) in &self.tape.steps {
-                derivatives[slot] = step.derivatives(slots, &derivatives, count);
+            for (slot, step) in &self.tape.steps {
+                derivatives[*slot] = step.derivatives(slots, &derivatives, count);
             }
             derivatives[self.tape.result]
         });
@@ -220,9 +256,9 @@ impl Law for Derivative {
 
 impl Step {
     /// Runs the instruction on a batch, of which only the first `count` entries are meaningful.
-    fn values(self, slots: &[Batch], count: usize) -> Batch {
+    fn values(&self, slots: &[Batch], count: usize) -> Batch {
         let mut values = [0.0; BATCH];
-        match self {
+        match *self {
             Self::MultiplyAdd([a, b, c]) => {
                 let (a, b, c) = (&slots[a], &slots[b], &slots[c]);
                 (0..BATCH).for_each(|k| values[k] = a[k] * b[k] + c[k]);
@@ -244,20 +280,23 @@ impl Step {
                     values[k] = choose(slots[condition][k], slots[a][k], slots[b][k])
                 });
             }
+            Self::Other(Other::Lookup(ref table, at)) => {
+                (0..count).for_each(|k| values[k] = table.at(at.map(|slot| slots[slot][k]))[0]);
+            }
         }
         values
     }
 
-    fn derivatives(self, values: &[Batch], derivatives: &[Batch], count: usize) -> Batch {
+    fn derivatives(&self, values: &[Batch], derivatives: &[Batch], count: usize) -> Batch {
         let mut result = [0.0; BATCH];
-        match self {
+        match *self {
             Self::MultiplyAdd([a, b, c]) => {
                 let ([da, db, dc], [a, b]) =
                     ([a, b, c].map(|i| &derivatives[i]), [&values[a], &values[b]]);
                 (0..BATCH)
                     .for_each(|k| result[k] = chain(b[k], da[k]) + chain(a[k], db[k]) + dc[k]);
             }
-            Self::Other(other) => (0..count).for_each(|k| {
+            Self::Other(ref other) => (0..count).for_each(|k| {
                 result[k] = other.derivative(|slot| values[slot][k], |slot| derivatives[slot][k]);
             }),
         }
@@ -278,6 +317,7 @@ impl Other {
             Self::Call(function, a) => (function.value)(values[a]),
             Self::Binary(binary, a, b) => binary.value(values[a], values[b]),
             Self::If([condition, a, b]) => choose(values[condition], values[a], values[b]),
+            Self::Lookup(ref table, at) => table.at(at.map(|slot| values[slot]))[0],
         }
     }
 
@@ -289,6 +329,10 @@ impl Other {
                 chain(by_a, derivative(a)) + chain(by_b, derivative(b))
             }
             Self::If([condition, a, b]) => choose(value(condition), derivative(a), derivative(b)),
+            Self::Lookup(ref table, [a, b]) => {
+                let [_, by_a, by_b] = table.at([value(a), value(b)]);
+                chain(by_a, derivative(a)) + chain(by_b, derivative(b))
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ mod multistep;
 mod saved;
 mod step;
 
-use crate::coefficient::variable::VariableSet;
+use crate::coefficient::fields::Fields;
 use crate::coupled::evolution::error::{
     ErrorScales, PerField, errors_by_halving, errors_by_prediction, prediction_errors,
 };
@@ -155,11 +155,13 @@ impl Evolution {
     /// Returns the name of a coefficient that `count` equal steps cannot follow, in the present
     /// state.
     pub(crate) fn unresolved_coefficient(&self, count: u64) -> Result<Option<&str>> {
-        self.dependence.unresolved_coefficient(
-            self.end,
-            count,
-            &self.state().fields(VariableSet::UNKNOWNS)?,
-        )
+        self.dependence.unresolved_coefficient(self.end, count, &self.fields()?)
+    }
+
+    /// Returns the present fields on which any law depends.
+    fn fields(&self) -> Result<Fields> {
+        let system = &self.solvers.system;
+        self.state().fields(system.flow_uses.union(system.heat_uses))
     }
 }
 
@@ -246,8 +248,7 @@ impl Stepper for BdfStepper<'_> {
             Stepping::Given(longest) => (equal_length(longest), StepKind::Given),
             Stepping::Adaptive(_) => {
                 if !run.dependence.is_empty() {
-                    run.dependence.unknown_ranges =
-                        run.state().fields(VariableSet::UNKNOWNS)?.ranges();
+                    run.dependence.unknown_ranges = run.fields()?.ranges();
                 }
                 let shortest = MIN_STEP * run.end;
                 let longest = run.proposal.clamp(shortest, MAX_STEP * run.end);

@@ -55,7 +55,7 @@ impl Solvers {
     pub fn start(problem: &Coupled, end: f64) -> Result<(Self, State)> {
         let mut solvers =
             Self { system: System::new(problem)?, carrier: Carrier::default(), bounds: [0.0; 2] };
-        let mut state = State::default();
+        let mut state = solvers.system.empty_state();
         if let Some((transport, initial)) = &problem.composition {
             // A conductivity makes the search take in every side, wherever the fluid will enter.
             let range = DataRange::find(&transport.clone().conductivity(1.0), initial, end)?;

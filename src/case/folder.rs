@@ -9,10 +9,14 @@ use std::rc::Rc;
 use crate::case::checkpoint;
 use crate::case::checkpoint::{Checkpoint, Frame, Stored};
 use crate::case::inputs::Inputs;
+use crate::case::instance::Case;
 use crate::case::journal::Journal;
+use crate::case::last_fields;
 use crate::case::outcome::Outcome;
+use crate::case::picture::Picture;
 use crate::case::signatures::{
-    FILES_IN_TIME, LAST_CONVERGED, SVG_START, WARNINGS, earlier_files, starts_with,
+    FILES_IN_TIME, HISTORY_SO_FAR, LAST_CONVERGED, LAST_FIELDS, SVG_START, WARNINGS, earlier_files,
+    starts_with,
 };
 use crate::case::vtu;
 use crate::error::{Result, ensure, input};
@@ -44,8 +48,13 @@ pub(super) fn file_names(written: Written, snapshots: Option<usize>) -> Vec<Stri
         "solution.vtu",
         "solution.pvd",
         "solution.svg",
+        LAST_FIELDS.name,
     ];
-    let in_time = FILES_IN_TIME.iter().filter(|_| snapshots.is_some()).map(|file| file.name);
+    let in_time = FILES_IN_TIME
+        .iter()
+        .chain([&HISTORY_SO_FAR])
+        .filter(|_| snapshots.is_some())
+        .map(|file| file.name);
     let frames = (0..snapshots.unwrap_or(0)).map(frame_name);
     let all = always.into_iter().chain(in_time).map(String::from).chain(frames);
     all.filter(|name| written.includes(name)).collect()
@@ -146,7 +155,23 @@ impl<'a> Output<'a> {
         self.add_file(frame.time, |file| grid.write(file))
     }
 
-    pub fn add_fields(&mut self, outcome: &Outcome, title: &str) -> Result<()> {
+    /// Adds the profiles of an outcome, and the fields from which another run can start.
+    pub fn add_extras(&mut self, outcome: &Outcome, case: &Case, written: Written) -> Result<()> {
+        for profile in &case.specification.profiles {
+            let ([table, picture], (text, figure)) =
+                (profile.files(), profile.tabulate(outcome, case.title())?);
+            self.staging.add(&table, &text)?;
+            if written == Written::TablesAndFields {
+                self.staging.add(&picture, &figure.svg()?)?;
+            }
+        }
+        let Some(space) = case.problem.space() else { return Ok(()) };
+        let fields = last_fields::of(outcome, &case.specification)?;
+        self.staging.add_with(LAST_FIELDS.name, |file| last_fields::write(&fields, space, file))
+    }
+
+    pub fn add_fields(&mut self, outcome: &Outcome, case: &Case) -> Result<()> {
+        let title = case.title();
         if self.frames.last().is_none_or(|frame| frame.0 < outcome.time) {
             self.frames.push((outcome.time, "solution.vtu".into()));
         }
@@ -158,7 +183,7 @@ impl<'a> Output<'a> {
         {
             self.staging.add("history.svg", &history.picture(outcome, title)?)?;
         }
-        self.staging.add("solution.svg", &outcome.picture(title)?)
+        self.staging.add("solution.svg", &case.specification.picture.draw(outcome, title)?)
     }
 
     /// Writes the last state of a failed continuation at once, under names of its own. The files of
@@ -177,7 +202,7 @@ impl<'a> Output<'a> {
             let fields = vtu::Grid::new(outcome)?;
             staging.add_with(grid, |file| fields.write(file))?;
             let title = format!("Not the answer, but the last state that converged: {title}");
-            staging.add(picture, &outcome.picture(&title)?)?;
+            staging.add(picture, &Picture::default().draw(outcome, &title)?)?;
         }
         let mut earlier = earlier_files(self.folder);
         earlier.retain(|path| names.iter().any(|name| path.ends_with(name)));
