@@ -10,6 +10,7 @@ mod support;
 
 mod bending_beam;
 mod convection;
+mod diagnostics;
 mod gaussian_advection;
 mod heated_channel;
 mod inversion;
@@ -59,6 +60,7 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     nonlinear_laws::REPRODUCTION,
     convection::REPRODUCTION,
     subducting_slab::REPRODUCTION,
+    diagnostics::REPRODUCTION,
     overturn::REPRODUCTION,
     viscoelastic_cylinder::REPRODUCTION,
     outside_benchmarks::REPRODUCTION,

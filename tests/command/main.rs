@@ -1,6 +1,7 @@
 //! Runs the `dgrepro` binary as a user does.
 
 mod converge;
+mod data;
 mod fit;
 mod flow;
 mod folder;
@@ -12,9 +13,11 @@ mod manufactured;
 mod meshes;
 mod new;
 mod nonlinear;
+mod outputs;
 mod resume;
 mod slips;
 mod solve;
+mod studies;
 mod true_values;
 
 use std::path::Path;
