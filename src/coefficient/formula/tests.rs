@@ -63,7 +63,7 @@ fn no_function_hides_a_nan(
 
 #[test]
 fn every_derivative_matches_a_difference_quotient() {
-    let unary = functions::UNARY.iter().map(|function| format!("{}(x*y - 0.2)", function.name));
+    let unary = functions::UNARY.iter().map(|function| format!("{}(x*y - 0.7)", function.name));
     let others = [
         "-x/y + y/x - x",
         "x^y",
