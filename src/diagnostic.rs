@@ -75,6 +75,16 @@ pub enum DiagnosticKind {
     ImplicitScheme,
     /// A case that names no element takes the bilinear one, and not DG.
     BilinearElement,
+    /// Materials share a cell, whose Gauss points take means of their properties.
+    MixedCells,
+    /// The area of a material has needed a large correction.
+    RestoredArea,
+    /// A material has a filament or a gap that is too thin for the mesh.
+    ThinMaterial,
+    /// A material fills no part of the mesh.
+    EmptyMaterial,
+    /// A composition has a jump and acts on the flow, which its overshoots then disturb.
+    CompositionJump,
 }
 
 impl Diagnostic {
@@ -91,16 +101,22 @@ impl Diagnostic {
         Self { subject: self.message.clone(), ..self }
     }
 
+    /// Makes the diagnostic count as a repeat only of one about the same thing.
+    pub(crate) fn about(self, subject: &str) -> Self {
+        Self { subject: subject.into(), ..self }
+    }
+
     /// Whether the user should look into it. The others are notes: their rules are part of the
     /// documented method, and need no action.
     pub fn is_warning(&self) -> bool {
         use DiagnosticKind::*;
         match self.kind {
             MeanCapacity | ArtificialDiffusion | InflowWithoutValue | IgnoredOutflowValue
-            | ZeroMean | LoosenedTolerance | AcceptedDrift | UnstableState | SlightFlow => true,
+            | ZeroMean | LoosenedTolerance | AcceptedDrift | UnstableState | SlightFlow
+            | RestoredArea | ThinMaterial | EmptyMaterial | CompositionJump => true,
             TangentialFlow | BalancedSource | RestoredBounds | BalancedInflow
             | RemovedRigidMotion | StrainRateFloor | PolymerPenalty | ImplicitScheme
-            | BilinearElement => false,
+            | BilinearElement | MixedCells => false,
         }
     }
 }

@@ -29,6 +29,7 @@
 //! | transport a stress tensor | [`Stress`] |
 //! | find a Stokes flow | [`Fluid`], or [`Stokes`] for the thesis's bilinear element |
 //! | join flow, heat, composition and stress, or make them non-linear | [`Coupled`] |
+//! | carry materials with sharp edges | [`Material`] |
 //! | fit a model to data | [`inverse`] |
 //! | read values, integrals and errors | [`Field`] |
 //! | learn what a solver changed to stay stable | [`Diagnostic`] |
@@ -76,6 +77,8 @@ mod kernel;
 #[cfg(feature = "solver")]
 mod linalg;
 #[cfg(feature = "solver")]
+mod material;
+#[cfg(feature = "solver")]
 mod measurement;
 #[cfg(feature = "solver")]
 mod mesh;
@@ -108,6 +111,7 @@ pub use {
     fe::space::{MAX_UNKNOWNS, Space},
     gravity::{GRAVITATIONAL_CONSTANT, cylinder_gravity, gravity_anomaly},
     heat::{budget::HeatFlow, system::System},
+    material::{Material, bodies::Body},
     measurement::{Measurement, Reduction},
     mesh::grid::{Diagonal, Grid},
     mesh::{MAX_CELLS, Mesh},

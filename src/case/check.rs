@@ -48,18 +48,22 @@ struct Probe {
 pub(super) struct Target<'a> {
     pub dimension: usize,
     pub components: &'a [Component],
+    pub materials: Vec<String>,
 }
 
 impl Target<'_> {
     /// Reads a value for some components. They may be given as a table by name, as a list of all,
-    /// or as a list of the velocity's two.
+    /// or as a list of the velocity's two. A table may also name some `further` columns.
     fn each<T>(
         &self,
         given: &Setting<'_>,
+        further: &[String],
         parse: impl Fn(&Setting<'_>) -> Result<T>,
     ) -> Result<Vec<Option<T>>> {
         let names: Vec<&str> = self.components.iter().map(|component| component.name()).collect();
         if given.value.is_table() {
+            let names: Vec<&str> =
+                names.into_iter().chain(further.iter().map(String::as_str)).collect();
             given.check_keys(&names)?;
             return names.iter().map(|name| read(&given.get(name), &parse)).collect();
         }
@@ -111,7 +115,8 @@ impl Checks {
         if max_l2_error.is_some() {
             table.require("exact", exact.clone())?;
         }
-        let exact = read(&exact, |exact| target.each(exact, |value| Ok(value.entry()?.formula)))?;
+        let exact =
+            read(&exact, |exact| target.each(exact, &[], |value| Ok(value.entry()?.formula)))?;
         Ok(Self {
             probes,
             exact: exact.unwrap_or_default(),
@@ -138,7 +143,8 @@ impl Checks {
             let value = |(component, _): &(Component, Field)| {
                 Ok(outcome.value_at(*component, *at)?.unwrap_or(f64::NAN))
             };
-            let values = outcome.fields.iter().map(value).collect::<Result<_>>()?;
+            let mut values: Vec<f64> = outcome.fields.iter().map(value).collect::<Result<_>>()?;
+            values.extend(outcome.bodies.iter().flat_map(|bodies| bodies.indicators(*at)));
             outcome.probes.push((*at, values));
         }
         self.add_errors(outcome);
@@ -187,6 +193,7 @@ impl Checks {
             alike.map(|(_, field)| max_norm(&field.nodal_values())).fold(0.0, f64::max)
         };
         let scales: Vec<f64> = outcome.fields.iter().map(size).collect();
+        let columns: Vec<String> = outcome.probe_columns().map(String::from).collect();
         for (Probe { place, at: [x, y], expected, tolerance }, (_, values)) in
             self.probes.iter().zip(&outcome.probes)
         {
@@ -200,11 +207,11 @@ impl Checks {
                     Some(tolerance) => Expect::within(expected, tolerance, "given in the case"),
                     None => Expect::within(
                         expected,
-                        DEFAULT_TOLERANCE * scales[c],
+                        DEFAULT_TOLERANCE * scales.get(c).unwrap_or(&1.0),
                         "none is given: a millionth of the field's size",
                     ),
                 };
-                let name = format!("{}({x}, {y})", outcome.fields[c].0.name());
+                let name = format!("{}({x}, {y})", columns[c]);
                 outcome.claims.push(Claim::new(name, place, values[c]).reference(expect));
             }
         }
@@ -257,7 +264,8 @@ fn row((name, setting): &(&str, Setting<'_>)) -> Result<Row> {
 fn probe(item: &Setting<'_>, target: &Target<'_>) -> Result<Probe> {
     let [at, expected, tolerance] = item.keys(["at", "expected", "tolerance"])?;
     let at = item.require("at", at)?.list(target.dimension, Setting::number)?;
-    let expected = read(&expected, |values| target.each(values, |value| value.number()))?;
+    let expected =
+        read(&expected, |values| target.each(values, &target.materials, |value| value.number()))?;
     Ok(Probe {
         place: item.key.clone(),
         at: [at[0], at.get(1).copied().unwrap_or(0.0)],

@@ -7,8 +7,10 @@ use toml::{Table, Value};
 
 use crate::case::data::Data;
 use crate::case::settings::Setting;
+use crate::case::specification::bodies::fraction_names;
 use crate::coefficient::formula::parse::ParseFailure;
 use crate::coefficient::formula::{Formula, Names};
+use crate::coefficient::variable::VariableSet;
 use crate::error::{Error, Result, input};
 use crate::files;
 
@@ -84,7 +86,13 @@ impl Document {
     /// Evaluates the constants, and lets `read` read the root table.
     pub fn read<T>(&self, read: impl FnOnce(&Setting<'_>) -> Result<T>) -> Result<T> {
         let mut names = Formula::unknowns();
+        names.retain(|_, formula| !formula.variables().overlaps(VariableSet::FRACTIONS));
         names.extend(self.data.functions.clone());
+        names.extend(fraction_names(&Setting {
+            key: String::new(),
+            value: &self.value,
+            names: &names,
+        })?);
         let root = Setting { key: String::new(), value: &self.value, names: &names };
         match root.get("constants") {
             Some(table) => read(&Setting { names: &constants(&table)?, ..root }),

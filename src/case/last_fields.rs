@@ -9,6 +9,7 @@
 //! | 1 | the order, the Gauss points per direction, and any Weissenberg number |
 //! | 2 to 4 | the [mesh](crate::Mesh::to_arrays) |
 //! | 5 to 10 | the coefficients of T, C, the strain rate, σ₁₁, σ₁₂ and σ₂₂, each of which may be empty |
+//! | then two for each material that has moved | the bytes of its name, and the coefficients of its level set |
 
 use std::io;
 use std::io::Write;
@@ -35,7 +36,10 @@ pub(super) fn of(outcome: &Outcome, specification: &Specification) -> Result<Sta
         motion.filter(|motion| motion.fluid().viscosity.depends_on(Variable::StrainRate));
     let stress =
         outcome.solution().stress.filter(|_| motion.is_some()).map(|all| all.map(Field::clone));
+    let moved = outcome.bodies.iter().filter(|bodies| bodies.are_carried());
+    let moved = moved.flat_map(|bodies| bodies.list.iter());
     Ok(Start {
+        level_sets: moved.map(|body| (body.name().into(), body.level_set().clone())).collect(),
         temperature: outcome.component(Component::T).cloned(),
         composition: outcome.component(Component::C).cloned(),
         strain_rate: non_newtonian.map(|motion| motion.strain_rate()).transpose()?,
@@ -51,6 +55,11 @@ pub(super) fn write(start: &Start, space: &Space, file: &mut dyn Write) -> io::R
     let mesh = space.mesh().to_arrays();
     let coefficients =
         fields.into_iter().chain(stress).map(|field| field.map_or(&[][..], Field::coefficients));
+    let names: Vec<Vec<f64>> =
+        start.level_sets.iter().map(|(name, _)| name.bytes().map(f64::from).collect()).collect();
+    let materials = names.iter().zip(&start.level_sets);
+    let materials = materials.flat_map(|(name, (_, field))| [name, field.coefficients()]);
+    let coefficients = coefficients.chain(materials);
     let mut crc = crc32fast::Hasher::new();
     let mut put = |bytes: &[u8]| {
         crc.update(bytes);
@@ -93,6 +102,7 @@ fn parse(bytes: &[u8]) -> Result<Start> {
             rest.split_at_checked(u64::from_le_bytes(*length) as usize).ok_or_else(damaged)?;
         arrays.push(array.iter().map(|&word| f64::from_le_bytes(word)).collect());
     }
+    let materials = arrays.split_off(arrays.len().min(10));
     let [settings, vertices, cells, curves, fields @ ..]: [Vec<f64>; 10] =
         arrays.try_into().map_err(|_| damaged())?;
     let [order, points, weissenberg] = settings[..] else { return Err(damaged()) };
@@ -101,7 +111,12 @@ fn parse(bytes: &[u8]) -> Result<Start> {
     let [temperature, composition, strain_rate, s11, s12, s22] =
         fields.map(|array| (!array.is_empty()).then(|| Field::new(&space, array)).transpose());
     let stress = s11?.zip(s12?).zip(s22?).map(|((s11, s12), s22)| ([s11, s12, s22], weissenberg));
+    let level_set = |[name, coefficients]: &[Vec<f64>; 2]| {
+        let name = String::from_utf8(name.iter().map(|&byte| byte as u8).collect());
+        Ok((name.map_err(|_| damaged())?, Field::new(&space, coefficients.clone())?))
+    };
     Ok(Start {
+        level_sets: materials.as_chunks().0.iter().map(level_set).collect::<Result<_>>()?,
         temperature: temperature?,
         composition: composition?,
         strain_rate: strain_rate?,

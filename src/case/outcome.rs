@@ -7,6 +7,7 @@ use crate::fe::field::Field;
 use crate::files::{csv_text, plain};
 use crate::harness::Claim;
 use crate::linalg::vectors::max_norm;
+use crate::material::bodies::{Bodies, Body};
 use crate::measurement::Measurement;
 use crate::measurement::sampler::Solution;
 use crate::plane::Point;
@@ -20,8 +21,9 @@ pub struct Outcome {
     pub(super) fields: Vec<(Component, Field)>,
     pub(super) motion: Option<Motion>,
     pub(super) heat: Option<Heat>,
-    /// The position of each probe, with the value of each field there. That is NaN if the field has
-    /// none.
+    pub(super) bodies: Option<Bodies>,
+    /// The position of each probe, with the value there of each field and then of each material.
+    /// That is NaN if the field has none.
     pub(super) probes: Vec<(Point, Vec<f64>)>,
     pub(super) claims: Vec<Claim>,
     pub(super) quantities: Vec<Quantity>,
@@ -45,6 +47,7 @@ impl Outcome {
             fields: Vec::new(),
             motion: None,
             heat: None,
+            bodies: None,
             probes: Vec::new(),
             claims: Vec::new(),
             quantities: Vec::new(),
@@ -97,6 +100,7 @@ impl Outcome {
             Kind::Integral(field) => area * self.magnitude(field),
             Kind::L2Norm(field) => area.sqrt() * self.magnitude(field),
             Kind::VolumeFlow => area.sqrt() * self.magnitude(PhysicalField::Velocity),
+            Kind::Area => 0.0,
             Kind::Output(number) => self.output_sizes[number],
             Kind::Conformation | Kind::HeatFlow | Kind::Force => 0.0,
         };
@@ -150,6 +154,15 @@ impl Outcome {
         self.heat.as_ref().ok_or_else(|| Error::Input("the case has no [heat]".into()))
     }
 
+    /// The materials of the case, where they are at the end.
+    pub fn bodies(&self) -> &[Body] {
+        self.bodies.as_ref().map_or(&[], |bodies| &bodies.list)
+    }
+
+    pub(super) fn probe_columns(&self) -> impl Iterator<Item = &str> {
+        self.fields.iter().map(|field| field.0.name()).chain(self.bodies().iter().map(Body::name))
+    }
+
     /// The checks of the case.
     pub fn claims(&self) -> &[Claim] {
         &self.claims
@@ -163,8 +176,7 @@ impl Outcome {
     }
 
     pub(super) fn probes_csv(&self) -> Result<String> {
-        let header: Vec<&str> =
-            ["x", "y"].into_iter().chain(self.fields.iter().map(|field| field.0.name())).collect();
+        let header: Vec<&str> = ["x", "y"].into_iter().chain(self.probe_columns()).collect();
         csv_text(
             &header,
             self.probes.iter().map(|(at, values)| at.iter().chain(values).copied().map(plain)),
@@ -186,6 +198,7 @@ impl Outcome {
             motion: self.motion.as_ref(),
             velocity: u.zip(v).map(<[_; 2]>::from),
             composition: self.component(Component::C),
+            bodies: self.bodies.as_ref(),
             stress: s11.zip(s12).zip(s22).map(|((s11, s12), s22)| [s11, s12, s22]),
         }
     }
@@ -193,7 +206,7 @@ impl Outcome {
     /// The place of each probe, with the name and the value of each field that it has.
     pub fn probes(&self) -> impl Iterator<Item = (Point, Vec<(&str, f64)>)> {
         self.probes.iter().map(|(at, values)| {
-            let named = self.fields.iter().map(|field| field.0.name()).zip(values.iter().copied());
+            let named = self.probe_columns().zip(values.iter().copied());
             (*at, named.filter(|(_, value)| !value.is_nan()).collect())
         })
     }

@@ -22,6 +22,9 @@ const SAMPLES: usize = 241;
 /// The viscosity gets a panel if it varies by more than this factor.
 const MIN_CONTRAST: f64 = 1.01;
 
+/// Up to this many materials get a panel each.
+const MAX_MATERIALS: usize = 4;
+
 #[derive(Debug, Clone, Default)]
 pub(super) struct Picture {
     /// The part of each axis that is shown, if that is not all of it.
@@ -102,6 +105,17 @@ impl Picture {
                 }
             };
             return Figure::new(1, [panel]).svg();
+        }
+        if let Some(bodies) = outcome.bodies.as_ref().filter(|_| mesh.dimension() == 2) {
+            for (k, body) in bodies.list.iter().enumerate().take(MAX_MATERIALS) {
+                let indicator = |x, y| Some(bodies.indicators([x, y])[k]).filter(|f| f.is_finite());
+                panels.push(
+                    canvas.panel(
+                        body.name(),
+                        canvas.sample(body.name(), indicator).range([0.0, 1.0]),
+                    ),
+                );
+            }
         }
         for (component, field) in fields {
             let name = component.name();

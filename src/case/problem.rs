@@ -8,7 +8,7 @@ use crate::case::specification::{FlowElement, PolymerSettings, ProblemKind, Spec
 use crate::coefficient::Coefficient;
 use crate::coefficient::variable::Variable;
 use crate::coupled::problem::Coupled;
-use crate::coupled::start::{Start, earlier};
+use crate::coupled::start::Start;
 use crate::error::{Result, ensure, input};
 use crate::fe::space::Space;
 use crate::stokes::problem::{Fluid, Wall};
@@ -74,7 +74,7 @@ impl Problem {
     pub fn starting_from(self, start: &Start) -> Self {
         match (self, &start.temperature) {
             (Self::Heat(problem), Some(temperature)) => {
-                Self::Heat(HeatProblem { initial: earlier(temperature), ..*problem }.into())
+                Self::Heat(HeatProblem { initial: temperature.as_earlier(), ..*problem }.into())
             }
             (Self::Coupled(problem), _) => Self::Coupled(problem.starting_from(start).into()),
             (other, _) => other,
@@ -279,6 +279,9 @@ impl Placed<'_> {
                 true => problem.heat(heat, initial),
                 false => problem.heat_without_guess(heat),
             };
+        }
+        for body in &self.specification.bodies {
+            problem = problem.material(body.material());
         }
         if equations.has_composition {
             problem = problem

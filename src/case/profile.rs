@@ -2,9 +2,9 @@
 
 use crate::case::outcome::Outcome;
 use crate::case::outputs::OutputScope;
-use crate::case::quantity::Component;
 use crate::case::settings::{Setting, read};
 use crate::coefficient::formula::Formula;
+use crate::coefficient::variable::Variable;
 use crate::coefficient::variable::VariableSet;
 use crate::element::polynomials::gauss;
 use crate::error::{Result, ensure};
@@ -53,12 +53,12 @@ enum Site {
 }
 
 impl Profile {
-    /// Reads one profile. Its columns are some `components` unless it names others.
+    /// Reads one profile. Its columns are some named variables, the `defaults`, unless it names others.
     pub fn read(
         name: &str,
         table: &Setting<'_>,
         scope: OutputScope,
-        components: &[Component],
+        defaults: &[(&str, Variable)],
     ) -> Result<Self> {
         let [_, _, average, points, values] =
             table.keys(["line", "on", "average", "points", "values"])?;
@@ -97,7 +97,7 @@ impl Profile {
         }
         if columns.is_empty() {
             columns.extend(
-                components.iter().map(|of| (of.name().into(), Formula::variable(of.variable()))),
+                defaults.iter().map(|&(name, variable)| (name.into(), Formula::variable(variable))),
             );
         }
         let points = read(&points, |count| count.count(2, MAX_POINTS))?.unwrap_or(DEFAULT_POINTS);

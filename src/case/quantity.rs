@@ -97,6 +97,10 @@ pub(super) enum Measure {
     VolumeFlow,
     ForceX,
     ForceY,
+    /// The area of a material.
+    Area,
+    /// The fraction by which that area has had to be corrected.
+    Drift,
     /// The user's own output with this number.
     Output(usize),
 }
@@ -111,6 +115,7 @@ pub(super) enum Kind {
     HeatFlow,
     VolumeFlow,
     Force,
+    Area,
     /// Nothing is known of the unit of an output, so each is a kind of its own.
     Output(usize),
 }
@@ -123,6 +128,7 @@ impl Measure {
             | Self::Steps
             | Self::Iterations
             | Self::MaxDivergence
+            | Self::Drift
             | Self::L2Error
             | Self::FurtherL2Error(_) => return None,
             Self::Min(of) | Self::Max(of) | Self::Probe(of, _) => Kind::Value(of.physical_field()),
@@ -134,6 +140,7 @@ impl Measure {
             Self::MinConformation | Self::Weissenberg => Kind::Conformation,
             Self::HeatFlow | Self::ConductedHeat => Kind::HeatFlow,
             Self::VolumeFlow => Kind::VolumeFlow,
+            Self::Area => Kind::Area,
             Self::ForceX | Self::ForceY => Kind::Force,
             Self::Output(number) => Kind::Output(number),
         })
@@ -167,6 +174,8 @@ impl Measure {
             Self::VolumeFlow => "volume_flow".into(),
             Self::ForceX => "force_x".into(),
             Self::ForceY => "force_y".into(),
+            Self::Area => "area".into(),
+            Self::Drift => "drift".into(),
             Self::Output(_) => "output".into(),
         }
     }
@@ -187,6 +196,10 @@ pub(super) struct Quantity {
 impl Quantity {
     pub fn new(measure: Measure, value: f64) -> Self {
         Self { name: measure.name(), measure, side: None, value }
+    }
+
+    pub fn of_material(measure: Measure, material: &str, value: f64) -> Self {
+        Self { name: format!("{}_{material}", measure.name()), measure, side: None, value }
     }
 
     pub fn on_side(measure: Measure, side: &str, value: f64) -> Self {

@@ -159,6 +159,11 @@ impl<'a> Setting<'a> {
         let allowed = others.union(VariableSet::INDEPENDENT);
         let formula = self.formula_offering(allowed)?;
         if let Some(variable) = formula.variables().minus(allowed).iter().next() {
+            let is_it = |named: &Formula| named.variables() == VariableSet::of(&[variable]);
+            let symbol = match self.names.iter().find(|(_, named)| is_it(named)) {
+                Some((name, _)) if VariableSet::FRACTIONS.contains(variable) => name,
+                _ => variable.symbol(),
+            };
             let users = match variable {
                 Variable::NormalX | Variable::NormalY => "boundary values, and outputs on a side,",
                 _ if Variable::STRESS.contains(&variable)
@@ -169,8 +174,7 @@ impl<'a> Setting<'a> {
                 _ => "materials and heat fluxes",
             };
             return Err(self.error(format!(
-                "`{}` is not known here; only {users} may use it, in a case that computes it",
-                variable.symbol()
+                "`{symbol}` is not known here; only {users} may use it, in a case that computes it"
             )));
         }
         Ok(Entry { key: self.key.clone(), formula })

@@ -10,7 +10,9 @@ use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 
 use crate::case::outcome::Outcome;
-use crate::case::quantity::Component;
+use crate::case::quantity::{Component, Measure};
+use crate::coefficient::mixture::Fractions;
+use crate::coefficient::points::Points;
 use crate::element::shape::Shape;
 use crate::error::{Result, input};
 use crate::fe::field::Field;
@@ -44,7 +46,7 @@ pub(super) struct Grid<'a> {
     space: &'a Space,
     order: usize,
     /// Each array has a name, a number of components, and its values.
-    arrays: Vec<(&'a str, usize, Vec<f64>)>,
+    arrays: Vec<(String, usize, Vec<f64>)>,
     time: f64,
 }
 
@@ -75,23 +77,31 @@ impl<'a> Grid<'a> {
         let array_name = |component: Component| {
             if component == Component::P { "pressure" } else { component.name() }
         };
-        let mut arrays: Vec<_> = outcome
+        // A limited field is cut off at its bounds, which its least and greatest value allow for.
+        let within_extremes = |component: Component, field: &Field| {
+            let min = outcome.value_of(Measure::Min(component)).unwrap_or(f64::MIN);
+            let max = outcome.value_of(Measure::Max(component)).unwrap_or(f64::MAX);
+            at_nodes(field).into_iter().map(|value| value.max(min).min(max)).collect()
+        };
+        let mut arrays: Vec<(&str, usize, Vec<f64>)> = outcome
             .fields
             .iter()
-            .map(|(component, field)| (array_name(*component), 1, at_nodes(field)))
+            .map(|(component, field)| {
+                (array_name(*component), 1, within_extremes(*component, field))
+            })
             .collect();
+        let nodes: Vec<_> =
+            space.references().iter().map(|r| r.element.shape.nodes(order)).collect();
+        let places = |cell: usize| {
+            let map = space.mesh().map(cell);
+            nodes[space.reference_index(cell)].iter().map(move |&node| map.point(node))
+        };
         if let [Some(u), Some(v)] = Component::VELOCITY.map(|part| outcome.component(part)) {
             arrays.push(("velocity", 3, vectors([u, v], 1.0)));
         }
         if let Some(motion) = &outcome.motion {
-            let nodes: Vec<_> =
-                space.references().iter().map(|r| r.element.shape.nodes(order)).collect();
-            let in_cell = |cell: usize| {
-                let map = space.mesh().map(cell);
-                nodes[space.reference_index(cell)]
-                    .iter()
-                    .map(move |&node| motion.viscosity_in(cell, map.point(node)).max(0.0))
-            };
+            let in_cell =
+                |cell: usize| places(cell).map(move |x| motion.viscosity_in(cell, x).max(0.0));
             let rates = at_nodes(&motion.strain_rate()?).iter().map(|rate| rate.max(0.0)).collect();
 
             arrays.extend([
@@ -106,6 +116,19 @@ impl<'a> Grid<'a> {
                 vectors(heat.flux(outcome.field("T")?, outcome.time)?.each_ref(), -1.0),
             ));
         }
+        let mut arrays: Vec<(String, usize, Vec<f64>)> =
+            arrays.into_iter().map(|(name, size, values)| (name.into(), size, values)).collect();
+        for bodies in outcome.bodies.iter() {
+            for (k, body) in bodies.list.iter().enumerate() {
+                let in_cell = |cell: usize| {
+                    let x = Vec::from_iter(places(cell));
+                    bodies.fractions(k, Fractions::OfSubcells, Points::anywhere(cell, &x))
+                };
+                let name = escaped(body.name());
+                arrays.push((format!("{name} (level set)"), 1, at_nodes(body.level_set())));
+                arrays.push((name, 1, space.cells().flat_map(in_cell).collect()));
+            }
+        }
         Ok(Self { space, order, arrays, time: outcome.time })
     }
 
@@ -114,7 +137,7 @@ impl<'a> Grid<'a> {
         let first_of = |names: &[&'static str]| {
             names.iter().copied().find(|name| self.arrays.iter().any(|array| array.0 == *name))
         };
-        let scalar = first_of(&["T", "C", "s11", "pressure"]).unwrap_or(self.arrays[0].0);
+        let scalar = first_of(&["T", "C", "s11", "pressure"]).unwrap_or(&self.arrays[0].0);
         let vector =
             first_of(&["velocity", "heat_flux"]).map(|name| format!(r#" Vectors="{name}""#));
         format!(r#"Scalars="{scalar}"{}"#, vector.unwrap_or_default())
@@ -161,6 +184,16 @@ impl<'a> Grid<'a> {
         array(file, r#"type="UInt8" Name="types""#, &types)?;
         writeln!(file, "</Cells></Piece></UnstructuredGrid></VTKFile>")
     }
+}
+
+/// Makes a user's text fit for an attribute. XML has no way to write most control characters.
+fn escaped(text: &str) -> String {
+    let escape = |c: char| match c {
+        '&' | '<' | '>' | '"' | '\t' | '\n' | '\r' => format!("&#{};", u32::from(c)),
+        _ if c.is_control() => char::REPLACEMENT_CHARACTER.into(),
+        _ => c.into(),
+    };
+    text.chars().map(escape).collect()
 }
 
 fn array<T: bytemuck::Pod>(file: &mut dyn Write, attributes: &str, values: &[T]) -> io::Result<()> {

@@ -32,6 +32,7 @@ impl Coefficient {
             Kind::Formula { tape, uses, .. } => apply(&**tape, *uses)?,
             Kind::Constant(value) => values.fill(*value),
             Kind::Computed(field) => field.evaluate(points, values),
+            Kind::Mixture(mixture) => return mixture.evaluate(role, context, points, values),
             Kind::Piecewise(_) => return Err(foreign_region()),
         }
         let Some(q) = values.iter().position(|&value| !role.admits(value)) else { return Ok(()) };

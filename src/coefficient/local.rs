@@ -1,9 +1,12 @@
 //! A coefficient at one point, as a function of a single unknown.
 
+use std::sync::Arc;
+
 use crate::coefficient::fields::Context;
 use crate::coefficient::formula::enclosure::Enclosure;
 use crate::coefficient::formula::tape::Tape;
 use crate::coefficient::law::{Arguments, Law};
+use crate::coefficient::mixture::Mean;
 use crate::coefficient::points::Points;
 use crate::coefficient::role::Role;
 use crate::coefficient::variable::{PerVariable, Variable};
@@ -11,7 +14,7 @@ use crate::coefficient::{Coefficient, Kind};
 use crate::error::Result;
 
 /// A law in which all variables but one are held fixed, such as k(T) at one Gauss point.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct LocalLaw<'a> {
     form: Form<'a>,
     role: Role,
@@ -19,11 +22,13 @@ pub(crate) struct LocalLaw<'a> {
     fixed: PerVariable<f64>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 enum Form<'a> {
     Constant(f64),
     Closure(&'a dyn Law),
     Formula(&'a Tape),
+    /// The laws of several materials, each with its volume fraction.
+    Mixture(Mean, Arc<[(f64, LocalLaw<'a>)]>),
 }
 
 impl Coefficient {
@@ -43,6 +48,19 @@ impl Coefficient {
             Some(Kind::Formula { tape, uses, .. }) if uses.contains(variable) => {
                 (Form::Formula(tape), uses)
             }
+            Some(Kind::Mixture(mixture)) if self.depends_on(variable) => {
+                let mut columns = Vec::new();
+                for (part, fractions) in mixture.partition.fractions(mixture.mean.form(), points) {
+                    let laws = mixture.parts[part].local_laws(variable, role, context, points)?;
+                    columns.push((fractions, laws));
+                }
+                let at_point = |q: usize| {
+                    let present = columns.iter().filter(|(fractions, _)| fractions[q] != 0.0);
+                    let parts = present.map(|(fractions, laws)| (fractions[q], laws[q].clone()));
+                    law(Form::Mixture(mixture.mean, parts.collect()), PerVariable::default())
+                };
+                return Ok((0..points.x.len()).map(at_point).collect());
+            }
             _ => {
                 let values = self.values(role, context, points)?.into_iter();
                 return Ok(values
@@ -61,7 +79,7 @@ impl Coefficient {
     pub(crate) fn is_uniform_in(&self, cell: usize, variable: Variable) -> bool {
         self.part_in(cell).is_some_and(|part| {
             let others = part.variables().without(variable).without(Variable::Time);
-            others.is_empty() && !matches!(part.kind, Kind::Computed(_))
+            others.is_empty() && !matches!(part.kind, Kind::Computed(_) | Kind::Mixture(_))
         })
     }
 }
@@ -79,8 +97,11 @@ impl LocalLaw<'_> {
     fn unchecked(&self, argument: f64) -> f64 {
         let mut variables = self.fixed;
         variables[self.variable] = argument;
-        match self.form {
-            Form::Constant(value) => value,
+        match &self.form {
+            Form::Constant(value) => *value,
+            Form::Mixture(mean, parts) => {
+                mean.of(parts.iter().map(|(fraction, law)| [*fraction, law.unchecked(argument)]))
+            }
             Form::Closure(law) => law.value(&variables),
             Form::Formula(tape) => tape.value(&variables),
         }
@@ -88,8 +109,18 @@ impl LocalLaw<'_> {
 
     /// Bounds the law on an interval. Nothing is known of a closure between its values.
     pub fn enclose(&self, interval: [f64; 2]) -> Option<Enclosure> {
-        match self.form {
-            Form::Constant(value) => Some(Enclosure::steady([value; 2])),
+        match &self.form {
+            Form::Constant(value) => Some(Enclosure::steady([*value; 2])),
+            Form::Mixture(mean, parts) => {
+                let all: Vec<Enclosure> =
+                    parts.iter().map(|(_, law)| law.enclose(interval)).collect::<Option<_>>()?;
+                let end = |end: usize| {
+                    mean.of(parts.iter().zip(&all).map(|(&(fraction, _), own)| {
+                        [fraction, own.range[if fraction < 0.0 { 1 - end } else { end }]]
+                    }))
+                };
+                Some(Enclosure::of_combination([end(0), end(1)], &all))
+            }
             Form::Closure(_) => None,
             Form::Formula(tape) => {
                 let mut ranges = PerVariable(self.fixed.0.map(|value| [value; 2]));

@@ -10,6 +10,7 @@ pub(crate) mod fields;
 pub(crate) mod formula;
 pub(crate) mod law;
 pub(crate) mod local;
+pub(crate) mod mixture;
 pub(crate) mod points;
 pub(crate) mod role;
 pub(crate) mod table;
@@ -22,6 +23,7 @@ use crate::coefficient::fields::{ComputedField, Fields};
 use crate::coefficient::formula::Formula;
 use crate::coefficient::formula::tape::{Derivative, Tape};
 use crate::coefficient::law::{Closure, Law};
+use crate::coefficient::mixture::Mixture;
 use crate::coefficient::table::LookupTable;
 use crate::coefficient::variable::{Ranges, Variable, VariableSet};
 use crate::error::Result;
@@ -58,6 +60,7 @@ enum Kind {
         has_moving_jump: bool,
     },
     Piecewise(Arc<Piecewise>),
+    Mixture(Arc<Mixture>),
 }
 
 /// One coefficient in a region of the mesh, and another outside it.
@@ -185,6 +188,7 @@ impl Coefficient {
             Kind::Constant(_) | Kind::Computed(_) => VariableSet::EMPTY,
             Kind::Function { uses, .. } | Kind::Formula { uses, .. } => *uses,
             Kind::Piecewise(parts) => parts.inside.variables().union(parts.outside.variables()),
+            Kind::Mixture(mixture) => mixture.parts.iter().map(Self::variables).collect(),
         }
     }
 
@@ -236,6 +240,10 @@ impl Coefficient {
     /// within some `ranges`. Only a formula can prove the contrary.
     pub(crate) fn is_smooth_in_time(&self, cell: usize, mut ranges: Ranges) -> bool {
         Variable::NORMAL.into_iter().for_each(|component| ranges[component] = [-1.0, 1.0]);
+        // A material may enter the cell within a step.
+        if let Kind::Mixture(mixture) = &self.kind {
+            return mixture.parts.iter().all(|part| part.is_smooth_in_time(cell, ranges));
+        }
         match self.part_in(cell).map(|part| &part.kind) {
             Some(Kind::Formula { tape, uses, .. }) if uses.contains(Variable::Time) => {
                 tape.enclose(ranges).is_smooth
@@ -256,6 +264,10 @@ impl Coefficient {
             (Some(label), _) => label,
             (None, Kind::Piecewise(parts)) if parts.inside.is_unsteady() => parts.inside.label(),
             (None, Kind::Piecewise(parts)) => parts.outside.label(),
+            (None, Kind::Mixture(mixture)) => {
+                let unsteady = mixture.parts.iter().find(|part| part.is_unsteady());
+                unsteady.unwrap_or(&mixture.parts[0]).label()
+            }
             (None, _) => "a coefficient",
         }
     }
@@ -264,6 +276,9 @@ impl Coefficient {
     fn any_part(&self, test: &impl Fn(&Kind) -> bool) -> bool {
         match &self.kind {
             Kind::Piecewise(parts) => parts.outside.any_part(test) || parts.inside.any_part(test),
+            kind @ Kind::Mixture(mixture) => {
+                test(kind) || mixture.parts.iter().any(|part| part.any_part(test))
+            }
             kind => test(kind),
         }
     }
@@ -272,10 +287,17 @@ impl Coefficient {
     #[inline]
     fn part_in(&self, cell: usize) -> Option<&Self> {
         let mut part = self;
-        while let Kind::Piecewise(parts) = &part.kind {
-            part = if *parts.is_inside.get(cell)? { &parts.inside } else { &parts.outside };
+        loop {
+            part = match &part.kind {
+                Kind::Piecewise(parts) if *parts.is_inside.get(cell)? => &parts.inside,
+                Kind::Piecewise(parts) => &parts.outside,
+                Kind::Mixture(mixture) => match mixture.partition.owner(cell) {
+                    Some(owner) => &mixture.parts[owner],
+                    None => return Some(part),
+                },
+                _ => return Some(part),
+            };
         }
-        Some(part)
     }
 }
 

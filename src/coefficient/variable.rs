@@ -50,10 +50,27 @@ pub enum Variable {
     Polymer12,
     /// The component σ₂₂ of a polymer's stress.
     Polymer22,
+    /// The volume fraction of the material that is [known as](crate::Material::known_as) this. In
+    /// a formula it is `fraction1`.
+    Fraction1,
+    /// The same for a second material.
+    Fraction2,
+    /// The same for a third material.
+    Fraction3,
+    /// The same for a fourth material.
+    Fraction4,
+    /// The same for a fifth material.
+    Fraction5,
+    /// The same for a sixth material.
+    Fraction6,
+    /// The same for a seventh material.
+    Fraction7,
+    /// The same for an eighth material.
+    Fraction8,
 }
 
 /// Every variable with its name in a formula, in the order of its declaration.
-const SYMBOLS: [(Variable, &str); 21] = [
+const SYMBOLS: [(Variable, &str); 29] = [
     (Variable::X, "x"),
     (Variable::Y, "y"),
     (Variable::Time, "t"),
@@ -75,6 +92,14 @@ const SYMBOLS: [(Variable, &str); 21] = [
     (Variable::Polymer11, "s11"),
     (Variable::Polymer12, "s12"),
     (Variable::Polymer22, "s22"),
+    (Variable::Fraction1, "fraction1"),
+    (Variable::Fraction2, "fraction2"),
+    (Variable::Fraction3, "fraction3"),
+    (Variable::Fraction4, "fraction4"),
+    (Variable::Fraction5, "fraction5"),
+    (Variable::Fraction6, "fraction6"),
+    (Variable::Fraction7, "fraction7"),
+    (Variable::Fraction8, "fraction8"),
 ];
 
 impl Variable {
@@ -86,6 +111,16 @@ impl Variable {
     pub(crate) const NORMAL: [Self; 2] = [Self::NormalX, Self::NormalY];
     pub(crate) const STRESS: [Self; 3] = [Self::StressXX, Self::StressXY, Self::StressYY];
     pub(crate) const POLYMER: [Self; 3] = [Self::Polymer11, Self::Polymer12, Self::Polymer22];
+    pub(crate) const FRACTIONS: [Self; 8] = [
+        Self::Fraction1,
+        Self::Fraction2,
+        Self::Fraction3,
+        Self::Fraction4,
+        Self::Fraction5,
+        Self::Fraction6,
+        Self::Fraction7,
+        Self::Fraction8,
+    ];
 
     /// Returns the name of the variable in a formula.
     pub(crate) fn symbol(self) -> &'static str {
@@ -103,6 +138,7 @@ impl VariableSet {
     pub const ALL: Self = Self((1 << SYMBOLS.len()) - 1);
     pub const INDEPENDENT: Self = Self::of(&Variable::INDEPENDENT);
     pub const NORMAL: Self = Self::of(&Variable::NORMAL);
+    pub const FRACTIONS: Self = Self::of(&Variable::FRACTIONS);
 
     /// The unknowns, which are the variables that a solver has to compute.
     pub const UNKNOWNS: Self = Self::ALL.minus(Self::INDEPENDENT).minus(Self::NORMAL);

@@ -51,7 +51,7 @@ fn balancing_temperature(heat: &Heat) -> f64 {
     }
     let still = heat.clone().velocity(0.0, 0.0).capacity(1.0).conductivity(1.0);
     let net_heating = |t: f64| {
-        let uniform = still.with_fields(Fields::default().with(Variable::Temperature, t));
+        let uniform = still.with_fields(heat.fields.clone().with(Variable::Temperature, t));
         let nodal = DoubleDouble::new(vec![t; heat.space.unknowns()]);
         let discretisation = Discretisation::unstabilised(&uniform, 0.0).ok()?;
         Some(assembly::residual(&discretisation, &nodal, Load::Included).ok()?.iter().sum::<f64>())

@@ -30,11 +30,9 @@ const ROUNDINGS: f64 = 100.0;
 
 /// The flow's equations are differentiated exactly with respect to T and the strain rate, and by a
 /// finite difference with respect to these.
-const DIFFERENCED: VariableSet = VariableSet::UNKNOWNS.minus(VariableSet::of(&[
-    Variable::Temperature,
-    Variable::Composition,
-    Variable::StrainRate,
-]));
+const DIFFERENCED: VariableSet = VariableSet::UNKNOWNS
+    .minus(VariableSet::FRACTIONS)
+    .minus(VariableSet::of(&[Variable::Temperature, Variable::Composition, Variable::StrainRate]));
 
 /// The linearised equations of each field by itself.
 pub(super) struct Blocks {
@@ -261,7 +259,8 @@ impl<'a> Jacobian<'a> {
         [fraction(max_norm(heat), of_heat), fraction(max_norm(stress), self.sizes[1]), of_flow]
     }
 
-    /// Returns an iterate's residual as a fraction of the terms that cancel in it, for the worst equation.
+    /// Returns an iterate's residual as a fraction of the terms that cancel in it, for the worst
+    /// equation.
     ///
     /// No residual is divided by a stiffness, since a stiff region could then hide its error. The
     /// heat's is summed over the mesh, so that it bounds the error in the balance of energy.

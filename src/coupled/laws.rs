@@ -2,6 +2,7 @@
 
 use crate::coefficient::Coefficient;
 use crate::coefficient::fields::{ComputedField, Context, Fields};
+use crate::coefficient::mixture::Fractions;
 use crate::coefficient::points::Points;
 use crate::coefficient::role::Role;
 use crate::coefficient::variable::{Variable, VariableSet};
@@ -93,6 +94,9 @@ impl State {
         }
         if let Some(motion) = &self.motion {
             add(Variable::StrainRate, &|| motion.strain_rate_for_laws())?;
+        }
+        if let Some(bodies) = &self.bodies {
+            fields = bodies.add_fractions(Fractions::OfSubcells, fields);
         }
         let mut laws = self.laws.0.clone();
         if let Some(motion) = self

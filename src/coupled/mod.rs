@@ -17,6 +17,7 @@ mod first_guess;
 mod jacobian;
 mod laws;
 mod line_search;
+mod materials;
 mod newton;
 mod picard;
 pub(crate) mod problem;

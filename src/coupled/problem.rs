@@ -7,12 +7,14 @@ use crate::error::{Result, ensure};
 use crate::fe::problem_size::{ProblemSize, SolverKind};
 use crate::fe::space::Space;
 use crate::heat::assembly::solver_kind;
+use crate::material::Material;
 use crate::stokes::problem::Fluid;
 use crate::stress::problem::Stress;
 use crate::transport::problem::{Boundary, Heat};
 
 /// Equations on one [`Space`] that use each other's results. Their coefficients may be
-/// [laws](Coefficient::law) in T, the flow and other [variables](crate::Variable), and the flow carries all else.
+/// [laws](Coefficient::law) in T, the flow and other [variables](crate::Variable), and the flow
+/// carries all else.
 ///
 /// ```
 /// use dgrepro::{Boundary, Coefficient, Coupled, Fluid, Grid, Heat, Space, Variable};
@@ -44,6 +46,7 @@ pub struct Coupled {
     /// nothing conducts.
     pub(crate) composition: Option<(Heat, Coefficient)>,
     pub(crate) polymer: Option<Polymer>,
+    pub(crate) materials: Vec<Material>,
     pub(super) start: Start,
     pub(super) tolerance: f64,
     pub(super) max_iterations: usize,
@@ -67,6 +70,7 @@ impl Coupled {
             guesses_from_data: false,
             composition: None,
             polymer: None,
+            materials: Vec::new(),
             start: Start::default(),
             tolerance: 1e-8,
             max_iterations: 500,
@@ -91,13 +95,22 @@ impl Coupled {
         Self { guesses_from_data: true, ..self.heat(heat, 0.0) }
     }
 
-    /// Adds a composition C, which the flow carries. It is conserved, and stays within the range of
-    /// its data. Where fluid enters with no C given, it has the initial value of that place.
+    /// Adds a smooth composition C, which the flow carries. It is conserved, and is reported within
+    /// the range of its data. Where fluid enters with no C given, it has the initial value of that
+    /// place. A [`Material`] is the accurate way to state a jump.
     pub fn composition(self, initial: impl Into<Coefficient>) -> Self {
         let initial = initial.into();
         let transport =
             Heat::new(&self.space).with_default_condition(Boundary::temperature(initial.clone()));
         Self { composition: Some((transport, initial)), ..self }
+    }
+
+    /// Adds a material. Where several overlap, the later one holds. In time it moves with the flow,
+    /// or with the velocity of the heat problem. Fluid that enters brings the material that was at
+    /// that place at the start.
+    pub fn material(mut self, material: Material) -> Self {
+        self.materials.push(material);
+        self
     }
 
     /// Gives C where the flow enters through a named boundary.
@@ -181,6 +194,7 @@ impl Coupled {
             "the tolerance {} is not between 1e-13 and 0.1",
             self.tolerance
         );
+        self.check_materials()?;
         if let Some(Polymer { weissenberg, lambda, .. }) = self.polymer {
             ensure!(
                 [weissenberg, lambda].iter().all(|value| value.is_finite() && *value >= 0.0),

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use crate::coefficient::fields::Fields;
+use crate::coefficient::mixture::Fractions;
 use crate::coefficient::points::Points;
-use crate::coefficient::variable::Variable;
+use crate::coefficient::variable::{Variable, VariableSet};
 use crate::coupled::laws::NamedLaws;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Result, input};
 use crate::fe::field::Field;
 use crate::fe::tabulated::TabulatedField;
 use crate::linalg::vectors::combination;
+use crate::material::bodies::{Bodies, Body};
 use crate::plane::extremes;
 use crate::stabilisation::bounds::restore_means;
 use crate::stokes::motion::Motion;
@@ -28,7 +30,11 @@ pub struct State {
     pub(super) carried: Option<Field>,
     /// The range of the composition's data.
     pub(crate) composition_bounds: Option<[f64; 2]>,
+    pub(crate) bodies: Option<Bodies>,
     pub(super) motion: Option<Motion>,
+    /// The unknowns of the flow that has carried C and the materials here, as a mean over the last
+    /// step. It is empty at the start of a run.
+    pub(super) mean_flow: Arc<[f64]>,
     pub(super) stress: Option<[Field; 3]>,
     pub(super) heat: Option<Heat>,
     /// The relaxation time We of the polymer that has this stress.
@@ -86,6 +92,16 @@ impl State {
     /// The composition C, brought within the range of its data.
     pub fn composition(&self) -> Result<&Field> {
         needed(self.composition.as_ref(), "composition")
+    }
+
+    /// The materials where they now are, in the order in which they were added.
+    pub fn bodies(&self) -> &[Body] {
+        self.bodies.as_ref().map_or(&[], |bodies| &bodies.list)
+    }
+
+    /// The material with this name, where it now is.
+    pub fn body(&self, name: &str) -> Result<&Body> {
+        needed(self.bodies.as_ref(), "material")?.get(name)
     }
 
     /// The flow. Its forces include the polymer's stress.
@@ -165,14 +181,21 @@ impl State {
         Ok(self.fluid_with(fluid, self.fields(fluid.unknowns_used())?))
     }
 
-    /// Gives a fluid some `fields`, and the same with the carried composition for its body force.
+    /// Gives a fluid some `fields`. Its body force takes the composition as it is carried, and the
+    /// projected fractions of the materials.
     pub(super) fn fluid_with(&self, fluid: &Fluid, fields: Fields) -> Fluid {
-        let unbounded = match &self.carried {
-            Some(carried) if fluid.unknowns_used().contains(Variable::Composition) => {
-                Some(fields.clone().with(Variable::Composition, TabulatedField::from(carried)))
-            }
-            _ => None,
-        };
+        let (used, mut unbounded) = (fluid.unknowns_used(), None);
+        if let Some(carried) =
+            self.carried.as_ref().filter(|_| used.contains(Variable::Composition))
+        {
+            unbounded =
+                Some(fields.clone().with(Variable::Composition, TabulatedField::from(carried)));
+        }
+        if let Some(bodies) = self.bodies.as_ref().filter(|_| used.overlaps(VariableSet::FRACTIONS))
+        {
+            let others = unbounded.unwrap_or_else(|| fields.clone());
+            unbounded = Some(bodies.add_fractions(Fractions::Projected, others));
+        }
         fluid.with_fields(fields, unbounded)
     }
 }

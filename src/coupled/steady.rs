@@ -9,7 +9,6 @@ use crate::coupled::picard::{approach, steady_heat};
 use crate::coupled::problem::{Coupled, Polymer};
 use crate::coupled::residual::Unknowns;
 use crate::coupled::stability::{Instability, instability};
-use crate::coupled::start::earlier;
 use crate::coupled::state::State;
 use crate::coupled::system::System;
 use crate::diagnostic::DiagnosticKind::{BalancedSource, ZeroMean};
@@ -118,7 +117,7 @@ fn first_state(system: &mut System, guess: Option<&State>) -> Result<State> {
         (state.weissenberg, state.lambda) = (guess.map_or(0.0, |guess| guess.weissenberg), lambda);
         if let (None, Some((stress, weissenberg))) = (guess, &system.problem.start.stress) {
             let [s11, s12, s22] =
-                stress.each_ref().map(|s| Field::project(&system.problem.space, earlier(s)));
+                stress.each_ref().map(|s| Field::project(&system.problem.space, s.as_earlier()));
             return Ok(State {
                 stress: Some([s11?, s12?, s22?]),
                 weissenberg: *weissenberg,

@@ -10,8 +10,10 @@ use crate::coupled::problem::Coupled;
 use crate::coupled::state::{State, needed};
 use crate::error::Result;
 use crate::heat::assembly::solver_kind;
+use crate::material::bodies::Bodies;
 use crate::memory::reserve;
 use crate::stabilisation::flow::polymer_penalty;
+use crate::stabilisation::materials;
 use crate::stokes::equations::PolymerStress;
 use crate::stokes::motion::Motion;
 use crate::stokes::problem::Fluid;
@@ -21,7 +23,11 @@ use crate::transport::problem::Heat;
 
 #[derive(Debug)]
 pub(super) struct System {
+    /// The problem with the properties of its materials, where those were last placed.
     pub problem: Coupled,
+    /// The problem as the user states it.
+    stated: Coupled,
+    bodies: Option<Bodies>,
     flow_solver: Option<Solver>,
     laws: Arc<NamedLaws>,
     /// The unknowns on which the coefficients of the flow depend.
@@ -35,8 +41,14 @@ pub(super) struct System {
 }
 
 impl System {
-    pub fn new(problem: &Coupled) -> Result<Self> {
-        problem.check()?;
+    pub fn new(stated: &Coupled) -> Result<Self> {
+        stated.check()?;
+        let Coupled { space, materials, start, .. } = stated;
+        let bodies = (!materials.is_empty())
+            .then(|| Bodies::new(space, materials, &start.level_sets))
+            .transpose()?;
+        let problem =
+            &bodies.as_ref().map_or_else(|| stated.clone(), |own| stated.with_bodies(own));
         let heat = problem.heat.as_ref().map(|(heat, _)| heat);
         if let Some(heat) = heat {
             heat.space.check_direct_solve(solver_kind(heat))?;
@@ -49,6 +61,8 @@ impl System {
             heat_uses: laws.closure(heat.into_iter().map(Heat::unknowns_used).collect()),
             laws: laws.into(),
             problem: problem.clone(),
+            stated: stated.clone(),
+            bodies,
             max_shear_rate: 0.0,
             iterations: 0,
         })
@@ -56,15 +70,24 @@ impl System {
 
     /// Returns a state with no fields yet.
     pub fn empty_state(&self) -> State {
-        State { laws: self.laws.clone(), ..State::default() }
+        State { laws: self.laws.clone(), bodies: self.bodies.clone(), ..State::default() }
+    }
+
+    /// Moves the materials of a state, and gives the equations their properties there.
+    pub fn place(&mut self, state: &mut State, bodies: Bodies) {
+        self.problem = self.stated.with_bodies(&bodies);
+        self.laws = NamedLaws::of(&self.problem).into();
+        (state.laws, state.bodies) = (self.laws.clone(), Some(bodies));
     }
 
     /// Gives a state its initial temperature, or else a guess from the data.
     pub fn add_temperature(&mut self, state: &mut State, from_data: bool) -> Result<()> {
-        if let Some((heat, initial)) = &mut self.problem.heat {
+        if let (Some((heat, initial)), Some((stated, _))) =
+            (&mut self.problem.heat, &mut self.stated.heat)
+        {
             let (temperature, data_range) =
                 first_temperature(heat, (!from_data).then_some(initial))?;
-            heat.data_range = data_range;
+            (heat.data_range, stated.data_range) = (data_range, data_range);
             state.temperature = Some(temperature);
         }
         Ok(())
@@ -150,6 +173,9 @@ impl System {
             if self.flow_uses.union(self.heat_uses).contains(Variable::StrainRate) {
                 diagnostics.extend(motion.diagnose_strain_rate()?);
             }
+        }
+        if let Some(bodies) = &state.bodies {
+            diagnostics.extend(materials::diagnose(&self.problem.materials, bodies, state.time));
         }
         // With no relaxation time the stress follows the flow at once, and needs no inflow value.
         if state.weissenberg > 0.0

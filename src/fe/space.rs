@@ -252,11 +252,11 @@ impl Space {
         self.divide_by_mass(cell, self.reference(cell).volume.moments(&values))
     }
 
-    /// Tabulates the basis of each shape at a rule of degree 2p + 11, for data that are not
-    /// polynomials.
+    /// Tabulates the basis of each shape at a rule with five more points per direction than its own,
+    /// for data that are not polynomials. By default its degree is 2p + 11.
     pub(crate) fn fine_rules(&self) -> Vec<Tabulation> {
         let fine = |Reference { element, .. }: &Reference| {
-            element.tabulate(element.shape.rule(element.order + 6))
+            element.tabulate(element.shape.rule(self.points() + 5))
         };
         self.references().iter().map(fine).collect()
     }

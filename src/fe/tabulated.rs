@@ -141,3 +141,10 @@ impl From<&Field> for Coefficient {
         Self::computed(TabulatedField::from(field))
     }
 }
+
+impl Field {
+    /// Makes the field of an earlier run a coefficient. Where its mesh is left, the error says so.
+    pub(crate) fn as_earlier(&self) -> Coefficient {
+        Coefficient::from(self).labelled("the earlier run's field, whose mesh must cover this one,")
+    }
+}

@@ -158,3 +158,7 @@ pub(crate) fn prefetch<T>(data: &[T]) {
         }
     }
 }
+
+pub(crate) fn root_mean_square(x: &[f64]) -> f64 {
+    (inner_product(x, x) / x.len() as f64).sqrt()
+}

@@ -3,6 +3,7 @@
 //! [`sampler`] gives the fields at any points of a cell, [`pieces`] cuts a place into cells, faces
 //! or segments, and this file reduces the formula over those.
 
+mod edges;
 pub(crate) mod pieces;
 pub(crate) mod sampler;
 #[cfg(test)]
@@ -105,6 +106,7 @@ impl Measurement {
             heat: state.heat().ok(),
             motion: state.motion().ok(),
             composition: state.composition().ok(),
+            bodies: state.bodies.as_ref(),
             stress: state.stress().ok().map(<[Field; 3]>::each_ref),
             ..Solution::default()
         })
@@ -153,7 +155,7 @@ impl Measurement {
         let mut range = [f64::INFINITY, f64::NEG_INFINITY];
         for piece in pieces {
             let rule = sampler.rule(piece, if is_extreme { Rule::Nodes } else { Rule::Gauss });
-            let values = sampler.on_piece(piece, &rule.points, Some(rule.kind))?;
+            let values = sampler.on_piece(piece, &rule.points, rule.kind)?;
             for ((&point, weight), &value) in rule.points.iter().zip(&rule.weights).zip(&values) {
                 let weight = weight * piece.jacobian(sampler.mesh(), point);
                 integral += weight * value;

@@ -23,6 +23,8 @@ use crate::heat::assembly;
 use crate::heat::budget::Budget;
 use crate::heat::discretisation::Discretisation;
 use crate::linalg::vectors::{inner_product, matvec};
+use crate::material::bodies::Bodies;
+use crate::measurement::edges::rule_across_edges;
 use crate::measurement::pieces::{Piece, Step, between, twin};
 use crate::mesh::{Face, Mesh};
 use crate::plane::{Point, difference, dot, extremes, length};
@@ -44,6 +46,7 @@ pub(crate) struct Solution<'a> {
     /// The velocity of a flow that has no [`Motion`].
     pub velocity: Option<[&'a Field; 2]>,
     pub composition: Option<&'a Field>,
+    pub bodies: Option<&'a Bodies>,
     pub stress: Option<[&'a Field; 3]>,
 }
 
@@ -56,7 +59,8 @@ pub(crate) enum Rule {
 }
 
 pub(crate) struct RulePoints {
-    pub kind: Rule,
+    /// This is `None` if the points are those of one piece only.
+    pub kind: Option<Rule>,
     pub points: Vec<Point>,
     pub weights: Vec<f64>,
 }
@@ -157,6 +161,9 @@ impl<'a> Sampler<'a> {
             .chain(laws.iter().map(|law| law.0))
             .map(|variable| VariableSet::of(&[variable]))
             .collect();
+        for body in solution.bodies.iter().flat_map(|bodies| bodies.list.iter()) {
+            known = known.union(VariableSet::of(body.variable.as_slice()));
+        }
         if motion.is_some() {
             known = known.union(VariableSet::of(&Variable::STRESS)).union(VariableSet::OF_FLOW);
         }
@@ -188,13 +195,20 @@ impl<'a> Sampler<'a> {
         let is_point = matches!(piece, Piece::Point(_))
             || matches!(piece, Piece::Face(_)) && self.mesh().dimension() == 1;
         let (shape, count) = (piece.shape(self.mesh()), self.space.order() + EXTRA_POINTS);
+        if let Some(bodies) = self.solution.bodies.filter(|_| kind == Rule::Gauss && !is_point)
+            && self.wanted.overlaps(VariableSet::FRACTIONS)
+            && let Some(rule) = rule_across_edges(bodies, self.mesh(), piece, count)
+        {
+            let (points, weights) = rule.into_iter().unzip();
+            return RulePoints { kind: None, points, weights }.into();
+        }
         self.rules.get((kind, if is_point { 0 } else { shape.corners().len() }), || {
             let (points, weights) = match kind {
                 _ if is_point => Shape::Segment.rule(1).into_iter().unzip(),
                 Rule::Gauss => shape.rule(count).into_iter().unzip(),
                 Rule::Nodes => shape.nodes(count).into_iter().map(|node| (node, 1.0)).unzip(),
             };
-            RulePoints { kind, points, weights }
+            RulePoints { kind: Some(kind), points, weights }
         })
     }
 
@@ -289,6 +303,16 @@ impl<'a> Sampler<'a> {
         let mut values = PerVariable::<Vec<f64>>::default();
         for (variable, field) in &self.fields {
             values[*variable] = evaluate(field);
+        }
+        if let Some(bodies) =
+            self.solution.bodies.filter(|_| self.wanted.overlaps(VariableSet::FRACTIONS))
+        {
+            let parts = bodies.placement.parts_at(cell, points);
+            for (own, body) in (1..).zip(bodies.list.iter()) {
+                if let Some(variable) = body.variable {
+                    values[variable] = parts.iter().map(|&part| f64::from(part == own)).collect();
+                }
+            }
         }
         if motion.is_some_and(|motion| !motion.fluid().flows_in(cell)) {
             values[Variable::Pressure].fill(f64::NAN);

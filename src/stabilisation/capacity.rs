@@ -67,7 +67,8 @@ pub(super) fn average_at_jumps(
         mean_capacity(given, &values, conducts).map(Some)
     })?;
     for cell in space.cells().filter(|&cell| means[cell].is_some()) {
-        if conducts(&CellValues::without_faces(space, cell))? {
+        // The materials report the cells that they share.
+        if !capacity.is_mixed_in(cell) && conducts(&CellValues::without_faces(space, cell))? {
             let message = format!(
                 "the capacity jumps inside cells such as the one at {}; they take its mean, which is \
                  accurate to first order only, so let the cells follow the jump",

@@ -12,6 +12,8 @@
 //! | The walls let a slight net flow into a closed domain. | That flow is removed. | [`null_space`] |
 //! | A pattern drifts along a symmetric domain. | It counts as steady. | [`null_space`] |
 //! | A limited field has left its bounds. | It is brought back, with its integral unchanged. | [`bounds`] |
+//! | Materials share a cell. | Its Gauss points take mean properties. | [`materials`] |
+//! | A step changes the area of a material. | Its level set is shifted. | [`materials`] |
 //! | The strain rate vanishes. | A law gets a small positive one. | [`flow`] |
 //! | A polymer is stretched. | The penalty on the velocity is raised. | [`flow`] |
 //! | A jump in the data moves through the cells. | The default tolerance in time is loosened. | [`tolerance`] |
@@ -24,6 +26,7 @@ mod capacity;
 pub(crate) mod coefficients;
 mod conductivity;
 pub(crate) mod flow;
+pub(crate) mod materials;
 pub(crate) mod null_space;
 pub(crate) mod open_boundary;
 #[cfg(test)]

@@ -212,13 +212,17 @@ impl Equations {
     }
 
     /// Returns the quadrature rule for the body force in a cell, and the force at its points. A
-    /// force that depends on an unknown takes the space's own points, where that is tabulated. Any
-    /// other takes a finer rule.
+    /// force that depends on an unknown or on the edge of a material takes the space's own points,
+    /// where those are tabulated. So does a uniform one, if they are exact for it. Any other takes a
+    /// finer rule.
     pub fn tabulate_body_force(&self, cell: usize) -> Result<(&Table, Vec<Point>)> {
         let (space, basis) = (&self.layout.space, self.layout.basis(cell));
         let coefficients = || self.fluid.body_force_coefficients();
         let takes_own_points = coefficients().any(Coefficient::is_solution_dependent)
-            || coefficients().all(Coefficient::is_zero);
+            || self.fluid.density.is_mixed_in(cell)
+            || coefficients().all(Coefficient::is_zero)
+            || coefficients().all(|part| part.is_constant_in(cell))
+                && space.mesh().map(cell).is_affine();
         let table = if takes_own_points { &basis.tables[0] } else { &basis.fine };
         let x = table.positions(space.mesh().map(cell));
         let points = if takes_own_points {

@@ -128,11 +128,17 @@ impl Motion {
         extremes(self.equations.viscosity.iter().flat_map(|cell| &cell.values).copied())[0]
     }
 
-    /// Finds a cell within which the viscosity varies by more than this factor.
+    /// Finds a cell of one material within which the viscosity varies by more than this factor.
     pub(crate) fn cell_with_contrast(&self, factor: f64) -> Option<usize> {
-        let mut ranges =
-            self.equations.viscosity.iter().map(|cell| extremes(cell.values.iter().copied()));
-        ranges.position(|[low, high]| high > factor * low)
+        self.layout().fluid_cells().find(|&cell| {
+            let [low, high] = extremes(self.equations.viscosity[cell].values.iter().copied());
+            high > factor * low && !self.fluid().viscosity.is_mixed_in(cell)
+        })
+    }
+
+    /// Whether nothing but its weight acts on the fluid, and its flow is no more than round-off.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        !self.fluid().has_moving_wall() && max_norm(&self.unknowns) <= self.absolute_round_off()
     }
 
     pub(crate) fn explain_ill_conditioning(&self) -> String {

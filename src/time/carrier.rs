@@ -16,13 +16,13 @@ pub(crate) struct Carrier(Option<Operator>);
 
 impl Carrier {
     /// Goes from the time of the first flow to that of the last, in as many stable steps as it
-    /// takes, each limited to `bounds`. From call to call the problems may differ only in their
+    /// takes, each limited to any `bounds`. From call to call the problems may differ only in their
     /// velocity.
     pub fn carry(
         &mut self,
         flows: &[(f64, Heat); 3],
         field: &Field,
-        bounds: [f64; 2],
+        bounds: Option<[f64; 2]>,
     ) -> Result<Field> {
         let [(start, first), _, (end, last)] = flows;
         let stable = |heat, &time| {
@@ -34,7 +34,7 @@ impl Carrier {
             none => none.insert(Operator::new(
                 Discretisation::unstabilised(first, *start)?,
                 field,
-                Some(bounds),
+                bounds,
             )?),
         };
         operator.restart(field);

@@ -71,11 +71,11 @@ impl<'a> GivenCoefficients<'a> {
         let mut points = values.interior_points();
         if material.is_uniform_in(values.cell, Variable::Temperature) {
             points.x = &points.x[..1];
-            return Ok(self.laws(material, role, points)?[0]);
+            return Ok(self.laws(material, role, points)?.swap_remove(0));
         }
         let laws = self.laws(material, role, points)?;
         let sized = laws.iter().map(|law| (self.typical_value(law), law));
-        Ok(*sized.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(&laws[0], |least| least.1))
+        Ok(sized.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(&laws[0], |least| least.1).clone())
     }
 
     /// Returns the mean of a law at the ends and the middle of the range of the data.

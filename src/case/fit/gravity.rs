@@ -6,10 +6,13 @@ use crate::case::problem::Problem;
 use crate::case::quantity::Component;
 use crate::case::settings::{Entry, read};
 use crate::coefficient::formula::tape::Tape;
+use crate::coefficient::mixture::{Fractions, Partition};
+use crate::coefficient::points::Points;
 use crate::coefficient::variable::{PerVariable, Variable, VariableSet};
 use crate::error::{Result, ensure, input};
 use crate::fe::field::Field;
 use crate::gravity::gravity_of_mesh;
+use crate::material::bodies::Bodies;
 use crate::plane::Point;
 
 /// Returns the downward pull at some stations, for an outcome of a case with `[stokes]`.
@@ -23,8 +26,13 @@ pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Resul
         .into_iter()
         .filter_map(|(variable, of)| Some((variable, outcome.component(of)?)))
         .collect();
-    let unknowns: VariableSet =
-        fields.iter().map(|&(variable, _)| VariableSet::of(&[variable])).collect();
+    let unknowns = fields.iter().map(|&(variable, _)| VariableSet::of(&[variable]));
+    let unknowns: VariableSet = unknowns.chain([VariableSet::FRACTIONS]).collect();
+    let stated = &case.specification.bodies;
+    let bodies = match &outcome.bodies {
+        Some(bodies) => bodies.clone(),
+        None => Bodies::new(space, &Vec::from_iter(stated.iter().map(|own| own.material())), &[])?,
+    };
     let compile = |Entry { key, formula }: &Entry| {
         if let Some(other) = formula.variables().unknowns().minus(unknowns).iter().next() {
             return Err(input!(
@@ -49,6 +57,10 @@ pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Resul
     for (cells, density) in &regions {
         cells.iter().for_each(|&cell| density_of_cell[cell] = Some(density));
     }
+    let mut density_of_part = vec![None];
+    for body in stated {
+        density_of_part.push(body.properties.density.as_ref().map(compile).transpose()?);
+    }
     let contrast = |cell: usize, reference: Point, [x, y]: Point| {
         let mut variables = PerVariable::default();
         variables[Variable::X] = x;
@@ -57,9 +69,18 @@ pub(super) fn pulls(case: &Case, outcome: &Outcome, stations: &[Point]) -> Resul
         for &(variable, field) in &fields {
             variables[variable] = field.in_cell(cell, reference);
         }
-        let [density, background] = [density_of_cell[cell], background.as_ref()]
-            .map(|tape| tape.map_or(0.0, |tape| tape.value(&variables)));
-        let contrast = density - background;
+        let parts =
+            bodies.placement.fractions(Fractions::Projected, Points::anywhere(cell, &[[x, y]]));
+        for (part, fraction) in &parts {
+            if let Some(variable) = part.checked_sub(1).and_then(|k| stated[k].variable) {
+                variables[variable] = fraction[0];
+            }
+        }
+        let value = |tape: Option<&Tape>| tape.map_or(0.0, |tape| tape.value(&variables));
+        let of_part = |(part, fraction): &(usize, Vec<f64>)| {
+            fraction[0] * value(density_of_part[*part].as_ref().or(density_of_cell[cell]))
+        };
+        let contrast = parts.iter().map(of_part).sum::<f64>() - value(background.as_ref());
         ensure!(
             contrast.is_finite(),
             "the density less its background is {contrast} at ({x}, {y})"

@@ -1,7 +1,7 @@
 //! Runs a coupled or non-linear problem, steady or in time.
 
 use crate::case::outcome::Outcome;
-use crate::case::quantity::{Component, Measure};
+use crate::case::quantity::{Component, Measure, Quantity};
 use crate::case::run::false_buoyancy;
 use crate::case::run::flow_warnings::warn_of_flow;
 use crate::case::run::observers::{Observers, complete, show};
@@ -73,7 +73,7 @@ fn find_steady_state(problem: &Coupled, observers: &mut Observers<'_>) -> Result
         _ => None,
     };
     let allowed = allowed.unwrap_or(UNBOUNDED);
-    false_buoyancy::warning(problem, &state, allowed)?.iter().for_each(|warning| warn(warning));
+    false_buoyancy::warning(&state, allowed)?.iter().for_each(|warning| warn(warning));
     Ok(Finish { state, steps: None, allowed })
 }
 
@@ -119,7 +119,7 @@ fn evolve(problem: &Coupled, time: &Time, observers: &mut Observers<'_>) -> Resu
                 allowed = range_over_time(heat, allowed, &[before, state.time()])?;
             }
             if !has_warned_of_buoyancy
-                && let Some(warning) = false_buoyancy::warning(problem, state, allowed)?
+                && let Some(warning) = false_buoyancy::warning(state, allowed)?
             {
                 warn(&warning);
                 has_warned_of_buoyancy = true;
@@ -172,7 +172,9 @@ fn outcome_without_flow_fields(
         .into_iter()
         .chain(state.composition())
         .chain(state.stress().into_iter().flatten());
-    outcome.add(Measure::Dofs, (of_flow + scalars.count() * space.unknowns()) as f64);
+    let level_sets = state.bodies.iter().filter(|bodies| bodies.are_carried());
+    let count = scalars.count() + level_sets.map(|bodies| bodies.list.len()).sum::<usize>();
+    outcome.add(Measure::Dofs, (of_flow + count * space.unknowns()) as f64);
     if steps.is_some() || state.heat().is_ok() {
         outcome.add(Measure::Steps, steps.unwrap_or(0) as f64);
     }
@@ -191,6 +193,17 @@ fn outcome_without_flow_fields(
             state.composition_bounds,
         );
     }
+    for body in state.bodies() {
+        outcome.quantities.push(Quantity::of_material(Measure::Area, body.name(), body.area()));
+        if steps.is_some() {
+            outcome.quantities.push(Quantity::of_material(
+                Measure::Drift,
+                body.name(),
+                body.drift(),
+            ));
+        }
+    }
+    outcome.bodies.clone_from(&state.bodies);
     if let Ok(stress) = state.stress() {
         results::add_stress(&mut outcome, stress.clone());
         outcome.add(Measure::MinConformation, state.least_conformation()?);

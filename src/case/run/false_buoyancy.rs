@@ -3,7 +3,7 @@
 use crate::coefficient::fields::Context;
 use crate::coefficient::role::Role;
 use crate::coefficient::variable::Variable;
-use crate::coupled::problem::Coupled;
+
 use crate::coupled::state::State;
 use crate::error::{Result, recover};
 use crate::heat::range::{describe_overshoot, overshoot};
@@ -17,13 +17,9 @@ const CRITICAL_RAYLEIGH: f64 = 657.5;
 
 /// Returns a warning if T has left its `allowed` range so far that the excess, over the size of its
 /// cell, has a Rayleigh number above the critical one.
-pub(super) fn warning(
-    problem: &Coupled,
-    state: &State,
-    allowed: [f64; 2],
-) -> Result<Option<String>> {
-    let (Some(fluid), Ok(motion), Ok(heat), Ok(temperature)) =
-        (&problem.fluid, state.motion(), state.heat(), state.temperature())
+pub(super) fn warning(state: &State, allowed: [f64; 2]) -> Result<Option<String>> {
+    let (Ok(motion), Ok(heat), Ok(temperature)) =
+        (state.motion(), state.heat(), state.temperature())
     else {
         return Ok(None);
     };
@@ -31,7 +27,7 @@ pub(super) fn warning(
     if overshoot(reached, allowed) <= MIN_OVERSHOOT {
         return Ok(None);
     }
-    let space = temperature.space();
+    let (space, fluid) = (temperature.space(), motion.fluid());
     let nodal = temperature.nodal_values();
     let excess = |value: f64| (allowed[0] - value).max(value - allowed[1]);
     let worst_in = |cell: usize| {

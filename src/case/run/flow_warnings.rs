@@ -83,7 +83,7 @@ fn warn_of_jumps(fluid: &Fluid, state: &State, motion: &Motion, warn: &dyn Fn(&s
     ] {
         if let Some(cell) = cell {
             warn(&format!(
-                "the {name} jumps inside cells such as the one at {}; that is accurate to first order only, so let the cells follow the jump",
+                "the {name} jumps inside cells such as the one at {}; that is accurate to first order only, so let the cells follow the jump, or state the body as a material ([material.NAME])",
                 space.mesh().describe_cell(cell)
             ));
         }

@@ -33,12 +33,13 @@ impl Materials {
     /// Adds the materials of a table, whose keys have been checked.
     pub fn read(&mut self, table: &Setting<'_>, scope: Scope) -> Result<()> {
         let Scope { dimension, unknowns } = scope;
+        let fractions = unknowns.minus(VariableSet::ALL.minus(VariableSet::FRACTIONS));
         let scalars = [
             ("capacity", &mut self.capacity, unknowns),
             ("conductivity", &mut self.conductivity, unknowns),
             ("source", &mut self.source, unknowns),
-            ("initial", &mut self.initial, VariableSet::EMPTY),
-            ("composition", &mut self.composition, VariableSet::EMPTY),
+            ("initial", &mut self.initial, fractions),
+            ("composition", &mut self.composition, fractions),
             ("viscosity", &mut self.viscosity, unknowns),
             ("density", &mut self.density, unknowns),
         ];

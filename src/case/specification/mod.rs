@@ -1,6 +1,7 @@
 //! A case as typed values. It names regions and sides, but is tied to no mesh, so it can be put on
 //! a finer or a different one.
 
+pub(super) mod bodies;
 pub(super) mod materials;
 pub(super) mod mesh;
 pub(super) mod sides;
@@ -13,6 +14,7 @@ use crate::case::picture::Picture;
 use crate::case::profile::Profile;
 use crate::case::quantity::Component;
 use crate::case::settings::{Entry, Setting, forbid, read};
+use crate::case::specification::bodies::{BodySpecification, at_start};
 use crate::case::specification::materials::{Materials, Region, Scope};
 use crate::case::specification::mesh::{MeshSpecification, check_plain_box};
 use crate::case::specification::sides::{Side, THERMAL_KEYS};
@@ -24,7 +26,7 @@ use crate::mesh::Mesh;
 use crate::stokes::problem::MAX_FLOW_ORDER;
 use crate::transport::flux::FixedFlux;
 
-const TABLES: [&str; 17] = [
+const TABLES: [&str; 18] = [
     "title",
     "constants",
     "mesh",
@@ -32,6 +34,7 @@ const TABLES: [&str; 17] = [
     "stress",
     "stokes",
     "region",
+    "material",
     "boundary",
     "time",
     "check",
@@ -53,6 +56,8 @@ pub(super) struct Specification {
     pub materials: Materials,
     /// Where regions overlap, the later one holds.
     pub regions: Vec<Region>,
+    /// The materials that cut through the cells. Where they overlap, the later one holds.
+    pub bodies: Vec<BodySpecification>,
     pub sides: Vec<Side>,
     pub time: Option<Time>,
     pub solver: SolverSettings,
@@ -118,6 +123,7 @@ pub(super) enum ProblemKind {
 struct EquationTable {
     name: &'static str,
     region_keys: &'static [&'static str],
+    material_keys: &'static [&'static str],
     side_keys: &'static [&'static str],
     unknowns: &'static [Variable],
     components: &'static [Component],
@@ -127,6 +133,7 @@ const EQUATION_TABLES: [EquationTable; 4] = [
     EquationTable {
         name: "stokes",
         region_keys: &["viscosity", "density", "force", "velocity"],
+        material_keys: &["viscosity", "density"],
         side_keys: &["velocity", "traction"],
         unknowns: &[
             Variable::StrainRate,
@@ -140,6 +147,7 @@ const EQUATION_TABLES: [EquationTable; 4] = [
     EquationTable {
         name: "heat",
         region_keys: &["capacity", "conductivity", "source", "initial", "velocity"],
+        material_keys: &["capacity", "conductivity", "source"],
         side_keys: &THERMAL_KEYS,
         unknowns: &[
             Variable::Temperature,
@@ -154,6 +162,7 @@ const EQUATION_TABLES: [EquationTable; 4] = [
     EquationTable {
         name: "composition",
         region_keys: &["composition"],
+        material_keys: &[],
         side_keys: &["composition"],
         unknowns: &[Variable::Composition],
         components: &[Component::C],
@@ -161,6 +170,7 @@ const EQUATION_TABLES: [EquationTable; 4] = [
     EquationTable {
         name: "stress",
         region_keys: &[],
+        material_keys: &[],
         side_keys: &["stress"],
         unknowns: &[],
         components: &Component::STRESS,
@@ -181,6 +191,7 @@ impl Specification {
                 equations: Equations::default(),
                 materials: Materials::default(),
                 regions: Vec::new(),
+                bodies: Vec::new(),
                 sides: Vec::new(),
                 solver: SolverSettings::default(),
                 checks: Checks::default(),
@@ -197,8 +208,11 @@ impl Specification {
             if specification.kind() == ProblemKind::Coupled {
                 specification.read_coupled_settings(root)?;
             }
-            let target =
-                Target { dimension: specification.mesh.dimension(), components: &components };
+            let target = Target {
+                dimension: specification.mesh.dimension(),
+                components: &components,
+                materials: specification.bodies.iter().map(|body| body.name.clone()).collect(),
+            };
             if let Some(table) = root.get("check") {
                 specification.checks = Checks::new(&table, &document.files, &target)?;
             }
@@ -219,13 +233,19 @@ impl Specification {
         if self.equations.heat.is_some() {
             variables = variables.union(VariableSet::of(EQUATION_TABLES[1].unknowns));
         }
+        let mut columns: Vec<(&str, Variable)> =
+            components.iter().map(|component| (component.name(), component.variable())).collect();
+        for body in &self.bodies {
+            columns.extend(body.variable.map(|variable| (body.name.as_str(), variable)));
+            variables = variables.union(VariableSet::of(body.variable.as_slice()));
+        }
         let scope = OutputScope { dimension: self.mesh.dimension(), variables };
         self.outputs =
             read(&root.get("output"), |table| Outputs::read(table, scope))?.unwrap_or_default();
         self.picture =
             read(&root.get("picture"), |table| Picture::read(table, scope))?.unwrap_or_default();
         for (name, table) in read(&root.get("profile"), Setting::entries)?.unwrap_or_default() {
-            self.profiles.push(Profile::read(name, &table, scope, components)?);
+            self.profiles.push(Profile::read(name, &table, scope, &columns)?);
         }
         Ok(())
     }
@@ -233,8 +253,9 @@ impl Specification {
     /// Whether it is a fit with a density, but with no viscosity and no other equation.
     pub fn has_only_density(&self) -> bool {
         let Equations { heat, has_composition, polymer, .. } = &self.equations;
-        let mut materials =
-            self.regions.iter().map(|region| &region.materials).chain([&self.materials]);
+        let in_regions = self.regions.iter().map(|region| &region.materials);
+        let in_bodies = self.bodies.iter().map(|body| &body.properties);
+        let mut materials = in_regions.chain(in_bodies).chain([&self.materials]);
         self.has_fit
             && (heat.is_none() && !has_composition && polymer.is_none() && self.time.is_none())
             && materials.all(|materials| materials.viscosity.is_none())
@@ -251,6 +272,7 @@ impl Specification {
             .entries()
             .chain(gravity)
             .chain(in_regions)
+            .chain(self.bodies.iter().flat_map(|body| body.properties.entries()))
             .chain(self.sides.iter().flat_map(Side::entries))
     }
 
@@ -285,7 +307,7 @@ impl Specification {
             Some(FlowElement::Bilinear { .. }) => ProblemKind::BilinearFlow,
             Some(FlowElement::Dg { .. }) => ProblemKind::Coupled,
             None if self.equations.heat.is_none() => ProblemKind::Stress,
-            None if self.entries().any(is_law) => ProblemKind::Coupled,
+            None if self.entries().any(is_law) || !self.bodies.is_empty() => ProblemKind::Coupled,
             None => ProblemKind::LinearHeat,
         }
     }
@@ -308,7 +330,11 @@ impl Specification {
     fn read_equations(&mut self, root: &Setting<'_>) -> Result<Vec<Component>> {
         let (present, absent): (Vec<&EquationTable>, Vec<_>) =
             EQUATION_TABLES.iter().partition(|table| root.get(table.name).is_some());
-        let unknowns = present.iter().map(|table| VariableSet::of(table.unknowns)).collect();
+        let bodies = read(&root.get("material"), Setting::entries)?.unwrap_or_default();
+        let fractions = bodies.iter().filter_map(|(name, _)| root.names.get(*name));
+        let fractions: VariableSet = fractions.map(Formula::variables).collect();
+        let unknowns = present.iter().map(|table| VariableSet::of(table.unknowns));
+        let unknowns = unknowns.chain([fractions]).collect();
         let scope = Scope { dimension: self.mesh.dimension(), unknowns };
         let keys = |of: fn(&EquationTable) -> &'static [&'static str]| {
             let mut keys = Vec::new();
@@ -328,7 +354,7 @@ impl Specification {
         }
         if let Some(table) = root.get("composition") {
             let [initial] = table.keys(["initial"])?;
-            self.materials.composition = Some(table.require("initial", initial)?.entry()?);
+            self.materials.composition = Some(table.require("initial", initial)?.law(fractions)?);
             self.equations.has_composition = true;
             ensure!(
                 self.time.is_some(),
@@ -338,6 +364,16 @@ impl Specification {
         for (name, table) in read(&root.get("region"), Setting::entries)?.unwrap_or_default() {
             table.check_keys(&keys(|table| table.region_keys))?;
             self.regions.push(Region::read(name, &table, scope, self.equations.flow.is_some())?);
+        }
+        for (name, table) in &bodies {
+            let keys = keys(|table| table.material_keys);
+            self.bodies.push(BodySpecification::read(name, table, &keys, scope)?);
+        }
+        let in_regions = self.regions.iter_mut().map(|region| &mut region.materials);
+        for materials in in_regions.chain([&mut self.materials]) {
+            for entry in materials.initial.iter_mut().chain(&mut materials.composition) {
+                at_start(entry, &self.bodies)?;
+            }
         }
         for (name, side) in read(&root.get("boundary"), Setting::entries)?.unwrap_or_default() {
             if self.equations.flow.is_some() {
@@ -463,8 +499,8 @@ impl Specification {
 
 /// Fails unless the tables of a case go together. Returns whether it takes the bilinear element.
 fn check_combination(root: &Setting<'_>, mesh: &Setting<'_>) -> Result<bool> {
-    let [stokes, heat, stress, composition, regions, sides, time] =
-        ["stokes", "heat", "stress", "composition", "region", "boundary", "time"]
+    let [stokes, heat, stress, composition, regions, bodies, sides, time] =
+        ["stokes", "heat", "stress", "composition", "region", "material", "boundary", "time"]
             .map(|table| root.get(table));
     let Some(stokes) = stokes else {
         forbid(&[&composition], "only the flow of [stokes] carries a composition")?;
@@ -473,14 +509,14 @@ fn check_combination(root: &Setting<'_>, mesh: &Setting<'_>) -> Result<bool> {
             "a case has [stokes], or else exactly one of [heat] and [stress]"
         );
         if stress.is_some() {
-            forbid(&[&regions, &time], "only a heat problem has this table")?;
+            forbid(&[&regions, &bodies, &time], "only a heat problem has this table")?;
         }
         return Ok(false);
     };
     let is_bilinear = is_bilinear(root, mesh, &stokes)?;
     if is_bilinear {
         forbid(
-            &[&regions, &time, &sides, &heat, &stress, &composition],
+            &[&regions, &bodies, &time, &sides, &heat, &stress, &composition],
             "the element \"q1p0\", to which stokes.penalty belongs, is steady, has free slip all round, and takes no such table",
         )?;
         check_plain_box(mesh)?;

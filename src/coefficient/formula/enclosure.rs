@@ -44,6 +44,11 @@ impl Enclosure {
         Self { change_in_time: range[1] - range[0], ..Self::steady(range) }
     }
 
+    /// Encloses a mean of some `parts`, which has this `range`.
+    pub fn of_combination(range: [f64; 2], parts: &[Self]) -> Self {
+        Self::new(range, f64::INFINITY, parts.iter().all(|part| part.is_smooth))
+    }
+
     fn width(self) -> f64 {
         self.range[1] - self.range[0]
     }

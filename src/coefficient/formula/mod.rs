@@ -157,6 +157,26 @@ impl Formula {
             .collect()
     }
 
+    /// Puts another formula in the place of a variable.
+    pub fn substituted(&self, variable: Variable, value: &Self) -> Result<Self> {
+        let within = |child: &Self| child.substituted(variable, value);
+        Self::new(match &*self.node {
+            Node::Variable(own) if *own == variable => return Ok(value.clone()),
+            Node::Number(_) | Node::Variable(_) => return Ok(self.clone()),
+            Node::Call(function, argument) => Node::Call(function, within(argument)?),
+            Node::Chain(first, rest) => {
+                let rest = rest.iter().map(|(operator, operand)| Ok((*operator, within(operand)?)));
+                Node::Chain(within(first)?, rest.collect::<Result<_>>()?)
+            }
+            Node::If([condition, then, otherwise]) => {
+                Node::If([within(condition)?, within(then)?, within(otherwise)?])
+            }
+            Node::Lookup(table, arguments) => {
+                Node::Lookup(table.clone(), arguments.iter().map(within).collect::<Result<_>>()?)
+            }
+        })
+    }
+
     /// Returns its value, if it depends on no variable.
     pub fn constant(&self) -> Option<f64> {
         match *self.node {

@@ -6,7 +6,7 @@ use crate::coupled::state::State;
 use crate::error::Result;
 use crate::heat::heating::Heating;
 use crate::linalg::round_off::error_scale;
-use crate::linalg::vectors::{combination, inner_product, max_norm};
+use crate::linalg::vectors::{combination, max_norm, root_mean_square};
 use crate::mesh::Mesh;
 use crate::transport::evaluate::GivenCoefficients;
 
@@ -68,6 +68,11 @@ impl ErrorScales {
         self.greatest.temperature = self.greatest.temperature.max(sizes.temperature).max(warming);
     }
 
+    /// Returns the least speed against which an error of the flow is measured.
+    pub fn min_speed(&self) -> f64 {
+        (MIN_RELATIVE_SIZE * self.greatest.flow).max(self.negligible_speed)
+    }
+
     /// Returns the local error of the step to a `new` state over what the `tolerance` allows, given
     /// its [prediction errors](prediction_errors).
     pub fn error_ratio(
@@ -78,8 +83,7 @@ impl ErrorScales {
         tolerance: f64,
     ) -> Result<f64> {
         let mut sizes = PerField::sizes(new);
-        sizes.flow =
-            sizes.flow.max(MIN_RELATIVE_SIZE * self.greatest.flow).max(self.negligible_speed);
+        sizes.flow = sizes.flow.max(self.min_speed());
         sizes.temperature = sizes.temperature.max(MIN_RELATIVE_SIZE * self.greatest.temperature);
         let Some(oldest) = history.0.get(ORDER) else {
             // The first steps have too few states for an estimate. Their error is about the square
@@ -162,8 +166,4 @@ fn mean_temperature(state: &State) -> f64 {
     state.temperature.as_ref().map_or(0.0, |field| {
         field.nodal_values().iter().sum::<f64>() / field.space().unknowns() as f64
     })
-}
-
-fn root_mean_square(x: &[f64]) -> f64 {
-    (inner_product(x, x) / x.len() as f64).sqrt()
 }

@@ -1,12 +1,15 @@
 //! A coupled problem in time. [`step`] computes a step and [`error`] estimates its error. This file
 //! chooses the steps and accepts them.
 
+mod advection;
+mod buoyancy;
 mod error;
 mod multistep;
 mod saved;
 mod step;
 
 use crate::coefficient::fields::Fields;
+use crate::coupled::evolution::buoyancy::Goal;
 use crate::coupled::evolution::error::{
     ErrorScales, PerField, errors_by_halving, errors_by_prediction, prediction_errors,
 };
@@ -37,6 +40,11 @@ const MAX_MINIMAL_STEPS: u32 = 200;
 
 /// A step whose computation fails is treated as one with this many times the allowed error.
 const FAILED_ERROR_RATIO: f64 = 100.0;
+
+/// An implicit step of the buoyancy is solved to this fraction of the tolerance in time.
+const BUOYANCY_TOLERANCE: f64 = 0.05;
+/// One in this many explicit steps measures how stiff the buoyancy is.
+const GAIN_INTERVAL: u64 = 10;
 
 const UNBOUNDED: &str = "the solution may be unbounded, or a law may jump, so check the laws";
 
@@ -88,9 +96,10 @@ impl Coupled {
         );
         let (solvers, start) = Solvers::start(self, end)?;
         let mesh = self.space.mesh();
+        let placed = &solvers.system.problem;
         let mut dependence =
-            self.heat.as_ref().map(|(heat, _)| TimeDependence::new(heat)).unwrap_or_default();
-        if let Some(fluid) = &self.fluid {
+            placed.heat.as_ref().map(|(heat, _)| TimeDependence::new(heat)).unwrap_or_default();
+        if let Some(fluid) = &placed.fluid {
             dependence = dependence.with(mesh, fluid.materials(), fluid.boundary_data());
         }
         if let Some((transport, _)) = &self.composition {
@@ -158,6 +167,22 @@ impl Evolution {
         self.dependence.unresolved_coefficient(self.end, count, &self.fields()?)
     }
 
+    /// Returns the tolerance in time. With given steps that is the default.
+    fn tolerance(&self) -> f64 {
+        match self.stepping {
+            Stepping::Adaptive(tolerance) => tolerance,
+            Stepping::Given(_) => DEFAULT_TOLERANCE,
+        }
+    }
+
+    fn goal(&self) -> Goal {
+        Goal {
+            tolerance: BUOYANCY_TOLERANCE * self.tolerance(),
+            min_speed: self.scales.min_speed(),
+            measures_gain: self.steps.is_multiple_of(GAIN_INTERVAL),
+        }
+    }
+
     /// Returns the present fields on which any law depends.
     fn fields(&self) -> Result<Fields> {
         let system = &self.solvers.system;
@@ -210,13 +235,15 @@ impl<'a> BdfStepper<'a> {
         whole: &State,
         misses: PerField,
     ) -> Result<PerField> {
+        let goal = self.run.goal();
         let Evolution { solvers, history, .. } = &mut *self.run;
         if history.len() > ORDER {
             return errors_by_prediction(History(history), whole, misses);
         }
-        let middle = solvers.step(History(history), step.start.midpoint(step.end), Effort::Full)?;
+        let middle =
+            solvers.step(History(history), step.start.midpoint(step.end), Effort::Full, goal)?;
         let longer = [&[middle], &history[..]].concat();
-        errors_by_halving(whole, &solvers.step(History(&longer), step.end, Effort::Full)?)
+        errors_by_halving(whole, &solvers.step(History(&longer), step.end, Effort::Full, goal)?)
     }
 
     /// Makes the error of a step that cannot be taken. Its cause is a law that switches near the
@@ -277,7 +304,8 @@ impl Stepper for BdfStepper<'_> {
             (StepKind::Controlled, Stepping::Adaptive(tolerance)) => Effort::Quick(tolerance),
             _ => Effort::Full,
         };
-        let state = self.run.solvers.step(history, step.end, effort);
+        let goal = self.run.goal();
+        let state = self.run.solvers.step(history, step.end, effort, goal);
         let trial = state.and_then(|state| {
             Ok(Trial { prediction_errors: prediction_errors(history, &state)?, state })
         });
@@ -295,11 +323,8 @@ impl Stepper for BdfStepper<'_> {
     /// taken.
     fn judge(&mut self, step: Step, trial: &Option<Trial>) -> Result<Verdict> {
         let run = &mut *self.run;
-        let tolerance = match run.stepping {
-            Stepping::Adaptive(tolerance) => tolerance,
-            // The proposal is kept up to date, since the run may be resumed with no given step.
-            Stepping::Given(_) => DEFAULT_TOLERANCE,
-        };
+        // The proposal is kept up to date, since the run may be resumed with no given step.
+        let tolerance = run.tolerance();
         let error_ratio = match trial {
             Some(Trial { state, prediction_errors }) => run.scales.error_ratio(
                 History(&run.history),

@@ -1,30 +1,20 @@
 //! One time step of a coupled problem, of third order.
 //!
-//! T and the flow are extrapolated from the last few states. C is advected by that flow in as
-//! many explicit steps as it needs. Newton's method then solves the implicit step of BDF3 for T,
+//! The composition and the materials are [carried](super::advection) by a flow that
+//! [`super::buoyancy`] chooses. Newton's method then solves the implicit step of BDF3 for T,
 //! together with the flow.
-//!
-//! A limiter at every stage would smear C, and slow an overturn by a percent. So C is carried with
-//! loose bounds, and its buoyancy comes from that field. Everything else sees it brought within its
-//! bounds, with its integral unchanged.
 
 use crate::coefficient::variable::Variable;
+use crate::coupled::evolution::advection::Advection;
+use crate::coupled::evolution::buoyancy::{CarryingFlow, Goal};
 use crate::coupled::evolution::multistep::History;
 use crate::coupled::newton::Newton;
 use crate::coupled::problem::Coupled;
 use crate::coupled::residual::Unknowns;
 use crate::coupled::state::State;
 use crate::coupled::system::System;
-use crate::error::{Result, input, recover};
-use crate::fe::field::Field;
-use crate::stabilisation::bounds;
-use crate::stabilisation::open_boundary::diagnose_default_composition;
-use crate::time::bounds::DataRange;
-use crate::time::carrier::Carrier;
-use crate::transport::evaluate::GivenCoefficients;
-
-/// While it is carried, C may pass its bounds by this fraction of their width.
-const ALLOWED_OVERSHOOT: f64 = 0.5;
+use crate::error::{Result, recover};
+use crate::stokes::motion::Motion;
 
 /// If a step may be shortened, that is cheaper than to go beyond this many iterations.
 const MAX_QUICK_ITERATIONS: usize = 12;
@@ -45,54 +35,71 @@ pub(super) enum Effort {
 #[derive(Debug)]
 pub(super) struct Solvers {
     pub system: System,
-    carrier: Carrier,
-    /// The range of the composition's data.
-    pub bounds: [f64; 2],
+    pub advection: Advection,
+    /// Whether the buoyancy of the carried fields needs implicit steps.
+    pub is_stiff: bool,
 }
 
 impl Solvers {
     /// Makes the solvers for a run to `end`, and its state at t = 0.
     pub fn start(problem: &Coupled, end: f64) -> Result<(Self, State)> {
-        let mut solvers =
-            Self { system: System::new(problem)?, carrier: Carrier::default(), bounds: [0.0; 2] };
-        let mut state = solvers.system.empty_state();
-        if let Some((transport, initial)) = &problem.composition {
-            // A conductivity makes the search take in every side, wherever the fluid will enter.
-            let range = DataRange::find(&transport.clone().conductivity(1.0), initial, end)?;
-            solvers.bounds =
-                range.bounds().map_err(|why| input!("the composition has no bounds: {why}"))?;
-            state = state.with_composition(
-                Field::project(&problem.space, initial.clone())?,
-                solvers.bounds,
-            )?;
-        }
-        solvers.system.add_temperature(&mut state, false)?;
-        solvers.system.add_flow(&mut state)?;
+        let mut system = System::new(problem)?;
+        let empty = system.empty_state();
+        let (advection, mut state) = Advection::start(&mut system, empty, end)?;
+        system.add_temperature(&mut state, false)?;
+        system.add_flow(&mut state)?;
+        let mut solvers = Self { system, advection, is_stiff: false };
         let mut state = solvers.with_flow(state)?;
         solvers.collect_diagnostics(&mut state)?;
         Ok((solvers, state))
     }
 
     /// Computes the state at a later time.
-    pub fn step(&mut self, history: History<'_>, time: f64, effort: Effort) -> Result<State> {
-        let mut state = history.extrapolate(time)?;
-        let history = history.for_step();
-        let problem = &self.system.problem;
-        if let (Some((transport, _)), Some(fluid)) = (&problem.composition, &problem.fluid) {
-            let now = history.0[0].time;
-            let flows = [now, now.midpoint(time), time].map(|time| {
-                let [u, v] = fluid.whole_velocity(history.velocity(time));
-                (time, transport.clone().velocity(u, v))
-            });
-            let [low, high] = self.bounds;
-            let overshoot = ALLOWED_OVERSHOOT * (high - low);
-            let carried = self.carrier.carry(
-                &flows,
-                state.carried_composition()?,
-                [low - overshoot, high + overshoot],
-            )?;
-            state = state.with_composition(carried, self.bounds)?;
+    pub fn step(
+        &mut self,
+        history: History<'_>,
+        time: f64,
+        effort: Effort,
+        goal: Goal,
+    ) -> Result<State> {
+        let mut predicted = history.extrapolate(time)?;
+        let (history, now) = (history.for_step(), history.0[0].time);
+        if !self.advection.is_needed(&self.system.problem) {
+            return self.solve(history, predicted, effort);
         }
+        let Some(latest) = &history.0[0].motion else {
+            let velocity = &predicted.heat()?.velocity;
+            let velocities = [now, now.midpoint(time), time].map(|time| (time, velocity.clone()));
+            let carried = self.advection.carry(&mut self.system, predicted, &velocities)?;
+            return self.solve(history, carried, effort);
+        };
+        // Over a long enough time, even the round-off of a fluid at rest would move its layers.
+        if latest.is_at_rest() {
+            predicted.mean_flow = vec![0.0; latest.unknowns().len()].into();
+            if let Some(bodies) = predicted.bodies.clone() {
+                self.system.place(&mut predicted, bodies);
+            }
+            let still = self.solve(history, predicted.clone(), effort)?;
+            if still.motion.as_ref().is_some_and(Motion::is_at_rest) {
+                return Ok(still);
+            }
+        }
+        let mut is_stiff = self.is_stiff;
+        // The error of a quick solve would spoil the finite differences of an implicit step.
+        let effort = if is_stiff { Effort::Full } else { effort };
+        let mut advance = |mean: &[f64]| {
+            let start = State { mean_flow: mean.into(), ..predicted.clone() };
+            let velocities = history.velocities(time, mean)?;
+            let carried = self.advection.carry(&mut self.system, start, &velocities)?;
+            self.solve(history, carried, effort)
+        };
+        let state = CarryingFlow::new(history, time, &mut advance)?.step(&mut is_stiff, goal);
+        self.is_stiff = is_stiff;
+        state
+    }
+
+    /// Solves for T and the flow, in a state whose other fields have been carried to its time.
+    fn solve(&mut self, history: History<'_>, mut state: State, effort: Effort) -> Result<State> {
         if !self.system.is_two_way() {
             state = self.with_flow(state)?;
         }
@@ -100,7 +107,7 @@ impl Solvers {
             return Ok(state);
         }
         let system = &mut self.system;
-        let difference = history.backward_difference(time);
+        let difference = history.backward_difference(state.time);
         let unknowns = if system.is_two_way() { Unknowns::HeatAndFlow } else { Unknowns::Heat };
         let mut newton =
             Newton { time_derivative: Some(&difference), ..Newton::new(system, unknowns) };
@@ -147,19 +154,6 @@ impl Solvers {
     /// Adds the diagnostics of an accepted state to those of the earlier ones.
     pub fn collect_diagnostics(&self, state: &mut State) -> Result<()> {
         self.system.complete(state)?;
-        if let Some((transport, _)) = &self.system.problem.composition {
-            let transport = transport.clone().carried_by(state.motion()?);
-            let at_inflow =
-                diagnose_default_composition(GivenCoefficients::new(&transport, state.time))?;
-            let at_bounds = bounds::diagnose(
-                "C",
-                state.carried_composition()?,
-                state.composition()?,
-                self.bounds,
-                state.time,
-            )?;
-            state.diagnostics.extend(at_inflow.into_iter().chain(at_bounds));
-        }
-        Ok(())
+        self.advection.diagnose(&self.system, state)
     }
 }
