@@ -85,6 +85,8 @@ pub enum DiagnosticKind {
     EmptyMaterial,
     /// A composition has a jump and acts on the flow, which its overshoots then disturb.
     CompositionJump,
+    /// An axisymmetric flow has order 1, which is poor near the axis.
+    LowOrderAtAxis,
 }
 
 impl Diagnostic {
@@ -113,7 +115,9 @@ impl Diagnostic {
         match self.kind {
             MeanCapacity | ArtificialDiffusion | InflowWithoutValue | IgnoredOutflowValue
             | ZeroMean | LoosenedTolerance | AcceptedDrift | UnstableState | SlightFlow
-            | RestoredArea | ThinMaterial | EmptyMaterial | CompositionJump => true,
+            | RestoredArea | ThinMaterial | EmptyMaterial | CompositionJump | LowOrderAtAxis => {
+                true
+            }
             TangentialFlow | BalancedSource | RestoredBounds | BalancedInflow
             | RemovedRigidMotion | StrainRateFloor | PolymerPenalty | ImplicitScheme
             | BilinearElement | MixedCells => false,

@@ -73,6 +73,10 @@ pub(crate) fn gravity_of_mesh(
     density: impl Fn(usize, Point, Point) -> Result<f64>,
     stations: &[Point],
 ) -> Result<Vec<f64>> {
+    ensure!(
+        !mesh.is_axisymmetric(),
+        "gravity is computed for bodies that are long in the third direction, and not for axisymmetric ones; fit other data"
+    );
     let rules = [Shape::Triangle, Shape::Quadrilateral].map(|shape| shape.rule(points));
     let mut pulls = vec![0.0; stations.len()];
     for cell in 0..mesh.cell_count() {

@@ -70,6 +70,10 @@ impl Continuous {
         let space = &heat.space;
         ensure!(space.order() > 0, "continuous elements need order 1 or more");
         ensure!(
+            space.mesh().all_faces().all(|face| heat.resistance(face).is_none()),
+            "continuous elements cannot jump at a contact resistance; use DG"
+        );
+        ensure!(
             !heat.unsteady_terms().any(),
             "the continuous baselines take no time-dependent data"
         );

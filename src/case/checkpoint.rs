@@ -84,6 +84,7 @@ pub(super) fn identity(space: &Space, case: &Value) -> String {
     }
     let (mut lines, mut mesh) = (Vec::new(), crc32fast::Hasher::new());
     flatten("", case, &mut lines);
+    lines.extend(space.mesh().is_axisymmetric().then(|| "mesh.axisymmetric = true".into()));
     lines.sort();
     // Coordinates are rounded to seven digits of the mesh's size, so that another machine's sine
     // function gives the same identity.

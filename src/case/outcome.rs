@@ -95,11 +95,14 @@ impl Outcome {
         let mesh = any.space().mesh();
         let [low, high] = mesh.bounds();
         let area: f64 = (0..mesh.dimension()).map(|d| high[d] - low[d]).product();
+        let circumference = mesh.circumference([low[0].midpoint(high[0]), 0.0]);
         let suggested = match kind {
             Kind::Value(field) => self.magnitude(field),
-            Kind::Integral(field) => area * self.magnitude(field),
-            Kind::L2Norm(field) => area.sqrt() * self.magnitude(field),
-            Kind::VolumeFlow => area.sqrt() * self.magnitude(PhysicalField::Velocity),
+            Kind::Integral(field) => area * circumference * self.magnitude(field),
+            Kind::L2Norm(field) => (area * circumference).sqrt() * self.magnitude(field),
+            Kind::VolumeFlow => {
+                area.sqrt() * circumference * self.magnitude(PhysicalField::Velocity)
+            }
             Kind::Area => 0.0,
             Kind::Output(number) => self.output_sizes[number],
             Kind::Conformation | Kind::HeatFlow | Kind::Force => 0.0,

@@ -194,9 +194,15 @@ impl Placed<'_> {
                     Boundary::temperature(self.on_side(value))
                 }
                 Some(ThermalCondition::Neumann(value)) => Boundary::flux(self.on_side(value)),
-                Some(ThermalCondition::Robin { coefficient, ambient }) => {
-                    Boundary::convection(self.on_side(coefficient), self.on_side(ambient))
+                Some(ThermalCondition::Robin { coefficient, ambient, flux }) => {
+                    let flux = flux.as_ref().map_or(0.0.into(), |flux| self.on_side(flux));
+                    Boundary::convection_with_flux(
+                        self.on_side(coefficient),
+                        self.on_side(ambient),
+                        flux,
+                    )
                 }
+                Some(ThermalCondition::Contact(value)) => Boundary::resistance(value.coefficient()),
                 None => continue,
             };
             heat = heat.boundary(&side.name, condition).map_err(|error| error.at(&side.key))?;

@@ -72,7 +72,7 @@ impl Coefficient {
         let part = self.part_in(points.cell).unwrap_or(self);
         let unknowns = &part.evaluate_unknowns(others, context, points, role.name)?;
         let arguments = Arguments { x: points.x, time: context.time, unknowns };
-        Ok((0..points.x.len()).map(|q| law(form, arguments.at(others, q))).collect())
+        Ok((0..points.x.len()).map(|q| law(form.clone(), arguments.at(others, q))).collect())
     }
 
     /// Whether it is the same function of a `variable` at all points of a cell.

@@ -8,7 +8,7 @@
 use crate::coefficient::fields::Fields;
 use crate::coefficient::variable::{Variable, VariableSet};
 use crate::coupled::residual::Iterate;
-use crate::coupled::scales::{Rates, area, temperature_scale};
+use crate::coupled::scales::{Rates, temperature_scale, volume};
 use crate::coupled::state::{Parts, State};
 use crate::coupled::system::System;
 use crate::error::Result;
@@ -266,7 +266,7 @@ impl<'a> Jacobian<'a> {
     /// heat's is summed over the mesh, so that it bounds the error in the balance of energy.
     pub fn relative_residual(&self, iterate: &Iterate) -> f64 {
         let Iterate { steady, gross, storage, .. } = iterate;
-        let volume = || area(self.system.problem.space.mesh());
+        let volume = || volume(self.system.problem.space.mesh());
         let stored = storage.as_ref().map_or(0.0, |at| at.mean_slope() * volume() * self.sizes[0]);
         max_norm(&[
             fraction(self.heat_imbalance(iterate), gross[0] + stored),

@@ -9,7 +9,7 @@ use crate::fe::space::Space;
 use crate::heat::assembly::solver_kind;
 use crate::material::Material;
 use crate::stokes::problem::Fluid;
-use crate::stress::problem::Stress;
+use crate::stress::problem::{PLANE_ONLY, Stress};
 use crate::transport::problem::{Boundary, Heat};
 
 /// Equations on one [`Space`] that use each other's results. Their coefficients may be
@@ -195,6 +195,7 @@ impl Coupled {
             self.tolerance
         );
         self.check_materials()?;
+        ensure!(self.polymer.is_none() || !self.space.mesh().is_axisymmetric(), "{PLANE_ONLY}");
         if let Some(Polymer { weissenberg, lambda, .. }) = self.polymer {
             ensure!(
                 [weissenberg, lambda].iter().all(|value| value.is_finite() && *value >= 0.0),

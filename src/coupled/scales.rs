@@ -49,11 +49,14 @@ impl Rates {
     }
 }
 
-pub(super) fn area(mesh: &Mesh) -> f64 {
-    (0..mesh.cell_count()).map(|cell| mesh.map(cell).size()).sum()
+/// Returns about the area of a mesh, or the volume that it sweeps out about its axis.
+pub(super) fn volume(mesh: &Mesh) -> f64 {
+    let maps = (0..mesh.cell_count()).map(|cell| mesh.map(cell));
+    maps.map(|map| map.size() * mesh.circumference(map.centre())).sum()
 }
 
 fn width(mesh: &Mesh) -> f64 {
-    let perimeter: f64 = mesh.boundary_faces().map(|face| length(mesh.normal(face))).sum();
-    (4.0 * area(mesh) / perimeter).min(mesh.diameter())
+    let area = |face| length(mesh.normal(face)) * mesh.circumference(mesh.middle(face));
+    let perimeter: f64 = mesh.boundary_faces().map(area).sum();
+    (4.0 * volume(mesh) / perimeter).min(mesh.diameter())
 }

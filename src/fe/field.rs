@@ -77,7 +77,7 @@ impl Field {
             )?;
             scale_each(&mut values, &weights);
             let mut moments = rule.moments(&values);
-            if space.mesh().is_curved(cell) {
+            if space.mesh().is_warped(cell) {
                 // The mass matrix is computed by the same rule as the moments, so that a constant
                 // is projected exactly.
                 solve_vector(rule.weighted_products(&weights).as_ref(), &mut moments);

@@ -41,7 +41,7 @@ struct Inner {
     masses: HashMap<usize, DenseMass>,
 }
 
-/// The mass matrix ∫ φᵢ φⱼ of a curved cell.
+/// The mass matrix ∫ φᵢ φⱼ of a cell that is curved, or is turned about an axis.
 #[derive(Debug)]
 pub(crate) struct DenseMass {
     pub matrix: Mat<f64>,
@@ -71,6 +71,7 @@ impl Space {
     /// Makes a space on a shared mesh, with the given or the default number of Gauss points per
     /// direction.
     pub(crate) fn on(mesh: Arc<Mesh>, order: usize, points: Option<usize>) -> Result<Self> {
+        mesh.check_axis()?;
         let for_geometry = order.saturating_add(mesh.geometric_order()).div_ceil(2);
         let points = points.unwrap_or(order.saturating_add(1).max(for_geometry));
         let cells = 0..mesh.cell_count();
@@ -97,13 +98,14 @@ impl Space {
             offsets.push(end as u32);
         }
         let mut masses = HashMap::new();
-        for cell in (0..mesh.cell_count()).filter(|&cell| mesh.is_curved(cell)) {
+        for cell in (0..mesh.cell_count()).filter(|&cell| mesh.is_warped(cell)) {
             let reference =
                 &references[usize::from(mesh.shape(cell) != references[0].element.shape)];
             mesh.check_unfolded(cell, &reference.volume.points)?;
             if reference.volume.collocated.is_none() {
                 let (map, rule) = (mesh.map(cell), &reference.volume);
-                let weight = |(&point, weight): (&Point, &f64)| weight * map.metric(point).jacobian;
+                let weight =
+                    |(&point, weight): (&Point, &f64)| weight * map.volume_metric(point).jacobian;
                 let weights: Vec<f64> = rule.points.iter().zip(&rule.weights).map(weight).collect();
                 let matrix = rule.weighted_products(&weights);
                 masses.insert(cell, DenseMass { inverse: inverse(matrix.as_ref()), matrix });
@@ -204,14 +206,14 @@ impl Space {
 
     /// Returns a cell's mass matrix, unless it is diagonal.
     pub(crate) fn dense_mass(&self, cell: usize) -> Option<&DenseMass> {
-        self.mesh().is_curved(cell).then(|| self.0.masses.get(&cell))?
+        self.mesh().is_warped(cell).then(|| self.0.masses.get(&cell))?
     }
 
     /// Returns the diagonal of the mass matrix, for a cell that has no dense one.
     pub(crate) fn diagonal_mass(&self, cell: usize) -> impl Iterator<Item = f64> {
         let (map, element) = (self.mesh().map(cell), &self.reference(cell).element);
-        let jacobian = move |i| map.metric(element.mass_point(i)).jacobian;
-        let uniform = map.is_affine().then(|| jacobian(0));
+        let jacobian = move |i| map.volume_metric(element.mass_point(i)).jacobian;
+        let uniform = (map.is_affine() && !self.mesh().is_axisymmetric()).then(|| jacobian(0));
         (0..element.size()).map(move |i| uniform.unwrap_or_else(|| jacobian(i)))
     }
 
@@ -247,7 +249,7 @@ impl Space {
         values.resize(self.reference(cell).volume.points.len(), 0.0);
         let (map, rule) = (self.mesh().map(cell), &self.reference(cell).volume);
         for ((value, &point), weight) in values.iter_mut().zip(&rule.points).zip(&rule.weights) {
-            *value *= weight * map.metric(point).jacobian;
+            *value *= weight * map.volume_metric(point).jacobian;
         }
         self.divide_by_mass(cell, self.reference(cell).volume.moments(&values))
     }

@@ -24,8 +24,8 @@ pub(crate) struct VolumePoint {
 /// A quadrature point on a face.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct FacePoint {
-    /// The outward normal, scaled so that its mean length is the length of the face. So ∮ f n ds is
-    /// the sum of `weight * f * normal`.
+    /// The outward normal, scaled so that its mean length is the length of the face, or the area
+    /// that this sweeps out about an axis. So ∮ f n ds is the sum of `weight * f * normal`.
     pub normal: Point,
     /// The weights of one face add up to one.
     pub weight: f64,
@@ -36,7 +36,7 @@ impl VolumePoint {
     #[inline]
     pub fn mapped(map: CellMap<'_>, rule: &Tabulation) -> impl ExactSizeIterator<Item = Self> {
         rule.points.iter().zip(&rule.weights).map(move |(&point, weight)| {
-            let metric = map.metric(point);
+            let metric = map.volume_metric(point);
             Self { x: map.point(point), metric, weight: weight * metric.jacobian }
         })
     }
@@ -206,6 +206,12 @@ fn map_face(
         normal: uniform_normal.unwrap_or_else(|| mesh.normal_in(face, point)),
         weight,
     }));
+    if mesh.is_axisymmetric() {
+        for (point, &x) in on_face.iter_mut().rev().zip(x.iter().rev()).take(rule.points.len()) {
+            let factor = if mesh.is_on_axis(face) { 0.0 } else { mesh.circumference(x) };
+            point.normal = point.normal.map(|n| factor * n);
+        }
+    }
 }
 
 /// Marks the positions `x` as the quadrature points of a cell, from number `first` on.

@@ -47,7 +47,7 @@ pub(crate) fn outer_jump_weights(
 ) -> Result<Vec<f64>> {
     let mut weights = vec![0.0; values.on_faces.len()];
     for &FaceData { face, neighbour, .. } in &data.faces {
-        if let Some(other) = neighbour.filter(|&other| discretisation.theta(other) == 0.0) {
+        if let Some(other) = neighbour.filter(|&other| !discretisation.is_coupled(other)) {
             let outer =
                 discretisation.face_data(&FaceValues::new(values.space, other), Load::Omitted)?;
             // The neighbour runs along the face in the opposite direction.

@@ -236,7 +236,9 @@ impl Discretisation {
         }
         for face in values.faces() {
             let neighbour = self.heat.neighbour(face.face);
-            data.faces.push(FaceData { face: face.face, neighbour, theta: self.theta(face.face) });
+            let theta = self.theta(face.face);
+            let is_coupled = theta != 0.0 || self.heat.resistance(face.face).is_some();
+            data.faces.push(FaceData { face: face.face, neighbour, theta, is_coupled });
             let points = &mut data.face_points[values.face_range(face.face)];
             self.set_penalties(&face, points)?;
             if load == Load::Included {
@@ -323,15 +325,21 @@ impl Discretisation {
     /// Returns θ, the weight of the outer side in T̂.
     pub fn theta(&self, face: Face) -> f64 {
         match self.heat.neighbour(face) {
+            _ if self.heat.resistance(face).is_some() => 0.0,
             Some(other) => self.flux.theta(face, other),
             None => f64::from(self.heat.is_dirichlet(face)),
         }
     }
 
+    /// Returns [`FaceData::is_coupled`].
+    pub fn is_coupled(&self, face: Face) -> bool {
+        self.theta(face) != 0.0 || self.heat.resistance(face).is_some()
+    }
+
     /// Returns the default ℰ for a conductivity of one, on a face that takes the default.
     pub fn unit_penalty(&self, face: Face) -> Option<f64> {
         match self.heat.neighbour(face) {
-            _ if self.heat.fixed_flux.is_some() => None,
+            _ if self.heat.fixed_flux.is_some() || self.heat.resistance(face).is_some() => None,
             Some(other) => Some(self.flux.interior_scale(face, other)),
             None => self.heat.is_dirichlet(face).then(|| self.flux.dirichlet_scale(face)),
         }
@@ -341,7 +349,13 @@ impl Discretisation {
     pub fn set_penalties(&self, face: &FaceValues<'_>, points: &mut [FacePointData]) -> Result<()> {
         let penalty = match self.heat.neighbour(face.face) {
             _ if !self.heat.conducts() => return Ok(()),
-            Some(other) => self.flux.interior_penalty(face.face, other),
+            Some(other) => match self.given().contact_conductance(face, other)? {
+                None => self.flux.interior_penalty(face.face, other),
+                Some(conductance) => {
+                    points.iter_mut().zip(conductance).for_each(|(point, h)| point.penalty = h);
+                    return Ok(());
+                }
+            },
             None if self.heat.is_dirichlet(face.face) => self.flux.dirichlet_penalty(face.face),
             None => {
                 let transfer = self.given().transfer_coefficient(face)?.unwrap_or_default();

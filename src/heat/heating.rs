@@ -70,15 +70,20 @@ impl<'a> Heating<'a> {
         }
         for face in heat.boundary_faces().chain(heat.heated_faces()) {
             // Each side of an inner face has half of the heat that it releases.
-            let (law, role, fraction) = match (heat.released_heat(face), heat.condition(face)) {
-                (Some(law), _) => (law, RELEASED_HEAT, 0.5),
-                (_, Some(Condition::Neumann(law))) => (law, BOUNDARY_FLUX, 1.0),
-                (_, Some(Condition::Robin { coefficient, .. })) => {
-                    (coefficient, TRANSFER_COEFFICIENT, 1.0)
+            let laws = match (heat.released_heat(face), heat.condition(face)) {
+                (Some(law), _) => vec![(law, RELEASED_HEAT, 0.5, false)],
+                (_, Some(Condition::Neumann(law))) => vec![(law, BOUNDARY_FLUX, 1.0, false)],
+                (_, Some(Condition::Robin { coefficient, flux, .. })) => {
+                    vec![
+                        (coefficient, TRANSFER_COEFFICIENT, 1.0, true),
+                        (flux, BOUNDARY_FLUX, 1.0, false),
+                    ]
                 }
                 _ => continue,
             };
-            if law.depends_on_temperature() {
+            for (law, role, fraction, has_ambient) in
+                laws.into_iter().filter(|(law, ..)| law.depends_on_temperature())
+            {
                 let (cell, values) = (face.cell(), FaceValues::new(space, face));
                 sites.push(Site {
                     cell,
@@ -86,7 +91,9 @@ impl<'a> Heating<'a> {
                     name: name(law, role, cell),
                     laws: given.laws(law, role, values.points())?,
                     factors: values.on_face.iter().map(|at| fraction * length(at.normal)).collect(),
-                    ambient: given.outer_temperature(face, values.points())?,
+                    ambient: given
+                        .outer_temperature(face, values.points())?
+                        .filter(|_| has_ambient),
                 });
             }
         }
@@ -149,7 +156,9 @@ impl<'a> Heating<'a> {
             if overlooked > 0.0 {
                 let values = CellValues::without_faces(space, site.cell);
                 let [capacity, _] = extremes(self.given.capacity(values.interior_points())?);
-                let size = site.face.map_or(1.0, |_| space.mesh().map(site.cell).size());
+                let size = site
+                    .face
+                    .map_or(1.0, |_| values.interior.iter().map(|point| point.weight).sum());
                 greatest = greatest.max(overlooked / (capacity * size));
             }
         }

@@ -152,7 +152,10 @@ pub(crate) fn explain_ill_conditioning(discretisation: &Discretisation) -> Strin
             discretisation.given().transfer_coefficient(&FaceValues::new(space, face)).ok()??[0];
         let centre = [mesh.map(face.cell()).centre()];
         let k = discretisation.conductivity(Points::anywhere(face.cell(), &centre)).ok()?[0];
-        (transfer > 0.0).then(|| transfer / length(mesh.normal(face)) * mesh.diameter() / k)
+        (transfer > 0.0).then(|| {
+            let area = length(mesh.normal(face)) * mesh.circumference(mesh.middle(face));
+            transfer / area * mesh.diameter() / k
+        })
     };
     let [biot, _] = extremes(mesh.boundary_faces().filter_map(biot_number));
     let contrast = discretisation.conductivity_contrast();

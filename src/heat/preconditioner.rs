@@ -136,7 +136,7 @@ fn enthalpy_advection(
     // Only the faces at which fluid enters couple the cell to its neighbours.
     for face in &mut data.faces {
         let points = &data.face_points[values.face_range(face.face)];
-        face.theta = f64::from(points.iter().any(|point| point.upwind > 0.0));
+        face.is_coupled = points.iter().any(|point| point.upwind > 0.0);
     }
     let matrices = CellMatrices::new(&values, &data);
     let advection = matrices.advection_and_penalty(&vec![0.0; values.on_faces.len()]);
@@ -145,8 +145,7 @@ fn enthalpy_advection(
     let mut unknowns: Vec<usize> = space.cell_dofs(cell).collect();
     let mut parts = vec![product(advection.get(..size, ..size), projection(cell).as_ref())];
     let mut column = size;
-    let upwind =
-        data.faces.iter().filter(|face| face.theta != 0.0).filter_map(|face| face.neighbour);
+    let upwind = data.faces.iter().filter(|face| face.is_coupled).filter_map(|face| face.neighbour);
     for other in upwind {
         let on_face: Vec<usize> = space.face_nodes(other).rev().collect();
         let coupling = advection.get(..size, column..column + on_face.len());

@@ -78,14 +78,15 @@ impl Operator {
         // Traces can be stored as Legendre coefficients up to degree p, unless a curved face or a
         // variable flow weighs each point differently and so sees higher degrees.
         let is_uniform = heat.is_uniform_advection();
-        let fits_modes = is_uniform && space.mesh().geometric_order() == 1
+        let fits_modes = is_uniform && !space.mesh().has_warped_cells()
             || !heat.conducts() && space.points() == space.order() + 1;
         let form = if triangles && fits_modes {
             TraceForm::modes(space.points(), space.order())
         } else {
             TraceForm::points(&references[0].faces[0].weights)
         };
-        let curvatures = [false, true].into_iter().take(space.mesh().geometric_order());
+        let curvatures =
+            [false, true].into_iter().take(1 + usize::from(space.mesh().has_warped_cells()));
         let kinds = curvatures
             .flat_map(|curved| references.iter().map(move |reference| (reference, curved)));
         let tables: Vec<Tables> = kinds
@@ -184,16 +185,16 @@ impl Operator {
 fn bytes_needed(heat: &Heat, limited: bool) -> Result<f64> {
     let (size, mesh) = (heat.space.size(), heat.space.mesh());
     let (own, points, on_faces) = (size.per_cell()?, size.volume_points(), size.face_points());
-    let is_twisted =
-        2 * heat.space.cells().filter(|&cell| !mesh.map(cell).is_affine()).count() > size.cells;
+    let is_twisted = mesh.is_axisymmetric()
+        || 2 * heat.space.cells().filter(|&cell| !mesh.map(cell).is_affine()).count() > size.cells;
     let varies = |datum: &Coefficient| !datum.is_zero() && (is_twisted || !datum.is_constant());
     let [capacity, ux, uy, conductivity, source] = heat.materials().map(varies);
-    let is_dense =
-        capacity && !heat.space.references().iter().all(|r| r.volume.collocated.is_some());
+    let is_dense = (capacity || mesh.is_axisymmetric())
+        && !heat.space.references().iter().all(|r| r.volume.collocated.is_some());
     let parts = [
         (true, 3 * own + 2 * on_faces + 10),
         (ux || uy || (capacity && heat.advects()), 2 * points + on_faces),
-        (capacity, if is_dense { own * own } else { own }),
+        (capacity || is_dense, if is_dense { own * own } else { own }),
         (heat.conducts(), own + on_faces + 20),
         (heat.conducts() && is_twisted, 4 * points + own),
         (conductivity, points + on_faces),

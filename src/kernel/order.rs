@@ -38,7 +38,7 @@ pub(super) fn group(state: &Field) -> Vec<Batch> {
     let space = state.space();
     let kind = |cell: u32| {
         space.reference_index(cell as usize)
-            + space.references().len() * usize::from(space.mesh().is_curved(cell as usize))
+            + space.references().len() * usize::from(space.mesh().is_warped(cell as usize))
     };
     let batch = |members: &[u32]| {
         let cells: [u32; LANES] = std::array::from_fn(|lane| members[lane.min(members.len() - 1)]);

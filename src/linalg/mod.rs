@@ -16,6 +16,7 @@ pub(crate) mod line_search;
 pub(crate) mod lu;
 pub(crate) mod refine;
 pub(crate) mod round_off;
+pub(crate) mod small;
 pub(crate) mod substitution;
 #[cfg(test)]
 mod tests;

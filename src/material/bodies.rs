@@ -47,7 +47,7 @@ impl Body {
         &self.level_set
     }
 
-    /// Its area, or its length in 1D.
+    /// Its area, its length in 1D, or its volume in a body of revolution.
     pub fn area(&self) -> f64 {
         self.area
     }

@@ -119,7 +119,7 @@ fn subcell_edges(shape: Shape, count: usize) -> [Vec<f64>; 2] {
 impl Sums<'_> {
     /// Returns the area in the mesh for a unit of area in the reference cell.
     fn jacobian(&self, [a, b]: Point) -> f64 {
-        self.map.metric(self.shape.collapse(a, b)).jacobian
+        self.map.volume_metric(self.shape.collapse(a, b)).jacobian
     }
 }
 

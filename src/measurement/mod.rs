@@ -153,11 +153,17 @@ impl Measurement {
         let sign = if self.reduction == Reduction::Min { -1.0 } else { 1.0 };
         let is_extreme = matches!(self.reduction, Reduction::Min | Reduction::Max);
         let mut range = [f64::INFINITY, f64::NEG_INFINITY];
+        // A place that lies wholly on the axis has no area, and is measured by its length.
+        let mesh = sampler.mesh();
+        let is_revolved = pieces.iter().any(|piece| piece.is_revolved(mesh));
         for piece in pieces {
             let rule = sampler.rule(piece, if is_extreme { Rule::Nodes } else { Rule::Gauss });
             let values = sampler.on_piece(piece, &rule.points, rule.kind)?;
             for ((&point, weight), &value) in rule.points.iter().zip(&rule.weights).zip(&values) {
-                let weight = weight * piece.jacobian(sampler.mesh(), point);
+                let mut weight = weight * piece.jacobian(mesh, point);
+                if is_revolved {
+                    weight *= mesh.circumference(piece.point(mesh, point));
+                }
                 integral += weight * value;
                 of_magnitude += weight * value.abs();
                 of_square += weight * value * value;

@@ -44,6 +44,27 @@ impl Piece {
         }
     }
 
+    /// Returns the point of the mesh for one of its reference shape.
+    pub fn point(&self, mesh: &Mesh, point: Point) -> Point {
+        match *self {
+            Self::Cell(cell) => mesh.map(cell).point(point),
+            Self::Face(Step { face, .. }) => mesh.point_at(face, point[0]),
+            Self::Segment(ends) => between(ends, (point[0] + 1.0) / 2.0),
+            Self::Point(x) => x,
+        }
+    }
+
+    /// Whether it sweeps out a surface or a volume about the axis of a mesh.
+    pub fn is_revolved(&self, mesh: &Mesh) -> bool {
+        mesh.is_axisymmetric()
+            && match *self {
+                Self::Cell(_) => true,
+                Self::Face(Step { face, .. }) => !mesh.is_on_axis(face),
+                Self::Segment([from, to]) => from[0] != 0.0 || to[0] != 0.0,
+                Self::Point(_) => false,
+            }
+    }
+
     /// Returns its area or length for each unit of its reference shape.
     pub fn jacobian(&self, mesh: &Mesh, point: Point) -> f64 {
         match *self {

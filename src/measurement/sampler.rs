@@ -19,6 +19,7 @@ use crate::element::shape::Shape;
 use crate::error::{Result, input};
 use crate::fe::field::Field;
 use crate::fe::space::Space;
+use crate::fe::values::FaceValues;
 use crate::heat::assembly;
 use crate::heat::budget::Budget;
 use crate::heat::discretisation::Discretisation;
@@ -30,6 +31,7 @@ use crate::mesh::{Face, Mesh};
 use crate::plane::{Point, difference, dot, extremes, length};
 use crate::stabilisation::flow::min_strain_rate;
 use crate::stokes::motion::Motion;
+use crate::stokes::strain::SQRT_3;
 use crate::transport::problem::Heat;
 
 /// A rule has this many more points per direction than the order, so that it is exact for the
@@ -109,8 +111,8 @@ pub(crate) struct Sampler<'a> {
     fields: Vec<(Variable, Field)>,
     /// The variables that are coefficients, in the order in which they can be evaluated.
     laws: Vec<(Variable, Coefficient)>,
-    /// The stretching and the shear, and the least strain rate that a law is given.
-    strain: Option<([Field; 2], f64)>,
+    /// The [parts of the strain](Motion::strain), and the least rate that a law is given.
+    strain: Option<(Vec<Field>, f64)>,
     /// This is present if the gradient of T is wanted.
     discretisation: Option<Discretisation>,
     rules: Memo<(Rule, usize), RulePoints>,
@@ -317,11 +319,13 @@ impl<'a> Sampler<'a> {
         if motion.is_some_and(|motion| !motion.fluid().flows_in(cell)) {
             values[Variable::Pressure].fill(f64::NAN);
         }
-        let strain =
-            self.strain.as_ref().map(|(fields, least)| (fields.each_ref().map(evaluate), *least));
-        if let Some(([a, b], least)) = &strain {
-            values[Variable::StrainRate] =
-                a.iter().zip(b).map(|(a, b)| a.hypot(*b).max(*least)).collect();
+        let strain = self
+            .strain
+            .as_ref()
+            .map(|(fields, least)| (Vec::from_iter(fields.iter().map(evaluate)), *least));
+        if let Some((parts, least)) = &strain {
+            let rate = |q: usize| parts.iter().fold(0.0_f64, |rate, part| rate.hypot(part[q]));
+            values[Variable::StrainRate] = (0..x.len()).map(|q| rate(q).max(*least)).collect();
         }
         self.add_laws(&mut values, cell, &x)?;
         if let Some((strain, _)) = &strain
@@ -333,7 +337,9 @@ impl<'a> Sampler<'a> {
             let unit = |normal: Point| normal.map(|n| n / length(normal));
             let normals: Vec<Point> =
                 points.iter().map(|&at| unit(self.mesh().normal_in(face, at))).collect();
-            self.use_numerical_fluxes(&mut values, face, points, &normals)?;
+            if !self.mesh().is_on_axis(face) {
+                self.use_numerical_fluxes(&mut values, face, points, &normals)?;
+            }
             for (axis, variable) in Variable::NORMAL.into_iter().enumerate().filter(|_| k == 0) {
                 values[variable] = normals.iter().map(|normal| sign * normal[axis]).collect();
             }
@@ -380,11 +386,8 @@ impl<'a> Sampler<'a> {
             let rule = gauss(discretisation.space().points_per_face());
             let fluxes = self.fluxes.get(face, || {
                 let flows = Budget::new(discretisation, temperature).conducted_at_points(face)?;
-                Ok(flows
-                    .iter()
-                    .zip(&rule)
-                    .map(|(flow, at)| flow / length(mesh.normal_at(face, at.0)))
-                    .collect())
+                let points = FaceValues::new(discretisation.space(), face).on_face;
+                Ok(flows.iter().zip(&*points).map(|(flow, at)| flow / length(at.normal)).collect())
             });
             let fluxes = Result::as_ref(&fluxes).map_err(Clone::clone)?;
             for (q, &normal) in normals.iter().enumerate() {
@@ -467,11 +470,13 @@ fn weak_gradient(discretisation: &Discretisation, temperature: &Field) -> Result
     pairs.map(merge).collect()
 }
 
-/// Computes the whole stress −p I + 2 η ε + σ, from the stretching and the shear.
-fn add_stress(values: &mut PerVariable<Vec<f64>>, [a, b]: &[Vec<f64>; 2]) {
+/// Computes the whole stress −p I + 2 η ε + σ, from the parts of the strain.
+fn add_stress(values: &mut PerVariable<Vec<f64>>, strain: &[Vec<f64>]) {
+    let (a, b) = (&strain[0], &strain[1]);
     for (c, variable) in Variable::STRESS.into_iter().enumerate() {
         let component = |q: usize| {
             let (eta, p) = (values[Variable::Viscosity][q], values[Variable::Pressure][q]);
+            let p = p - strain.get(2).map_or(0.0, |d| 2.0 * eta * d[q] / SQRT_3);
             let polymer = values[Variable::POLYMER[c]].get(q).copied().unwrap_or(0.0);
             polymer + [2.0 * eta * a[q] - p, 2.0 * eta * b[q], -2.0 * eta * a[q] - p][c]
         };

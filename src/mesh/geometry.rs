@@ -15,6 +15,7 @@ pub(crate) struct CellMap<'a> {
     b: Point,
     twist: Point,
     bulges: Option<&'a Bulges>,
+    is_axisymmetric: bool,
 }
 
 /// The derivative of a [`CellMap`] at one point.
@@ -31,6 +32,11 @@ pub(crate) fn bounding_box(points: impl IntoIterator<Item = Point>) -> [Point; 2
     points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], x| {
         [[0, 1].map(|d| low[d].min(x[d])), [0, 1].map(|d| high[d].max(x[d]))]
     })
+}
+
+#[inline]
+pub(super) fn circumference(is_axisymmetric: bool, [radius, _]: Point) -> f64 {
+    if is_axisymmetric { std::f64::consts::TAU * radius } else { 1.0 }
 }
 
 impl Metric {
@@ -58,6 +64,7 @@ impl<'a> CellMap<'a> {
         shape: Shape,
         [v0, v1, v2, v3]: [Point; 4],
         bulges: Option<&'a Bulges>,
+        is_axisymmetric: bool,
     ) -> Self {
         let each = |f: &dyn Fn(usize) -> f64| [f(0), f(1)];
         let half = |to: Point| each(&|d| (to[d] - v0[d]) / 2.0);
@@ -72,7 +79,7 @@ impl<'a> CellMap<'a> {
                 each(&|d| ((v2[d] - v3[d]) - (v1[d] - v0[d])) / 4.0),
             ),
         };
-        Self { shape, origin, a, b, twist, bulges }
+        Self { shape, origin, a, b, twist, bulges, is_axisymmetric }
     }
 
     #[inline]
@@ -101,6 +108,34 @@ impl<'a> CellMap<'a> {
             jacobian: cross(along_r, along_s),
             normals: [[along_s[1], -along_s[0]], [-along_r[1], along_r[0]]],
         }
+    }
+
+    /// Returns [`Mesh::circumference`](super::Mesh::circumference) at a point of the reference cell.
+    #[inline]
+    pub fn circumference(&self, point: Point) -> f64 {
+        if self.is_axisymmetric { circumference(true, self.point(point)) } else { 1.0 }
+    }
+
+    /// Returns the metric with which to integrate. In a body of revolution it is that of the ring
+    /// which the cell sweeps out, so its Jacobian and its normals have the factor 2πr.
+    #[inline]
+    pub fn volume_metric(&self, point: Point) -> Metric {
+        let metric = self.metric(point);
+        if !self.is_axisymmetric {
+            return metric;
+        }
+        let factor = self.circumference(point);
+        Metric {
+            jacobian: factor * metric.jacobian,
+            normals: metric.normals.map(|normal| normal.map(|n| factor * n)),
+        }
+    }
+
+    /// Returns the metric whose Piola transformation preserves the flow through each surface.
+    #[inline]
+    pub fn flow_metric(&self, point: Point) -> Metric {
+        let metric = self.metric(point);
+        Metric { jacobian: self.circumference(point) * metric.jacobian, ..metric }
     }
 
     /// Returns the length or area between the cell's corners.

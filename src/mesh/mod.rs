@@ -1,6 +1,7 @@
 //! Meshes of segments, or of triangles and quadrilaterals, with named boundaries and regions.
 
 mod arrays;
+mod axis;
 mod bulges;
 pub(crate) mod conformity;
 pub(crate) mod connect;
@@ -45,6 +46,7 @@ pub struct Mesh {
     vertices: Vec<Point>,
     cells: Vec<Cell>,
     curves: Curves,
+    is_axisymmetric: bool,
     boundaries: BTreeMap<String, Vec<Face>>,
     regions: BTreeMap<String, Vec<usize>>,
     /// The bounding boxes of the cells in an R-tree, which is built when a point is first searched
@@ -100,6 +102,7 @@ impl Mesh {
             vertices,
             cells: Vec::new(),
             curves: Curves::default(),
+            is_axisymmetric: false,
             boundaries: BTreeMap::new(),
             regions: BTreeMap::new(),
             locator: OnceLock::new(),
@@ -179,6 +182,7 @@ impl Mesh {
             shape,
             vertices.map(|vertex| self.vertices[vertex as usize]),
             self.curves.of(cell),
+            self.is_axisymmetric,
         )
     }
 

@@ -59,6 +59,7 @@ impl Mesh {
             );
         }
         let mut fine = Self::conforming(vertices, cells)?;
+        fine.is_axisymmetric = self.is_axisymmetric;
         let halves = |face: Face| {
             self.shape(face.cell())
                 .face_corners(face.side())

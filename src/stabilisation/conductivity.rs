@@ -47,7 +47,11 @@ pub(super) fn raise_at_open_inflows(
     }
     let mut minimum: Vec<f64> = Vec::new();
     let mut needs = Vec::new();
-    for face in space.mesh().boundary_faces().filter(|&face| !heat.is_dirichlet(face)) {
+    for face in space
+        .mesh()
+        .boundary_faces()
+        .filter(|&face| !heat.is_dirichlet(face) && !space.mesh().is_on_axis(face))
+    {
         needs.extend(needed_conductivity(given, face)?.map(|k| (face.cell(), k)));
     }
     for &(cell, needed) in &needs {
@@ -84,7 +88,8 @@ fn needed_conductivity(given: GivenCoefficients<'_>, face: Face) -> Result<Optio
         let k = conductivity[q];
         let inflow = -capacity[q] * dot(velocity[q], point.normal);
         // This is c |u·n| h, where h is the depth of the cell behind the face.
-        let peclet_times_k = inflow * mesh.map(cell).depth(chord_normal) / length(chord_normal);
+        let area = length(chord_normal) * mesh.circumference(values.x[q]);
+        let peclet_times_k = inflow * mesh.map(cell).depth(chord_normal) / area;
         // A Robin condition is stable by itself if its coefficient is at least half of c |u·n|.
         let is_stable = k == 0.0
             || peclet_times_k <= limit * k

@@ -1,6 +1,8 @@
-//! The two rules that keep the iteration for a non-Newtonian flow well defined.
+//! The rules that keep the iteration for a non-Newtonian flow well defined, and the warning of an
+//! order that is too low for a flow.
 
 use crate::diagnostic::{Diagnostic, DiagnosticKind};
+use crate::fe::space::Space;
 use crate::mesh::Mesh;
 
 /// A law gets a strain rate of at least this fraction of its root mean square.
@@ -41,4 +43,13 @@ pub(crate) fn polymer_penalty(
         Diagnostic::new(DiagnosticKind::PolymerPenalty, 0.0, message)
     });
     (added, diagnostic)
+}
+
+/// Reports a flow of order 1 that touches the axis. Its polynomials stand for r u, and so cannot hold
+/// even a linear u.
+pub(crate) fn diagnose_order_at_axis(space: &Space) -> Option<Diagnostic> {
+    let cell = space.cells().find(|&cell| space.order() == 1 && space.mesh().touches_axis(cell))?;
+    let message =
+        "an axisymmetric flow of order 1 is poor near the axis, on any mesh; use order 2 or more";
+    Some(Diagnostic::new(DiagnosticKind::LowOrderAtAxis, 0.0, message).in_cell(cell))
 }

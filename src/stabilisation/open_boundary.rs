@@ -130,7 +130,7 @@ fn crossings(
         Ok::<f64, Error>(velocity.into_iter().map(length).fold(0.0, f64::max))
     };
     let mut candidates = Vec::new();
-    for face in faces {
+    for face in faces.filter(|&face| !space.mesh().is_on_axis(face)) {
         let values = FaceValues::new(space, face);
         let round_off = LOCAL_ROUND_OFF * speed_in(face.cell())?;
         for (q, (u, point)) in

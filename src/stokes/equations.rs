@@ -11,6 +11,7 @@ use crate::coefficient::variable::Variable;
 use crate::error::Result;
 use crate::fe::field::Field;
 use crate::fe::values::quadrature_points;
+use crate::linalg::small::Matrix3;
 use crate::linalg::vectors::{add_matvec, matvec, prefetch, scale_each};
 use crate::plane::{Point, extremes};
 use crate::stokes::basis::Table;
@@ -47,9 +48,9 @@ pub(super) struct Viscosity {
     /// viscosity.
     pub weights: Vec<f64>,
     /// In the Jacobian of a viscosity that depends on the strain rate, each value is multiplied by
-    /// a symmetric matrix, which acts on the stretching and the shear. These are its entries 11, 12
-    /// and 22 at each Gauss point. Otherwise the list is empty.
-    pub tangents: Vec<[f64; 3]>,
+    /// a symmetric matrix, which acts on the viscous parts of the strain. There is one for each Gauss
+    /// point. Otherwise the list is empty.
+    pub tangents: Vec<Matrix3>,
 }
 
 /// The stress σ of a polymer, which loads the flow of its solvent.
@@ -95,7 +96,7 @@ pub(super) fn mean_at_rate(own: &Cell, laws: &[LocalLaw<'_>], rate: f64) -> Opti
 
 impl Viscosity {
     pub fn new(own: &Cell, values: Vec<f64>, mean: f64) -> Self {
-        let mut weights = values.repeat(2);
+        let mut weights = values.repeat(own.strain.parts);
         weights.resize(own.strain.weights.len(), mean);
         scale_each(&mut weights, &own.strain.weights);
         Self { values, mean, weights, tangents: Vec::new() }
@@ -250,9 +251,9 @@ impl Equations {
         own.strain.columns().take(own.strain.weights.len()).for_each(prefetch);
         let mut stress = matvec(own.strain.viscous().transpose(), &own.gather(x));
         let Viscosity { weights, tangents, .. } = &self.viscosity[cell];
-        for (q, [t11, t12, t22]) in tangents.iter().enumerate() {
-            let (a, b) = (stress[q], stress[tangents.len() + q]);
-            [stress[q], stress[tangents.len() + q]] = [t11 * a + t12 * b, t12 * a + t22 * b];
+        for (q, tangent) in tangents.iter().enumerate() {
+            let product = tangent.times(own.strain.at_point(&stress, q));
+            (0..own.strain.parts).for_each(|k| stress[k * tangents.len() + q] = product[k]);
         }
         stress.iter_mut().zip(weights).for_each(|(stress, weight)| *stress *= -weight);
         let mut forces = matvec(own.strain.viscous(), &stress);
@@ -266,13 +267,14 @@ impl Equations {
         }
     }
 
-    /// Returns the deviatoric stress at the Gauss points of a cell: (τ₁₁ − τ₂₂)/2, and τ₁₂.
-    pub fn deviator(&self, cell: usize, x: &[f64]) -> [Vec<f64>; 2] {
+    /// Returns the deviatoric stress at the Gauss points of a cell, in the parts of the strain.
+    pub fn deviator(&self, cell: usize, x: &[f64]) -> Vec<Vec<f64>> {
         let own = &self.layout.cells[cell];
         let mut elastic = self.polymer.iter().flat_map(|polymer| polymer.deviator(cell));
-        [Rate::Stretching, Rate::Shear].map(|part| {
+        let stress = |&part: &Rate| {
             let rates = own.rates(part, x).into_iter().zip(&self.viscosity[cell].values);
             rates.map(|(rate, eta)| 2.0 * eta * rate + elastic.next().unwrap_or(0.0)).collect()
-        })
+        };
+        Rate::viscous(self.layout.space.mesh()).iter().map(stress).collect()
     }
 }

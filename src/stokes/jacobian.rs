@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::coefficient::variable::Variable;
 use crate::error::Result;
+use crate::linalg::small::Matrix3;
 use crate::linalg::vectors::{inner_product, max_norm};
 use crate::stokes::equations::{Equations, Viscosity};
 use crate::stokes::motion::Motion;
@@ -132,9 +133,11 @@ fn with_polymer(equations: &Equations) -> Result<Equations> {
     let Some(polymer) = &equations.polymer else { return Ok(equations.clone()) };
     let viscosity = equations.layout.per_cell(|cell, own| {
         let Viscosity { values, mean, tangents, .. } = &equations.viscosity[cell];
-        let blend = |(tangent, eta): (&[f64; 3], &f64)| {
+        let blend = |(tangent, eta): (&Matrix3, &f64)| {
             let fraction = eta / (eta + polymer.viscosity);
-            [0, 1, 2].map(|k| fraction * tangent[k] + (1.0 - fraction) * f64::from(k != 1))
+            Matrix3::from_fn(|i, j| {
+                fraction * tangent.0[i][j] + (1.0 - fraction) * f64::from(i == j)
+            })
         };
         let sums = values.iter().map(|eta| eta + polymer.viscosity).collect();
         let tangents = tangents.iter().zip(values).map(blend).collect();

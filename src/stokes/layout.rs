@@ -32,7 +32,7 @@ pub(super) struct Layout {
 #[derive(Debug)]
 pub(super) struct Cell {
     pub unknowns: Vec<u32>,
-    /// The coefficient of a basis function is its unknown times this length, so that each unknown
+    /// The coefficient of a basis function is its unknown times this length or area, so that each unknown
     /// is a speed. The sign makes the two sides of a face agree.
     pub scales: Vec<f64>,
     pub strain: Strain,
@@ -158,17 +158,21 @@ impl Layout {
     }
 
     /// Returns the means over a face of each of its functions times f·N or f·T. The function f
-    /// takes the position and the normal N.
+    /// takes the position and the normal N. The product with number `revolved` has the factor 2πr.
     pub fn face_moments(
         &self,
         face: Face,
+        revolved: usize,
         mut f: impl FnMut(Point, Point) -> Result<Point>,
     ) -> Result<Vec<f64>> {
         let mesh = self.space.mesh();
         self.trace.moments(|t| {
             let normal = mesh.normal_at(face, t);
-            let value = f(mesh.point_at(face, t), normal)?;
-            Ok(frame(normal).map(|direction| dot(value, direction)))
+            let x = mesh.point_at(face, t);
+            let value = f(x, normal)?;
+            let mut products = frame(normal).map(|direction| dot(value, direction));
+            products[revolved] *= mesh.circumference(x);
+            Ok(products)
         })
     }
 
@@ -179,8 +183,10 @@ impl Layout {
         mut velocity: impl FnMut(Point) -> Result<Point>,
     ) -> Result<Vec<f64>> {
         let scales = &self.cells[face.cell()].scales[self.on_face(face)];
-        let coefficients =
-            matvec(self.trace.inverse_mass.as_ref(), &self.face_moments(face, |x, _| velocity(x))?);
+        let coefficients = matvec(
+            self.trace.inverse_mass.as_ref(),
+            &self.face_moments(face, 0, |x, _| velocity(x))?,
+        );
         Ok(coefficients.iter().zip(scales).map(|(c, scale)| c / scale).collect())
     }
 
@@ -203,7 +209,15 @@ impl Layout {
         let mut coefficients = own.gather(x);
         scale_each(&mut coefficients, &own.scales);
         let [r, s] = [0, 1].map(|d| matvec(table.values[d].transpose(), &coefficients));
-        (0..r.len()).map(|q| map.metric(table.rule[q].0).piola([r[q], s[q]])).collect()
+        let mut velocities: Vec<Point> =
+            (0..r.len()).map(|q| map.flow_metric(table.rule[q].0).piola([r[q], s[q]])).collect();
+        if self.space.mesh().touches_axis(cell) {
+            // On the axis this is 0/0, and no integral needs it.
+            let least = 1e-12 * map.centre()[0];
+            let points = velocities.iter_mut().zip(&table.rule);
+            points.filter(|(_, at)| map.point(at.0)[0] <= least).for_each(|(u, _)| *u = [0.0; 2]);
+        }
+        velocities
     }
 }
 
@@ -215,6 +229,11 @@ fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
         is_fixed.push(fixed);
         is_fixed.len() as u32 - 1
     };
+    let scale = |face: Face, k: usize| {
+        let is_flow = k <= p && !mesh.is_on_axis(face);
+        length(mesh.normal(face))
+            * if is_flow { mesh.circumference(mesh.middle(face)) } else { 1.0 }
+    };
     for cell in space.cells() {
         let mut own: Vec<(u32, f64)> = Vec::new();
         for face in mesh.faces(cell).filter(|_| fluid.flows_in(cell)) {
@@ -222,11 +241,12 @@ fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
                 mesh.neighbour(face).filter(|&other| other < face && fluid.flows_in(other.cell()))
             else {
                 let fixed = match fluid.condition(face) {
+                    _ if mesh.is_on_axis(face) => 2 * p + 2,
                     FaceCondition::Dirichlet(..) => 2 * p + 2,
                     FaceCondition::FreeSlip => p + 1,
                     _ => 0,
                 };
-                own.extend((0..2 * p + 2).map(|k| (new(k < fixed), length(mesh.normal(face)))));
+                own.extend((0..2 * p + 2).map(|k| (new(k < fixed), scale(face, k))));
                 continue;
             };
             // The neighbour runs along the face in the opposite direction, and its N and T point
@@ -237,15 +257,19 @@ fn number(fluid: &Fluid, bases: &[Basis]) -> (Vec<Cell>, Vec<bool>) {
                 .chain(curls)
                 .chain((p + 1..2 * p + 2).rev().map(|k| (k, -1.0)))
             {
+                let size = scale(other, k);
                 let k = other.side() * (2 * p + 2) + k;
                 let unknown =
                     cells.get(other.cell()).map_or_else(|| own[k].0, |cell| cell.unknowns[k]);
-                own.push((unknown, sign * length(mesh.normal(other))));
+                own.push((unknown, sign * size));
             }
         }
         if fluid.flows_in(cell) {
             own.resize_with(bases[space.reference_index(cell)].size(), || {
-                (new(false), mesh.map(cell).size().sqrt())
+                (
+                    new(false),
+                    mesh.map(cell).size().sqrt() * mesh.circumference(mesh.map(cell).centre()),
+                )
             });
         }
         let (unknowns, scales) = own.into_iter().unzip();

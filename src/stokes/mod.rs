@@ -15,6 +15,9 @@
 //! [`solver`] finds only the pressure's mean there. The rest of the [`pressure`] is recovered
 //! afterwards.
 //!
+//! In a body of revolution every integral has the factor 2πr, and it is 2πr u that lies in H(div).
+//! The flow then still has no divergence at any point, and the strain gains the hoop part u_r/r.
+//!
 //! Newton's method, in [`crate::coupled`], takes from here the [`residual`] of a flow and its
 //! [`jacobian`].
 
@@ -31,7 +34,7 @@ mod residual;
 pub(crate) mod response;
 mod rigid;
 pub(crate) mod solver;
-mod strain;
+pub(crate) mod strain;
 pub(crate) mod tangent;
 #[cfg(test)]
 mod tests;

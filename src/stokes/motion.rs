@@ -10,18 +10,24 @@ use crate::error::{Result, ensure, input};
 use crate::fe::field::Field;
 use crate::fe::tabulated::TabulatedField;
 use crate::fe::values::{CellValues, VolumePoint};
+use crate::linalg::small::length3;
 use crate::linalg::vectors::{add_scaled, max_norm};
 use crate::mesh::Face;
+use crate::once::get_or_compute;
 use crate::plane::{Point, dot, extremes};
 use crate::stabilisation::flow::{min_strain_rate, raised_strain_rate};
 use crate::stokes::basis::Table;
 use crate::stokes::equations::{Equations, GIVEN_VELOCITY, VISCOSITY};
 use crate::stokes::layout::Layout;
 use crate::stokes::problem::Fluid;
-use crate::stokes::strain::Rate;
+use crate::stokes::strain::{Rate, SQRT_3};
 
 /// A flow below this fraction of p h/η counts as rest.
 pub(super) const AT_REST: f64 = 1e-7;
+
+/// The velocity is not interpolated nearer to the axis than this fraction of the radius of a cell's
+/// centre, over the square of the order.
+const NEAR_AXIS: f64 = 0.01;
 
 /// The flow of a [`Fluid`](crate::Fluid). Cloning is cheap.
 #[derive(Debug, Clone)]
@@ -48,6 +54,7 @@ pub(super) struct Quality {
 #[derive(Debug, Default)]
 pub(super) struct Cache {
     velocity: OnceLock<[TabulatedField; 2]>,
+    fields: OnceLock<[Field; 2]>,
     pub pressure: OnceLock<Field>,
     pub pressure_levels: OnceLock<Vec<f64>>,
 }
@@ -176,8 +183,14 @@ impl Motion {
         let (cells, mut sum) = (self.layout().space.mesh().locate([x, y]), [0.0; 2]);
         ensure!(!cells.is_empty(), "the point ({x}, {y}) is outside the mesh");
         for &(cell, point) in &cells {
-            let table = self.layout().basis(cell).table(vec![(point, 0.0)]);
-            add_scaled(&mut sum, (cells.len() as f64).recip(), &self.in_cell(cell, &table)?[0]);
+            // On the axis the flow is a quotient 0/0, and its projection has the limit.
+            let velocity = match self.layout().space.mesh().touches_axis(cell) {
+                true => self.fields()?.map(|field| field.in_cell(cell, point)),
+                false => {
+                    self.in_cell(cell, &self.layout().basis(cell).table(vec![(point, 0.0)]))?[0]
+                }
+            };
+            add_scaled(&mut sum, (cells.len() as f64).recip(), &velocity);
         }
         Ok(sum)
     }
@@ -196,7 +209,14 @@ impl Motion {
             let cells: Vec<Vec<Point>> = space.cells().map(at_points).collect();
             [0, 1].map(|d| {
                 let (layout, unknowns) = (self.equations.layout.clone(), self.unknowns.clone());
-                let interpolate = move |cell, point| {
+                let interpolate = move |cell, mut point: Point| {
+                    // Very near the axis, the flow is a quotient of two errors.
+                    let mesh = layout.space.mesh();
+                    let least =
+                        NEAR_AXIS * mesh.map(cell).centre()[0] / layout.space.order().pow(2) as f64;
+                    if mesh.touches_axis(cell) && mesh.map(cell).point(point)[0] < least {
+                        point = mesh.map(cell).inverse([least, mesh.map(cell).point(point)[1]]);
+                    }
                     let table = layout.basis(cell).table(vec![(point, 0.0)]);
                     layout.velocities(cell, &table, &unknowns).first().map_or(f64::NAN, |u| u[d])
                 };
@@ -210,8 +230,12 @@ impl Motion {
     }
 
     /// The two components, as fields of one order more. They are exact on triangles and
-    /// parallelograms with straight sides, and projections on other cells.
+    /// parallelograms with straight sides in the plane, and otherwise projections.
     pub fn fields(&self) -> Result<[Field; 2]> {
+        get_or_compute(&self.cache.fields, || self.project()).cloned()
+    }
+
+    fn project(&self) -> Result<[Field; 2]> {
         let layout = self.layout();
         let space = layout.space.with_order(layout.space.order() + 1)?;
         let rules =
@@ -251,25 +275,24 @@ impl Motion {
             let projection = space.project_values(cell, velocity.iter().map(|u| u[d]).collect());
             values.gradients(&space.reference(cell).volume, &projection)
         });
-        let rate = |([ux, uy], [vx, vy]): (Point, Point)| match part {
-            Rate::Stretching => (ux - vy) / 2.0,
-            Rate::Shear => (uy + vx) / 2.0,
-            Rate::Spin => (uy - vx) / 2.0,
-        };
+        let [for_u, for_v] = part.factors();
+        let rate = |(of_u, of_v): (Point, Point)| dot(for_u, of_u) + dot(for_v, of_v);
         Ok(of_u.into_iter().zip(of_v).map(rate).collect())
     }
 
     /// The gradient as coefficients. Row i is ∇uᵢ, with the jumps between cells counted in it.
     pub fn gradient(&self) -> Result<[[Coefficient; 2]; 2]> {
-        let ([a, b], c) = (self.strain()?, self.rate(Rate::Spin)?);
-        let (upper, lower, last) =
-            (b.plus(1.0, &c)?, b.plus(-1.0, &c)?, TabulatedField::function_of([&a], |[a]| -a));
-        Ok([[(&a).into(), (&upper).into()], [(&lower).into(), Coefficient::computed(last)]])
+        let (strain, c) = (self.strain()?, self.rate(Rate::Spin)?);
+        let (a, b, zero) = (&strain[0], &strain[1], Field::zero(c.space()));
+        let mean = zero.plus(SQRT_3.recip(), strain.get(2).unwrap_or(&zero))?;
+        let rows =
+            [[mean.plus(1.0, a)?, b.plus(1.0, &c)?], [b.plus(-1.0, &c)?, mean.plus(-1.0, a)?]];
+        Ok(rows.each_ref().map(|row| row.each_ref().map(Coefficient::from)))
     }
 
-    /// Returns the stretching and the shear.
-    pub(crate) fn strain(&self) -> Result<[Field; 2]> {
-        Ok([self.rate(Rate::Stretching)?, self.rate(Rate::Shear)?])
+    /// Returns the [parts of the strain](super::strain) a and b, and d in a body of revolution.
+    pub(crate) fn strain(&self) -> Result<Vec<Field>> {
+        Rate::viscous(self.layout().space.mesh()).iter().map(|&part| self.rate(part)).collect()
     }
 
     /// Returns the root mean square of the strain rate over the fluid.
@@ -277,32 +300,38 @@ impl Motion {
         Ok(self.root_mean_square(&self.strain()?))
     }
 
-    fn root_mean_square(&self, [a, b]: &[Field; 2]) -> f64 {
+    fn root_mean_square(&self, strain: &[Field]) -> f64 {
         let area: f64 = self.layout().cells.iter().flat_map(|cell| cell.strain.areas()).sum();
         let square = |field: &Field| -> f64 {
             let in_cell = |cell| field.space().l2_product(cell, field.cell(cell), field.cell(cell));
             self.layout().fluid_cells().map(in_cell).sum()
         };
-        square(a).sqrt().hypot(square(b).sqrt()) / area.sqrt()
+        strain.iter().fold(0.0_f64, |norm, part| norm.hypot(square(part).sqrt())) / area.sqrt()
     }
 
     /// Returns the strain rate √(ε:ε/2) that a law is given, which is never zero.
     pub(crate) fn strain_rate_for_laws(&self) -> Result<TabulatedField> {
         let strain = self.strain()?;
         let minimum = min_strain_rate(self.root_mean_square(&strain));
-        Ok(TabulatedField::function_of(strain.each_ref(), move |[a, b]| {
-            (a * a + b * b).sqrt().max(minimum)
-        }))
+        let (a, b) = (&strain[0], &strain[1]);
+        Ok(match strain.get(2) {
+            None => TabulatedField::function_of([a, b], move |[a, b]| {
+                (a * a + b * b).sqrt().max(minimum)
+            }),
+            Some(d) => {
+                TabulatedField::function_of([a, b, d], move |parts| length3(parts).max(minimum))
+            }
+        })
     }
 
     /// Reports where [`Motion::strain_rate_for_laws`] is above the true strain rate, if anywhere.
     pub(crate) fn diagnose_strain_rate(&self) -> Result<Option<Diagnostic>> {
-        let strain @ [a, b] = &self.strain()?;
+        let strain = &self.strain()?;
         let minimum = min_strain_rate(self.root_mean_square(strain));
         let is_raised = |&cell: &usize| {
-            a.gauss_values(cell)
-                .zip(b.gauss_values(cell))
-                .any(|(a, b)| a * a + b * b < minimum * minimum)
+            magnitudes(strain.iter().map(|part| part.gauss_values(cell).collect()))
+                .iter()
+                .any(|&rate| rate < minimum)
         };
         let cell = self.layout().fluid_cells().find(is_raised);
         Ok(cell.map(|cell| {
@@ -313,9 +342,10 @@ impl Motion {
     /// √(ε:ε/2), projected. In a region with a given velocity it is that of the given flow.
     pub fn strain_rate(&self) -> Result<Field> {
         Field::from_gauss_values(&self.layout().space, |cell| {
-            let (a, b) =
-                (self.rates_in(cell, Rate::Stretching)?, self.rates_in(cell, Rate::Shear)?);
-            Ok(a.iter().zip(b).map(|(a, b)| a.hypot(b)).collect())
+            let parts = Rate::viscous(self.layout().space.mesh()).iter();
+            let parts: Vec<_> =
+                parts.map(|&part| self.rates_in(cell, part)).collect::<Result<_>>()?;
+            Ok(magnitudes(parts.into_iter()))
         })
     }
 
@@ -347,7 +377,11 @@ impl Motion {
             let (table, map, mut sums) =
                 (&self.layout().basis(cell).fine, space.mesh().map(cell), [0.0; 2]);
             for (u, &(point, weight)) in self.in_cell(cell, table)?.into_iter().zip(&table.rule) {
-                add_scaled(&mut sums, weight * map.metric(point).jacobian, &[dot(u, u), 1.0]);
+                add_scaled(
+                    &mut sums,
+                    weight * map.volume_metric(point).jacobian,
+                    &[dot(u, u), 1.0],
+                );
             }
             Ok(sums)
         })?;
@@ -376,9 +410,20 @@ impl Motion {
             let table = &layout.basis(face.cell()).tables[1 + face.side()];
             let points = self.in_cell(face.cell(), table)?.into_iter().zip(&table.rule);
             Ok(points
-                .map(|(u, &(point, weight))| -weight * dot(u, mesh.normal_in(face, point)))
+                .map(|(u, &(point, weight))| {
+                    -weight
+                        * dot(u, mesh.normal_in(face, point))
+                        * mesh.map(face.cell()).circumference(point)
+                })
                 .sum())
         };
         mesh.boundary(name)?.iter().map(through).sum()
     }
+}
+
+/// Returns the length of a vector at some points, given each of its parts there.
+fn magnitudes(parts: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
+    let add =
+        |sum: Vec<f64>, part: Vec<f64>| sum.iter().zip(part).map(|(a, b)| a.hypot(b)).collect();
+    parts.reduce(add).unwrap_or_default()
 }

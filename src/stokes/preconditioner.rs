@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::linalg::blocks::{Block, BlockMatrix};
 use crate::linalg::dense::{gram, scale_both_sides};
 use crate::linalg::lu::Lu;
+use crate::linalg::small::Matrix3;
 use crate::linalg::vectors::{add_scaled, scale_each};
 use crate::mesh::geometry::bounding_box;
 use crate::plane::extremes;
@@ -48,8 +49,12 @@ impl Preconditioner {
             (TARGET_CONDITION / equations.contrast()).clamp(MIN_AUGMENTATION, MAX_AUGMENTATION);
         let cells = layout.per_cell(|cell, _| {
             let eta = equations.viscosity[cell].mean;
-            let area = layout.space.mesh().map(cell).size();
-            Ok(CellScales { augmentation: multiple * eta / area, pressure_unit: eta / area.sqrt() })
+            let (mesh, map) = (layout.space.mesh(), layout.space.mesh().map(cell));
+            let (area, circumference) = (map.size(), mesh.circumference(map.centre()));
+            Ok(CellScales {
+                augmentation: multiple * eta / (area * circumference),
+                pressure_unit: eta / area.sqrt(),
+            })
         })?;
         let blocks = layout.per_cell(|cell, _| {
             Ok(Some(element_matrix(equations, cell, cells[cell].augmentation, rigid_modes)))
@@ -76,12 +81,15 @@ impl Preconditioner {
     /// Bounds the condition number of the preconditioned matrix for another viscosity. That is the
     /// greatest ratio of the two viscosities over the least, in any direction.
     pub fn condition_number(&self, viscosity: &[Viscosity]) -> f64 {
-        const IDENTITY: [f64; 3] = [1.0, 0.0, 1.0];
         let ratios = viscosity.iter().zip(&*self.viscosity).flat_map(|(new, old)| {
             let at_points = new.values.iter().zip(&old.values).enumerate();
             let at_points = at_points.flat_map(move |(q, (new_value, old_value))| {
-                let [a, b] = [new, old].map(|cell| *cell.tangents.get(q).unwrap_or(&IDENTITY));
-                generalised_eigenvalues(a, b).map(|ratio| ratio * new_value / old_value)
+                let [a, b] =
+                    [new, old].map(|cell| cell.tangents.get(q).unwrap_or(&Matrix3::IDENTITY));
+                let range = if a == b { [1.0; 2] } else { a.eigenvalue_range(b) };
+                range
+                    .map(|ratio| if ratio.is_nan() { 0.0 } else { ratio })
+                    .map(|ratio| ratio * new_value / old_value)
             });
             at_points.chain([new.mean / old.mean])
         });
@@ -123,15 +131,6 @@ impl Preconditioner {
     }
 }
 
-/// Returns the roots λ of det(A − λ B) for two symmetric matrices, each as its entries 11, 12 and
-/// 22.
-fn generalised_eigenvalues([a11, a12, a22]: [f64; 3], [b11, b12, b22]: [f64; 3]) -> [f64; 2] {
-    let determinant = b11 * b22 - b12 * b12;
-    let mean = (a11 * b22 + a22 * b11 - 2.0 * a12 * b12) / (2.0 * determinant);
-    let spread = (mean * mean - (a11 * a22 - a12 * a12) / determinant).max(0.0).sqrt();
-    [mean - spread, mean + spread]
-}
-
 /// Returns A + Bᵀ W B on one cell, with the springs that hold any rigid motion. Every term is a
 /// weighted square of a linear form.
 fn element_matrix(
@@ -157,13 +156,14 @@ fn element_matrix(
     for (j, (weight, form)) in terms.into_iter().enumerate() {
         add_scaled(roots.col_as_slice_mut(j), weight.sqrt(), form);
     }
-    // Cholesky's factor of each tangent mixes the forms of the stretching and the shear.
-    for (q, &[t11, t12, t22]) in viscosity.tangents.iter().enumerate() {
-        let shear = viscosity.tangents.len() + q;
-        let (l11, l22) = (t11.sqrt(), (t22 - t12 * t12 / t11).max(0.0).sqrt());
-        for i in 0..roots.nrows() {
-            roots[(i, q)] = l11 * roots[(i, q)] + t12 / l11 * roots[(i, shear)];
-            roots[(i, shear)] *= l22;
+    // Cholesky's factor of each tangent mixes the forms of the parts of the strain.
+    for (q, tangent) in viscosity.tangents.iter().enumerate() {
+        let (l, column) = (tangent.cholesky().0, |k: usize| k * own.strain.points + q);
+        for k in 0..own.strain.parts {
+            for i in 0..roots.nrows() {
+                roots[(i, column(k))] =
+                    (k..own.strain.parts).map(|j| l[j][k] * roots[(i, column(j))]).sum();
+            }
         }
     }
     let bounds = bounding_box(layout.space.mesh().corners(cell));

@@ -14,7 +14,7 @@ use crate::mesh::Face;
 use crate::once::get_or_compute;
 use crate::plane::{Point, length};
 use crate::stokes::motion::Motion;
-use crate::stokes::strain::Rate;
+use crate::stokes::strain::{Rate, SQRT_3};
 
 impl Motion {
     /// The pressure. It converges at the space's order. A region with a given velocity has none:
@@ -56,7 +56,7 @@ impl Motion {
     }
 
     /// The force of the fluid on a named side. It is the reaction of the side's unknowns, which
-    /// converges twice as fast as the stress does.
+    /// converges twice as fast as the stress does. On a body of revolution the radial forces cancel.
     pub fn force(&self, name: &str) -> Result<Point> {
         let (equations, layout) = (&self.equations, &self.equations.layout);
         let mut force = [0.0; 2];
@@ -67,7 +67,7 @@ impl Motion {
                 *force += inner_product(&reaction, &layout.project_on_face(face, |_| Ok(axis))?);
             }
         }
-        Ok(force)
+        Ok(if layout.space.mesh().is_axisymmetric() { [0.0, force[1]] } else { force })
     }
 
     /// Returns the force of a cell's fluid on each unknown of one of its faces.
@@ -94,7 +94,9 @@ impl Motion {
                 });
                 test.map(|test| {
                     -2.0 * inner_product(&reaction, &test)
-                        / (weight * length(mesh.normal_at(face, t)))
+                        / (weight
+                            * length(mesh.normal_at(face, t))
+                            * mesh.circumference(mesh.point_at(face, t)))
                 })
             });
             Ok([x?, y?])
@@ -112,7 +114,10 @@ impl Motion {
         let (layout, space) = (&self.equations.layout, &self.equations.layout.space);
         let sums = layout.per_cell(|cell, own| {
             let area: f64 = own.strain.areas().sum();
-            if space.mesh().map(cell).is_affine() && self.equations.polymer.is_none() {
+            if space.mesh().map(cell).is_affine()
+                && !space.mesh().is_axisymmetric()
+                && self.equations.polymer.is_none()
+            {
                 return Ok([area * self.pressures[cell], area]);
             }
             Ok([space.l2_product(cell, &space.reference(cell).one, &self.pressure_in(cell)?), area])
@@ -144,13 +149,25 @@ impl Motion {
         let (basis, one) = (&space.reference(cell).volume, &space.reference(cell).one);
         let points = CellValues::without_faces(space, cell);
         let deviator = equations.deviator(cell, self.unknowns());
-        let [a, b] =
-            deviator.map(|values| points.gradients(basis, &space.project_values(cell, values)));
+        let gradient_of = |values: &Vec<f64>| {
+            points.gradients(basis, &space.project_values(cell, values.clone()))
+        };
+        let gradients: Vec<Vec<Point>> = deviator.iter().map(gradient_of).collect();
+        let (a, b) = (&gradients[0], &gradients[1]);
         let forces = equations.body_forces(points.interior_points())?;
         let (mut derivatives, mut right) =
             (Mat::zeros(one.len(), 2 * forces.len() + 1), vec![0.0; one.len()]);
         for (q, (point, force)) in points.interior.iter().zip(&forces).enumerate() {
-            let gradient = [force[0] + a[q][0] + b[q][1], force[1] + b[q][0] - a[q][1]];
+            let mut gradient = [force[0] + a[q][0] + b[q][1], force[1] + b[q][0] - a[q][1]];
+            if let ([stretching, shear, hoop], [.., d]) = (&deviator[..], &gradients[..]) {
+                // These are (τ_rr − τ_θθ)/r and τ_rz/r, and the gradient of (τ_rr + τ_zz)/2.
+                add_scaled(
+                    &mut gradient,
+                    point.x[0].recip(),
+                    &[stretching[q] + SQRT_3 * hoop[q], shear[q]],
+                );
+                add_scaled(&mut gradient, SQRT_3.recip(), &d[q]);
+            }
             for (d, component) in gradient.into_iter().enumerate() {
                 let (column, root) = (derivatives.col_as_slice_mut(2 * q + d), point.weight.sqrt());
                 PointOperator::derivative(d, point.metric).scaled(root).add_to(column, basis, q);

@@ -139,10 +139,10 @@ impl Fluid {
     }
 
     /// Puts a condition on a named boundary. Where names overlap, the later call holds. A curve
-    /// inside the mesh takes a velocity only.
+    /// inside the mesh takes a velocity only. The faces on an axis of revolution are left out.
     pub fn boundary(mut self, name: &str, wall: Wall) -> Result<Self> {
         let mesh = self.space.mesh();
-        for &face in mesh.boundary(name)? {
+        for &face in mesh.boundary(name)?.iter().filter(|&&face| !mesh.is_on_axis(face)) {
             let other = mesh.neighbour(face);
             ensure!(
                 wall.is_dirichlet || other.is_none(),

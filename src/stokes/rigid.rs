@@ -76,6 +76,9 @@ fn free_motions(fluid: &Fluid, piece: &Piece) -> Vec<Rigid> {
     let units = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
     // Each constraint is a linear form that a free motion must keep at zero.
     let mut constraints: Vec<[f64; 3]> = Vec::new();
+    if mesh.is_axisymmetric() {
+        constraints.extend([units[0], units[2]]);
+    }
     for face in piece.cells.iter().flat_map(|&cell| mesh.faces(cell)) {
         let (ends, normal) = (mesh.face_ends(face), mesh.normal(face));
         let across = |x| {
@@ -158,7 +161,7 @@ impl RigidMode {
         for (&cell, map) in piece.cells.iter().map(|cell| (cell, mesh.map(*cell))) {
             let (table, forces) = equations.tabulate_body_force(cell)?;
             for (&(point, weight), force) in table.rule.iter().zip(forces) {
-                add(weight * map.metric(point).jacobian, force, map.point(point));
+                add(weight * map.volume_metric(point).jacobian, force, map.point(point));
             }
         }
         for &face in &piece.boundary {
@@ -166,7 +169,7 @@ impl RigidMode {
             for &(t, weight) in &layout.trace.rule {
                 let x = mesh.point_at(face, t);
                 add(
-                    weight * length(mesh.normal_at(face, t)),
+                    weight * length(mesh.normal_at(face, t)) * mesh.circumference(x),
                     equations.boundary_value(given, TRACTION, face.cell(), x)?,
                     x,
                 );

@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::linalg::refine::{Contraction, Refinable, Refined, refine};
 use crate::linalg::round_off::check_round_off;
 use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
+use crate::stabilisation::flow::diagnose_order_at_axis;
 use crate::stabilisation::null_space;
 use crate::stokes::equations::Equations;
 use crate::stokes::hydrostatic;
@@ -76,7 +77,7 @@ impl Solver {
         let mut x = vec![0.0; n + layout.cells.len()];
         let Walls { tractions: mut load, mut diagnostics } = impose_walls(&equations, &mut x)?;
         layout.scatter_add(&mut load, &layout.per_cell(|cell, own| equations.load(cell, own))?);
-        self.check_rigid_modes(&equations, &mut diagnostics)?;
+        self.check_layout(&equations, &mut diagnostics)?;
         // With nothing to drive it the flow is exactly zero, which no corrections of a guess would
         // reach.
         let is_driven = max_norm(&x).max(max_norm(&load)) > 0.0;
@@ -123,7 +124,7 @@ impl Solver {
     pub fn accept(&mut self, mut motion: Motion, walls: &Walls, round_off: f64) -> Result<Motion> {
         let equations = motion.equations.clone();
         let mut diagnostics = walls.diagnostics.clone();
-        self.check_rigid_modes(&equations, &mut diagnostics)?;
+        self.check_layout(&equations, &mut diagnostics)?;
         let mut round_off =
             check_round_off(round_off, 1.0, || equations.explain_ill_conditioning())?;
         let mut pressure_speed = 0.0;
@@ -142,7 +143,9 @@ impl Solver {
         }
     }
 
-    fn check_rigid_modes(&self, equations: &Equations, found: &mut Diagnostics) -> Result<()> {
+    /// Fails unless the forces on each rigid motion balance, and adds the diagnostics of the layout.
+    fn check_layout(&self, equations: &Equations, found: &mut Diagnostics) -> Result<()> {
+        found.extend(diagnose_order_at_axis(&self.layout.space));
         for mode in &*self.rigid_modes {
             mode.check_balance(equations)?;
             let mesh = self.layout.space.mesh();

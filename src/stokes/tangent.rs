@@ -1,6 +1,6 @@
 //! The derivative of the stress, for a viscosity that depends on the strain rate.
 //!
-//! Let e be the vector of the stretching and the shear, N = e/|e| its direction, and m = d ln η/d
+//! Let e be the vector of the viscous parts of the strain, N = e/|e| its direction, and m = d ln η/d
 //! ln |e|. The derivative of η e is then η (I + m N Nᵀ). With a yield stress m is nearly −1, and
 //! Newton's method crawls, since N turns quickly where e is small. The *stress–velocity* form keeps
 //! the stress as an unknown of its own (Chan, Golub and Mulet 1999; Rudi, Shih and Stadler 2020).
@@ -18,13 +18,13 @@ use crate::coefficient::variable::Variable;
 use crate::error::Result;
 use crate::fe::values::quadrature_points;
 use crate::linalg::line_search::step_length;
+use crate::linalg::small::{Matrix3, Vector3, dot3, length3};
 use crate::linalg::vectors::{add_matvec, matvec};
-use crate::plane::{Point, dot, extremes, length};
+use crate::plane::extremes;
 use crate::stabilisation::flow::min_strain_rate;
 use crate::stokes::equations::{Equations, VISCOSITY, Viscosity, cell_mean, mean_at_rate};
 use crate::stokes::layout::Cell;
 use crate::stokes::motion::Motion;
-use crate::stokes::strain::Rate;
 
 /// The relative change of the strain rate in the central difference that gives m.
 const INCREMENT: f64 = 1e-4;
@@ -34,7 +34,7 @@ const INCREMENT: f64 = 1e-4;
 const MIN_STIFFNESS: f64 = 1e-10;
 
 /// The stress unknown η e at each Gauss point of each cell.
-pub(crate) struct DualStress(Vec<Vec<Point>>);
+pub(crate) struct DualStress(Vec<Vec<Vector3>>);
 
 /// The law, linearised at each Gauss point of each cell.
 pub(super) struct Tangent {
@@ -48,14 +48,14 @@ pub(super) struct Tangent {
 
 #[derive(Clone, Copy)]
 struct TangentPoint {
-    strain: Point,
+    strain: Vector3,
     viscosity: f64,
     /// The exponent m.
     exponent: f64,
     /// The direction N.
-    direction: Point,
+    direction: Vector3,
     /// The scaled stress S.
-    dual: Point,
+    dual: Vector3,
 }
 
 impl DualStress {
@@ -70,8 +70,11 @@ impl DualStress {
     }
 }
 
-fn strains(own: &Cell, x: &[f64]) -> impl Iterator<Item = Point> + use<> {
-    own.rates(Rate::Stretching, x).into_iter().zip(own.rates(Rate::Shear, x)).map(Point::from)
+fn strains(own: &Cell, x: &[f64]) -> impl Iterator<Item = Vector3> + use<> {
+    let strain = &own.strain;
+    let parts = strain.viscous().subcols(0, strain.parts * strain.points);
+    let columns = matvec(parts.transpose(), &own.gather(x));
+    Vec::from_iter((0..strain.points).map(|q| strain.at_point(&columns, q))).into_iter()
 }
 
 fn laws(equations: &Equations, cell: usize) -> Result<Vec<LocalLaw<'_>>> {
@@ -89,9 +92,9 @@ impl Tangent {
         let min_rate = min_strain_rate(motion.rms_strain_rate()?);
         let cells = equations.layout.per_cell(|cell, own| {
             let laws = laws(equations, cell)?;
-            let points = strains(own, motion.unknowns()).zip(laws.iter().copied()).enumerate();
-            let linearise = |(q, (strain, law)): (usize, (Point, LocalLaw<'_>))| {
-                let (viscosity, rate) = (equations.viscosity[cell].values[q], length(strain));
+            let points = strains(own, motion.unknowns()).zip(&laws).enumerate();
+            let linearise = |(q, (strain, law)): (usize, (Vector3, &LocalLaw<'_>))| {
+                let (viscosity, rate) = (equations.viscosity[cell].values[q], length3(strain));
                 let at = |factor: f64| Some(factor * law.at(factor * rate)?);
                 let exponent = match (at(1.0 - INCREMENT), at(1.0 + INCREMENT)) {
                     (Some(below), Some(above)) if rate > min_rate => {
@@ -102,7 +105,7 @@ impl Tangent {
                 let direction = strain.map(|e| e / rate.max(min_rate));
                 let dual = match stress.map(|stress| stress.0[cell][q]) {
                     Some(stress) if exponent < 0.0 => {
-                        let size = length(stress).max(viscosity * rate);
+                        let size = length3(stress).max(viscosity * rate);
                         stress.map(|component| component / size)
                     }
                     _ => direction,
@@ -110,7 +113,8 @@ impl Tangent {
                 TangentPoint { strain, viscosity, exponent, direction, dual }
             };
             let points: Vec<TangentPoint> = points.map(linearise).collect();
-            let square = cell_mean(own, points.iter().map(|point| dot(point.strain, point.strain)));
+            let square =
+                cell_mean(own, points.iter().map(|point| dot3(point.strain, point.strain)));
             let at = |factor: f64| mean_at_rate(own, &laws, factor * square.sqrt());
             let slope = match (at(1.0 - INCREMENT), at(1.0 + INCREMENT)) {
                 (Some(below), Some(above)) if square.sqrt() > min_rate => {
@@ -134,9 +138,9 @@ impl Tangent {
     ) {
         let (own, points) = (&motion.equations.layout.cells[cell], &self.cells[cell]);
         let products =
-            points.iter().zip(strains(own, correction)).map(|(at, de)| dot(at.strain, de));
+            points.iter().zip(strains(own, correction)).map(|(at, de)| dot3(at.strain, de));
         let change = self.penalty_slopes[cell] * cell_mean(own, products);
-        let first = 2 * points.len();
+        let first = own.strain.parts * points.len();
         let jumps = own.strain.viscous().subcols(first, own.strain.weights.len() - first);
         let mut stress = matvec(jumps.transpose(), &own.gather(motion.unknowns()));
         stress
@@ -175,10 +179,10 @@ impl Tangent {
         correction: &[f64],
     ) -> Result<DualStress> {
         let cells = equations.layout.per_cell(|cell, own| {
-            let stress = |(point, change): (&TangentPoint, Point)| {
-                let along = point.stable_exponent() * dot(point.direction, change);
+            let stress = |(point, change): (&TangentPoint, Vector3)| {
+                let along = point.stable_exponent() * dot3(point.direction, change);
                 let linear = |d: usize| factor * (change[d] + along * point.dual[d]);
-                [0, 1].map(|d| point.viscosity * (point.strain[d] + linear(d)))
+                [0, 1, 2].map(|d| point.viscosity * (point.strain[d] + linear(d)))
             };
             Ok(self.cells[cell].iter().zip(strains(own, correction)).map(stress).collect())
         });
@@ -201,16 +205,17 @@ impl Tangent {
         let resistance = |cell: usize, factor: f64| {
             let ((laws, changes), strain) = (&cells[cell], &layout.cells[cell].strain);
             let jumps = changes.iter().zip(&equations.viscosity[cell].weights);
-            let mut sum: f64 = jumps.skip(2 * laws.len()).map(|(x, w)| factor * w * x * x).sum();
+            let mut sum: f64 =
+                jumps.skip(strain.parts * laws.len()).map(|(x, w)| factor * w * x * x).sum();
             for (q, (point, law)) in self.cells[cell].iter().zip(laws).enumerate() {
-                let change = [changes[q], changes[laws.len() + q]];
-                let moved = [0, 1].map(|d| point.strain[d] + factor * change[d]);
+                let change = strain.at_point(changes, q);
+                let moved = [0, 1, 2].map(|d| point.strain[d] + factor * change[d]);
                 let [before, after] =
-                    [point.strain, moved].map(|strain| law.at(length(strain).max(self.min_rate)));
+                    [point.strain, moved].map(|strain| law.at(length3(strain).max(self.min_rate)));
                 let (before, after) = (before?, after?);
                 sum += strain.weights[q]
-                    * ((after - before) * dot(point.strain, change)
-                        + after * factor * dot(change, change));
+                    * ((after - before) * dot3(point.strain, change)
+                        + after * factor * dot3(change, change));
             }
             Some(sum)
         };
@@ -228,9 +233,9 @@ impl TangentPoint {
         self.exponent.max(MIN_STIFFNESS - 1.0)
     }
 
-    /// Returns the entries 11, 12 and 22 of I + m (S Nᵀ + N Sᵀ)/2.
-    fn matrix(&self) -> [f64; 3] {
-        let (m, [s1, s2], [n1, n2]) = (self.stable_exponent(), self.dual, self.direction);
-        [1.0 + m * s1 * n1, m * (s1 * n2 + s2 * n1) / 2.0, 1.0 + m * s2 * n2]
+    /// Returns I + m (S Nᵀ + N Sᵀ)/2.
+    fn matrix(&self) -> Matrix3 {
+        let (m, s, n) = (self.stable_exponent(), self.dual, self.direction);
+        Matrix3::from_fn(|i, j| f64::from(i == j) + m * (s[i] * n[j] + s[j] * n[i]) / 2.0)
     }
 }

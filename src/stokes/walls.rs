@@ -46,7 +46,7 @@ pub(super) fn impose_walls(equations: &Equations, x: &mut [f64]) -> Result<Walls
                     error_estimate += error;
                 }
                 FaceCondition::Traction(given) => {
-                    let moments = layout.face_moments(face, |x, normal| {
+                    let moments = layout.face_moments(face, 1, |x, normal| {
                         Ok(equations
                             .boundary_value(given, TRACTION, face.cell(), x)?
                             .map(|t| t / length(normal)))
@@ -86,7 +86,7 @@ fn outflow_through(
         let mut integrals = [0.0; 2];
         for (s, weight) in rule {
             let t = from.midpoint(to) + s * (to - from) / 2.0;
-            let weight = weight * (to - from) / 360.0;
+            let weight = weight * (to - from) / 360.0 * mesh.circumference(mesh.point_at(face, t));
             let u = velocity(mesh.point_at(face, t))?;
             let normal = mesh.normal_at(face, t);
             integrals[0] += weight * dot(u, normal);

@@ -68,3 +68,5 @@ impl Stress {
         Ok([row(0)?, row(1)?])
     }
 }
+
+pub(crate) const PLANE_ONLY: &str = "the stress of a polymer has no hoop part here, so it cannot be solved on an axisymmetric mesh; use a plane one";

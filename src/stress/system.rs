@@ -18,7 +18,7 @@ use crate::linalg::downwind::{CellRows, downwind};
 use crate::linalg::lu::Lu;
 use crate::linalg::vectors::add_scaled;
 use crate::memory::reserve;
-use crate::stress::problem::Stress;
+use crate::stress::problem::{PLANE_ONLY, Stress};
 use crate::stress::stretching::{Moment, stretch};
 use crate::stress::sweeps;
 use crate::stress::sweeps::Inverse;
@@ -58,6 +58,7 @@ impl Stress {
     pub fn assemble(&self) -> Result<StressSystem> {
         let space = self.space();
         ensure!(space.mesh().dimension() == 2, "stress transport needs a two-dimensional mesh");
+        ensure!(!space.mesh().is_axisymmetric(), "{PLANE_ONLY}");
         let size = space.size();
         size.check_limits(3)?;
         // The memory is that of A twice over, of the moments while they are joined, and of the

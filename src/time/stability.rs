@@ -164,6 +164,8 @@ impl Rates {
                 (a.abs() + b.abs() + third.abs()) / (2.0 * metric.jacobian)
             };
             let fastest = velocity.iter().zip(metrics).map(crossing_rate).fold(0.0, f64::max);
+            // Next to the axis, the outer face has twice the area that the cell's volume suggests.
+            let fastest = if space.mesh().touches_axis(cell) { 2.0 * fastest } else { fastest };
             self.advection = self.advection.max(radius * fastest);
             self.bounded = self.bounded.max(fastest / face_weight);
 

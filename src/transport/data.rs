@@ -24,6 +24,9 @@ pub(crate) struct FaceData {
     pub neighbour: Option<Face>,
     /// θ, the weight of the outer side in T̂.
     pub theta: f64,
+    /// Whether the cell's matrix has the nodes across the face. Otherwise the neighbour's matrix
+    /// has the jump terms of both.
+    pub is_coupled: bool,
 }
 
 /// The data at one quadrature point of a face. All but the temperature are multiplied by the length

@@ -19,6 +19,7 @@ const VELOCITY: [Role; 2] = [Role::finite("the x velocity"), Role::finite("the y
 const BOUNDARY_TEMPERATURE: Role = Role::finite("the boundary temperature");
 pub(crate) const BOUNDARY_FLUX: Role = Role::finite("the boundary flux");
 pub(crate) const TRANSFER_COEFFICIENT: Role = Role::non_negative("the convection coefficient");
+const RESISTANCE: Role = Role::positive("the contact resistance");
 pub(crate) const RELEASED_HEAT: Role = Role::finite("the released heat");
 
 /// The coefficients of a problem at one time, before any stabilisation. Each method returns the
@@ -107,11 +108,13 @@ impl<'a> GivenCoefficients<'a> {
         }
     }
 
-    /// Returns the flux of a Neumann condition times the length of the face, if the face has one
+    /// Returns the flux of a Neumann or Robin condition times the length of the face, if the face has one
     /// that is not zero.
     pub fn boundary_flux(self, face: &FaceValues<'_>) -> Result<Option<Vec<f64>>> {
         match self.heat.condition(face.face) {
-            Some(Condition::Neumann(value)) if !value.is_zero() => {
+            Some(Condition::Neumann(value) | Condition::Robin { flux: value, .. })
+                if !value.is_zero() =>
+            {
                 self.times_length(value, BOUNDARY_FLUX, face)
             }
             _ => Ok(None),
@@ -127,6 +130,23 @@ impl<'a> GivenCoefficients<'a> {
             }
             _ => Ok(None),
         }
+    }
+
+    /// Returns the length of an inner face over its contact resistance, if it has one. Both cells
+    /// get the same numbers, from the one whose face has the lower number.
+    pub fn contact_conductance(
+        self,
+        face: &FaceValues<'_>,
+        other: Face,
+    ) -> Result<Option<Vec<f64>>> {
+        let Some(resistance) = self.heat.resistance(face.face) else { return Ok(None) };
+        let first = FaceValues::new(&self.heat.space, face.face.min(other));
+        let mut values = resistance.values(RESISTANCE, self.context(), first.points())?;
+        values.iter_mut().zip(&*first.on_face).for_each(|(r, at)| *r = length(at.normal) / *r);
+        if other < face.face {
+            values.reverse();
+        }
+        Ok(Some(values))
     }
 
     /// Returns the heat that an inner face releases times the length of the face, if it releases

@@ -22,8 +22,7 @@ pub(crate) struct CellMatrices<'a> {
 
 impl<'a> CellMatrices<'a> {
     pub fn new(values: &'a CellValues<'a>, data: &'a CellData) -> Self {
-        let coupled =
-            data.faces.iter().filter(|face| face.neighbour.is_some() && face.theta != 0.0);
+        let coupled = data.faces.iter().filter(|face| face.neighbour.is_some() && face.is_coupled);
         let patch = Patch::new(values.space, values.cell, coupled.map(|face| face.face));
         Self { values, data, patch }
     }
@@ -56,8 +55,8 @@ impl<'a> CellMatrices<'a> {
                 PointOperator::along(data.advection[q], metric)
             });
         }
-        for &FaceData { face, neighbour, theta } in &data.faces {
-            let is_left_to_neighbour = neighbour.is_some() && theta == 0.0;
+        for &FaceData { face, neighbour, is_coupled, .. } in &data.faces {
+            let is_left_to_neighbour = neighbour.is_some() && !is_coupled;
             if !is_left_to_neighbour {
                 let own = &data.face_points[values.face_range(face)];
                 let outer = &outer_weights[values.face_range(face)];

@@ -18,7 +18,10 @@
 //! | --- | --- | --- | --- | --- |
 //! | Dirichlet | 1 | the penalty | the given temperature | |
 //! | Neumann | 0 | 0 | | the given flux |
-//! | Robin | 0 | the heat transfer coefficient | the ambient temperature | 0 |
+//! | Robin | 0 | the heat transfer coefficient | the ambient temperature | any given flux |
+//! | a contact resistance R | 0 on both sides | 1/R | the neighbour's | 0 |
+//!
+//! In a body of revolution the same form holds, with the factor 2πr in every integral.
 //!
 //! In matrices this is q = W (G T + b) and M ∂T/∂t = f − (A + P) T − Gᵀ q, where A is advection, P
 //! the penalty, G the weak gradient and W takes the moments of g to q.

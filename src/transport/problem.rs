@@ -44,7 +44,13 @@ pub struct Boundary(Condition);
 pub(crate) enum Condition {
     Dirichlet(Coefficient),
     Neumann(Coefficient),
-    Robin { coefficient: Coefficient, ambient: Coefficient },
+    Robin {
+        coefficient: Coefficient,
+        ambient: Coefficient,
+        flux: Coefficient,
+    },
+    /// A contact resistance between two cells.
+    Contact(Coefficient),
 }
 
 impl Boundary {
@@ -66,7 +72,27 @@ impl Boundary {
         coefficient: impl Into<Coefficient>,
         ambient: impl Into<Coefficient>,
     ) -> Self {
-        Self(Condition::Robin { coefficient: coefficient.into(), ambient: ambient.into() })
+        Self::convection_with_flux(coefficient, ambient, 0.0)
+    }
+
+    /// A Robin condition with a further flux, as on a sunlit wall: k ∂T/∂n = coefficient
+    /// (ambient − T) + flux.
+    pub fn convection_with_flux(
+        coefficient: impl Into<Coefficient>,
+        ambient: impl Into<Coefficient>,
+        flux: impl Into<Coefficient>,
+    ) -> Self {
+        let (coefficient, ambient, flux) = (coefficient.into(), ambient.into(), flux.into());
+        Self(Condition::Robin { coefficient, ambient, flux })
+    }
+
+    /// A contact resistance R > 0 on a curve inside the mesh: T jumps by R times the heat flux.
+    /// The constant 0 is a perfect contact.
+    pub fn resistance(value: impl Into<Coefficient>) -> Self {
+        match value.into() {
+            value if value.is_zero() => Self::flux(0.0),
+            value => Self(Condition::Contact(value)),
+        }
     }
 }
 
@@ -111,16 +137,28 @@ impl Heat {
 
     /// Puts a condition on a named boundary. Where names overlap, the later call holds.
     ///
-    /// A curve inside the mesh takes a temperature, or a flux: the heat that it releases.
+    /// A curve inside the mesh takes a temperature, a resistance, or a flux: the heat that it
+    /// releases. The faces on an axis of revolution are left out.
     pub fn boundary(mut self, name: &str, condition: Boundary) -> Result<Self> {
         let (index, mesh) = (self.conditions.len(), self.space.mesh());
-        let faces = mesh.boundary(name)?;
+        let mut faces = mesh.boundary(name)?.to_vec();
+        faces.retain(|&face| !mesh.is_on_axis(face));
         let inner: Vec<Face> =
             faces.iter().copied().filter(|&face| mesh.neighbour(face).is_some()).collect();
         ensure!(
-            inner.is_empty() || condition.0.transfer_coefficient().is_none(),
-            "`{name}` lies inside the mesh, where it takes a temperature or a flux, but no convection"
+            inner.is_empty() || !matches!(condition.0, Condition::Robin { .. }),
+            "`{name}` lies inside the mesh, where it takes a temperature, a flux or a resistance, but no convection"
         );
+        if let Condition::Contact(resistance) = &condition.0 {
+            ensure!(
+                inner.len() == faces.len(),
+                "`{name}` is on the boundary, and a resistance lies between two cells; give it convection = 1/resistance, with an ambient temperature"
+            );
+            ensure!(
+                !resistance.is_solution_dependent(),
+                "the resistance of `{name}` may depend on x, y and t only"
+            );
+        }
         // A periodic side has the name on one of its two faces only.
         let both = inner.iter().flat_map(|&face| [face, mesh.neighbour(face).unwrap_or(face)]);
         self.condition_of
@@ -199,6 +237,15 @@ impl Heat {
         }
     }
 
+    /// Returns the contact resistance of an inner face, if it has one.
+    #[inline]
+    pub(crate) fn resistance(&self, face: Face) -> Option<&Coefficient> {
+        match self.inner_condition(face)? {
+            Condition::Contact(resistance) => Some(resistance),
+            _ => None,
+        }
+    }
+
     /// Returns the inner faces that release heat, each from both sides.
     pub(crate) fn heated_faces(&self) -> impl Iterator<Item = Face> {
         self.inner.iter().copied().filter(|&face| self.released_heat(face).is_some())
@@ -244,7 +291,7 @@ impl Heat {
         let exchanges_heat = |Boundary(condition): &Boundary| match condition {
             Condition::Dirichlet(_) => false,
             Condition::Neumann(flux) => !flux.is_zero(),
-            Condition::Robin { .. } => true,
+            Condition::Robin { .. } | Condition::Contact(_) => true,
         };
         !self.conductivity.is_zero() || self.conditions.iter().any(exchanges_heat)
     }
@@ -277,7 +324,9 @@ impl Heat {
         // the heat of an inner face is shared between its cells.
         let advection =
             capacity || conductivity || self.velocity.iter().any(Coefficient::is_unsteady);
-        let releases = |face| advection || self.assigned_condition(face).value().is_unsteady();
+        let releases = |face| {
+            advection || self.assigned_condition(face).values().any(Coefficient::is_unsteady)
+        };
         Terms {
             capacity,
             advection,
@@ -286,7 +335,7 @@ impl Heat {
                     .filter_map(Condition::transfer_coefficient)
                     .any(Coefficient::is_unsteady),
             source: self.source.is_unsteady() || self.heated_faces().any(releases),
-            boundary: conditions().any(|condition| condition.value().is_unsteady()),
+            boundary: conditions().flat_map(Condition::values).any(Coefficient::is_unsteady),
         }
     }
 
@@ -307,6 +356,7 @@ impl Heat {
             Condition::Dirichlet(_) => Boundary::temperature(0.0),
             Condition::Neumann(_) => Boundary::flux(0.0),
             Condition::Robin { coefficient, .. } => Boundary::convection(coefficient.clone(), 0.0),
+            Condition::Contact(_) => Boundary(condition.clone()),
         };
         Self { conditions: self.conditions.iter().map(zeroed).collect(), ..self.clone() }
             .source(0.0)
@@ -314,22 +364,26 @@ impl Heat {
 }
 
 impl Condition {
-    /// Returns the coefficient that belongs to the load.
-    fn value(&self) -> &Coefficient {
-        let (Self::Dirichlet(value) | Self::Neumann(value) | Self::Robin { ambient: value, .. }) =
-            self;
-        value
+    /// Returns the coefficients that belong to the load.
+    fn values(&self) -> impl Iterator<Item = &Coefficient> {
+        let values = match self {
+            Self::Dirichlet(value) | Self::Neumann(value) => [Some(value), None],
+            Self::Robin { ambient, flux, .. } => [Some(ambient), Some(flux)],
+            Self::Contact(_) => [None; 2],
+        };
+        values.into_iter().flatten()
     }
 
+    /// Returns the coefficient that belongs to the operator.
     fn transfer_coefficient(&self) -> Option<&Coefficient> {
         match self {
-            Self::Robin { coefficient, .. } => Some(coefficient),
+            Self::Robin { coefficient, .. } | Self::Contact(coefficient) => Some(coefficient),
             _ => None,
         }
     }
 
     fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
-        self.transfer_coefficient().into_iter().chain([self.value()])
+        self.transfer_coefficient().into_iter().chain(self.values())
     }
 }
 

@@ -99,7 +99,7 @@ fn cancelling_terms(outcome: &Outcome, kind: Kind) -> Result<f64> {
     let Some((_, any)) = outcome.fields.first() else { return Ok(0.0) };
     let mesh = any.space().mesh();
     let length = mesh.diameter();
-    let side = length.powi(mesh.dimension() as i32 - 1);
+    let side = length.powi(mesh.dimension() as i32 - 1) * mesh.circumference(mesh.bounds()[1]);
     let viscous_stress = |motion: &Motion| {
         motion.min_viscosity() * outcome.magnitude(PhysicalField::Velocity) / length
     };
@@ -116,7 +116,9 @@ fn cancelling_terms(outcome: &Outcome, kind: Kind) -> Result<f64> {
             for face in heat.boundary_faces() {
                 let values = CellValues::without_faces(heat.space(), face.cell());
                 let carried = discretisation.capacity_times_velocity(values.interior_points())?;
-                advected += plane::length(mesh.normal(face)) * max_norm(carried.as_flattened());
+                advected += plane::length(mesh.normal(face))
+                    * mesh.circumference(mesh.middle(face))
+                    * max_norm(carried.as_flattened());
             }
             let conducted = side * discretisation.conductivity_range()[0] / length;
             (conducted + advected) * outcome.magnitude(PhysicalField::Temperature)

@@ -14,6 +14,7 @@ pub(super) fn warnings(specification: &Specification, problem: &Problem) -> Resu
         let mesh = space.mesh();
         warnings.extend(slips::overlapping_regions(specification, mesh)?);
         warnings.extend(slips::overlapping_sides(specification, mesh)?);
+        warnings.extend(slips::conditions_on_axis(specification, mesh)?);
         warnings.extend(slips::forgotten_materials(specification, mesh)?);
         warnings.extend(given_flow::blocked(specification, space)?);
         warnings.extend(thin_features::missed(specification, space)?);

@@ -2,7 +2,7 @@
 
 use crate::case::specification::Specification;
 use crate::case::specification::materials::{Materials, Region};
-use crate::case::specification::sides::Side;
+use crate::case::specification::sides::{Side, ThermalCondition};
 use crate::error::Result;
 use crate::mesh::Mesh;
 
@@ -93,6 +93,26 @@ pub(super) fn forgotten_materials(
             warnings.push(format!(
                 "{} has no {key}, so it takes {default}; give it one, or set {table}.{key} = {default} if that is meant",
                 mesh.describe_region(cell)
+            ));
+        }
+    }
+    Ok(warnings)
+}
+
+/// Warns of a condition on a side that lies on the axis, unless it only says what holds there anyway.
+pub(super) fn conditions_on_axis(
+    specification: &Specification,
+    mesh: &Mesh,
+) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for side in &specification.sides {
+        let is_insulated = |condition: &ThermalCondition| matches!(condition, ThermalCondition::Neumann(flux) if flux.formula.constant() == Some(0.0));
+        let is_harmless = side.mechanical.is_none() && side.thermal.iter().all(is_insulated);
+        if !is_harmless && mesh.boundary(&side.name)?.iter().all(|&face| mesh.is_on_axis(face)) {
+            warnings.push(format!(
+                "{}: this side is the axis, which has no area, so its condition is ignored; leave it out, \
+                 or start the mesh at the radius of a thin rod",
+                side.key
             ));
         }
     }

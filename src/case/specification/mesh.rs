@@ -17,7 +17,7 @@ use crate::memory::reserve;
 use crate::mesh::grid::{Diagonal, Grid};
 use crate::mesh::{MAX_CELLS, Mesh};
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 14] = [
     "x",
     "y",
     "cells",
@@ -30,6 +30,8 @@ const KEYS: [&str; 12] = [
     "refine",
     "file",
     "curved",
+    "scale",
+    "axisymmetric",
 ];
 
 /// Even a single segment cannot be split more often than this.
@@ -39,6 +41,7 @@ const MAX_SPLITS: usize = 24;
 #[derive(Debug, Clone)]
 pub(in crate::case) struct MeshSpecification {
     base: BaseMesh,
+    pub is_axisymmetric: bool,
     pub order: usize,
     /// The number of Gauss points per direction, if it is not the default.
     pub quadrature: Option<usize>,
@@ -59,8 +62,22 @@ enum BaseMesh {
 impl MeshSpecification {
     /// Reads the table, and any mesh file. Notes on that file are added to the `warnings`.
     pub fn read(table: &Setting<'_>, files: &Files, warnings: &mut Vec<String>) -> Result<Self> {
-        let [x, y, cells, shape, diagonal, map, periodic, order, quadrature, refine, file, curved] =
-            table.keys(KEYS)?;
+        let [
+            x,
+            y,
+            cells,
+            shape,
+            diagonal,
+            map,
+            periodic,
+            order,
+            quadrature,
+            refine,
+            file,
+            curved,
+            scale,
+            axisymmetric,
+        ] = table.keys(KEYS)?;
         let order = read(&order, |order| order.count(0, MAX_ORDER))?.unwrap_or(1);
         let quadrature = read(&quadrature, |points| points.count(order + 1, 32))?;
         let refine = read(&refine, |splits| splits.count(0, MAX_SPLITS))?.unwrap_or(0);
@@ -78,9 +95,19 @@ impl MeshSpecification {
             let (mesh, notes) =
                 gmsh::read(&files.read(&file)?, options).map_err(|error| error.at(name))?;
             warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
-            BaseMesh::Read(mesh.into())
+            BaseMesh::Read(match read(&scale, Setting::positive)? {
+                Some(scale) => mesh
+                    .mapped(|x, y| [scale * x, scale * y])
+                    .map_err(|error| error.at("mesh.scale"))?
+                    .into(),
+                None => mesh.into(),
+            })
         } else {
             forbid(&[&curved], "only a mesh from a file has curved cells")?;
+            forbid(
+                &[&scale],
+                "it scales a mesh from a file; give `x` and `y` in the right unit instead",
+            )?;
             let grid = read_grid(table)?;
             let component = |given: &Setting<'_>| match given.entry()?.formula {
                 formula if formula.is_unsteady() => Err(given.error("the mesh cannot depend on t")),
@@ -91,7 +118,8 @@ impl MeshSpecification {
                 map: read(&map, |map| map.list(grid.dimension, component))?,
             }
         };
-        Ok(Self { base, order, quadrature, refine })
+        let is_axisymmetric = read(&axisymmetric, Setting::flag)?.unwrap_or(false);
+        Ok(Self { base, is_axisymmetric, order, quadrature, refine })
     }
 
     pub fn dimension(&self) -> usize {
@@ -115,6 +143,15 @@ impl MeshSpecification {
 
     /// Builds the mesh as it is before its cells are split.
     pub fn base_mesh(&self) -> Result<Arc<Mesh>> {
+        let mesh = self.section()?;
+        if !self.is_axisymmetric || mesh.is_axisymmetric() {
+            return Ok(mesh);
+        }
+        let revolved = Arc::unwrap_or_clone(mesh).axisymmetric();
+        Ok(revolved.map_err(|error| error.at("mesh.axisymmetric"))?.into())
+    }
+
+    fn section(&self) -> Result<Arc<Mesh>> {
         match &self.base {
             BaseMesh::Read(mesh) => Ok(mesh.clone()),
             BaseMesh::Generated { grid, map } => {
@@ -199,8 +236,9 @@ fn apply_map(mesh: Mesh, map: &[Formula]) -> Result<Mesh> {
 
 /// Fails unless the table states a mesh for the bilinear element.
 pub(super) fn check_plain_box(table: &Setting<'_>) -> Result<()> {
-    let [_, _, _, shape, _, map, periodic, order, quadrature, _, file, curved] =
+    let [_, _, _, shape, _, map, periodic, order, quadrature, _, file, curved, scale, axisymmetric] =
         table.keys(KEYS)?;
+    let axisymmetric = axisymmetric.filter(|flag| flag.value.as_bool() != Some(false));
     let is_quad =
         read(&shape, Setting::text)?.is_none_or(|shape| shape.trim().eq_ignore_ascii_case("quad"));
     let is_linear = read(&order, Setting::number)?.is_none_or(|order| order == 1.0);
@@ -208,7 +246,7 @@ pub(super) fn check_plain_box(table: &Setting<'_>) -> Result<()> {
     let order = if is_linear { None } else { order };
     let periodic = periodic.filter(|axes| !axes.items().is_empty());
     forbid(
-        &[&shape, &order, &periodic, &quadrature, &file, &map, &curved],
-        "the element \"q1p0\" takes a rectangle of quadrilaterals of order 1, with free slip; leave this key out",
+        &[&shape, &order, &periodic, &quadrature, &file, &map, &curved, &scale, &axisymmetric],
+        "the element \"q1p0\" takes a plane rectangle of quadrilaterals of order 1, with free slip; leave this key out",
     )
 }

@@ -24,6 +24,7 @@ use crate::coefficient::variable::{Variable, VariableSet};
 use crate::error::{Result, ensure, input};
 use crate::mesh::Mesh;
 use crate::stokes::problem::MAX_FLOW_ORDER;
+use crate::stress::problem::PLANE_ONLY;
 use crate::transport::flux::FixedFlux;
 
 const TABLES: [&str; 18] = [
@@ -435,6 +436,7 @@ impl Specification {
     }
 
     fn read_stress(&mut self, table: &Setting<'_>) -> Result<()> {
+        ensure!(!self.mesh.is_axisymmetric, "[stress]: {PLANE_ONLY}");
         let [weissenberg, lambda, velocity] = table.keys(["weissenberg", "lambda", "velocity"])?;
         let lambda = if self.equations.flow.is_some() {
             let why = "the velocity of a viscoelastic flow comes from [stokes]; leave this key out";

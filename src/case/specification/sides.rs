@@ -4,7 +4,8 @@ use crate::case::settings::{Entry, Setting, read};
 use crate::coefficient::variable::VariableSet;
 use crate::error::Result;
 
-pub(super) const THERMAL_KEYS: [&str; 4] = ["temperature", "flux", "convection", "ambient"];
+pub(super) const THERMAL_KEYS: [&str; 5] =
+    ["temperature", "flux", "convection", "ambient", "resistance"];
 
 #[derive(Debug, Clone)]
 pub(in crate::case) struct Side {
@@ -23,7 +24,8 @@ pub(in crate::case) struct Side {
 pub(in crate::case) enum ThermalCondition {
     Dirichlet(Entry),
     Neumann(Entry),
-    Robin { coefficient: Entry, ambient: Entry },
+    Robin { coefficient: Entry, ambient: Entry, flux: Option<Entry> },
+    Contact(Entry),
 }
 
 #[derive(Debug, Clone)]
@@ -58,10 +60,16 @@ impl Side {
     /// Returns every formula that is given.
     pub fn entries(&self) -> Vec<&Entry> {
         let mut entries = match &self.thermal {
-            Some(ThermalCondition::Dirichlet(value) | ThermalCondition::Neumann(value)) => {
+            Some(
+                ThermalCondition::Dirichlet(value)
+                | ThermalCondition::Neumann(value)
+                | ThermalCondition::Contact(value),
+            ) => {
                 vec![value]
             }
-            Some(ThermalCondition::Robin { coefficient, ambient }) => vec![coefficient, ambient],
+            Some(ThermalCondition::Robin { coefficient, ambient, flux }) => {
+                [coefficient, ambient].into_iter().chain(flux).collect()
+            }
             None => Vec::new(),
         };
         if let Some(MechanicalCondition::Velocity(vector) | MechanicalCondition::Traction(vector)) =
@@ -80,18 +88,22 @@ fn thermal_condition(
     unknowns: VariableSet,
 ) -> Result<Option<ThermalCondition>> {
     Ok(Some(match THERMAL_KEYS.map(|key| table.get(key)) {
-        [None, None, None, None] => return Ok(None),
-        [Some(temperature), None, None, None] => {
+        [None, None, None, None, None] => return Ok(None),
+        [None, None, None, None, Some(resistance)] => {
+            ThermalCondition::Contact(resistance.entry()?)
+        }
+        [Some(temperature), None, None, None, None] => {
             ThermalCondition::Dirichlet(temperature.boundary_value()?)
         }
-        [None, Some(flux), None, None] => ThermalCondition::Neumann(flux.law(unknowns)?),
-        [None, None, Some(convection), ambient] => ThermalCondition::Robin {
+        [None, Some(flux), None, None, None] => ThermalCondition::Neumann(flux.law(unknowns)?),
+        [None, flux, Some(convection), ambient, None] => ThermalCondition::Robin {
+            flux: read(&flux, |flux| flux.law(unknowns))?,
             coefficient: convection.law(unknowns)?,
             ambient: table.require("ambient", ambient)?.boundary_value()?,
         },
         _ => {
             return Err(
-                table.error("give one of `temperature`, `flux`, or `convection` with `ambient`")
+                table.error("give one of `temperature`, `flux`, `resistance`, or `convection` with `ambient` and any `flux`")
             );
         }
     }))
