@@ -29,6 +29,8 @@ pub struct Contours {
     values: Vec<f64>,
     range: Option<[f64; 2]>,
     diverging: bool,
+    /// Whether only the sign of the values is shown.
+    shows_sign: bool,
     /// Of the values, and of the field that they sample, which may peak between them.
     pub(super) extremes: [f64; 2],
     /// Values below the first and above the second have colours of their own.
@@ -70,6 +72,7 @@ impl Contours {
             values: Vec::new(),
             range: None,
             diverging: false,
+            shows_sign: false,
             extremes: [f64::INFINITY, f64::NEG_INFINITY],
             flags: [f64::NEG_INFINITY, f64::INFINITY],
             mask: Vec::new(),
@@ -160,6 +163,12 @@ impl Contours {
         Self { flags: [low, high], ..self }
     }
 
+    /// Shows 1 where the values are positive and 0 elsewhere. The edge is interpolated between the
+    /// samples, so that of a level set comes out smooth.
+    pub fn where_positive(self) -> Self {
+        Self { shows_sign: true, extremes: [0.0, 1.0], ..self.range([0.0, 1.0]) }
+    }
+
     /// Colours negative values blue and positive ones red.
     pub fn diverging(self) -> Self {
         Self { diverging: true, ..self }
@@ -209,7 +218,8 @@ impl Contours {
         let all = every(ny).flat_map(move |j| {
             every(nx).map(move |i| (self.point([i as f64, j as f64]), self.values[j * nx + i]))
         });
-        all.filter(|(_, value)| !value.is_nan())
+        let shown = |value: f64| if self.shows_sign { f64::from(value > 0.0) } else { value };
+        all.filter(|(_, value)| !value.is_nan()).map(move |(point, value)| (point, shown(value)))
     }
 
     /// The values, spread over the blanks next to them so that the bands reach under the mask.
@@ -231,6 +241,9 @@ impl Contours {
     pub(super) fn bands(&self) -> Result<Vec<Band>> {
         let label = &self.label;
         ensure!(!self.values.iter().any(|v| v.is_infinite()), "`{label}` is not finite everywhere");
+        if self.shows_sign {
+            return self.bands_of_sign();
+        }
         let scale = self.scale();
         // In units of bands, with the blank far below the lowest.
         let height = |v: f64| BANDS as f64 * ((v - scale.low) / scale.width()).clamp(0.0, 1.0);
@@ -248,6 +261,20 @@ impl Contours {
             Band { start: limits[0], colour, outline }
         };
         Ok(self.outlines(&heights, &levels)?.into_iter().enumerate().map(band).collect())
+    }
+
+    fn bands_of_sign(&self) -> Result<Vec<Band>> {
+        let [low, high] = extremes(self.values.iter().copied());
+        let unit = high.max(-low).max(f64::MIN_POSITIVE);
+        let heights: Vec<f64> =
+            self.spread().iter().map(|&v| if v.is_nan() { -1e3 } else { v / unit }).collect();
+        let outlines = self.outlines(&heights, &[-500.0, f64::MIN_POSITIVE])?;
+        let band = |(start, outline): (f64, Vec<Point>)| Band {
+            start,
+            colour: colorous::VIRIDIS.eval_continuous(2.0 * start),
+            outline,
+        };
+        Ok([0.0, 0.5].into_iter().zip(outlines).map(band).collect())
     }
 
     /// For each level, the outline of all `heights` above it.

@@ -20,8 +20,11 @@ use crate::material::placement::{Geometry, Placement};
 use crate::material::{Material, continuity};
 use crate::plane::Point;
 
-/// An area is restored to this fraction of itself.
-const AREA_TOLERANCE: f64 = 1e-10;
+/// An area that is right to this fraction of itself is left as it is.
+const AREA_TOLERANCE: f64 = 1e-12;
+/// After a step, Newton's method needs just one more shift if the area is right to this fraction.
+/// What that leaves is made up after the next step.
+const LAST_SHIFT: f64 = 3e-4;
 const MAX_SHIFTS: usize = 40;
 
 /// A [`Material`] where it is at one time.
@@ -124,7 +127,7 @@ impl Bodies {
     /// fraction of each area that this would have added, had it not been corrected.
     pub fn projected(&self) -> Result<(Self, Vec<f64>)> {
         let level_sets = self.list.iter().map(|body| body.level_set.clone()).collect();
-        let moved = self.moved(level_sets, |_| true)?;
+        let moved = self.shifted(level_sets, |_| true, AREA_TOLERANCE.sqrt())?;
         let list = moved.list.iter().map(|body| Body { drift: 0.0, ..body.clone() }).collect();
         let errors = moved.list.iter().map(Body::drift).collect();
         Ok((Self { list, ..moved }, errors))
@@ -136,13 +139,22 @@ impl Bodies {
         level_sets: Vec<Field>,
         is_conserved: impl Fn(usize) -> bool,
     ) -> Result<Self> {
+        self.shifted(level_sets, is_conserved, LAST_SHIFT)
+    }
+
+    fn shifted(
+        &self,
+        level_sets: Vec<Field>,
+        is_conserved: impl Fn(usize) -> bool,
+        last_shift: f64,
+    ) -> Result<Self> {
         let mut geometry = self.geometry_with(level_sets.iter().cloned());
         let mut list = self.list.to_vec();
         // The area of a body depends on the later ones, which may cover it.
         for (k, (body, level_set)) in list.iter_mut().zip(level_sets).enumerate().rev() {
             body.level_set = level_set;
             if is_conserved(k) && body.kept_area > 0.0 {
-                restore_area(body, &mut geometry, k)?;
+                restore_area(body, &mut geometry, k, last_shift)?;
             } else {
                 body.kept_area = geometry.totals_of(k)?.area;
             }
@@ -205,6 +217,13 @@ impl Bodies {
         sums[1..].iter().map(|sum| sum / cells.len() as f64).collect()
     }
 
+    /// Returns a continuous function at a point, which is positive where a material lies.
+    pub fn visible_level_set(&self, material: usize, x: Point) -> Option<f64> {
+        let &(cell, point) = self.placement.geometry.space.mesh().locate(x).first()?;
+        let at = |k: usize| self.placement.level_set_at(k, cell, point);
+        Some((material + 1..self.list.len()).fold(at(material), |least, k| least.min(-at(k))))
+    }
+
     /// Returns the kept area, the drift and the level set of each carried body, for a checkpoint.
     pub fn save(&self) -> Vec<f64> {
         let of_body =
@@ -227,7 +246,12 @@ impl Bodies {
 
 /// Adds the constant to a body's level set that gives it its kept area. The area rises with that
 /// constant, so Newton's method can be safeguarded by bisection.
-fn restore_area(body: &mut Body, geometry: &mut Geometry, material: usize) -> Result<()> {
+fn restore_area(
+    body: &mut Body,
+    geometry: &mut Geometry,
+    material: usize,
+    last_shift: f64,
+) -> Result<()> {
     let (carried, space) = (body.level_set.clone(), geometry.space.clone());
     let mut totals = geometry.totals_of(material)?;
     body.drift += totals.area / body.kept_area - 1.0;
@@ -239,7 +263,8 @@ fn restore_area(body: &mut Body, geometry: &mut Geometry, material: usize) -> Re
             break;
         }
         bracket[usize::from(excess > 0.0)] = shift;
-        shift -= (excess / totals.area_per_shift).clamp(-reach, reach);
+        let newton = shift - excess / totals.area_per_shift;
+        shift = newton.clamp(shift - reach, shift + reach);
         reach *= 2.0;
         if !(bracket[0] < shift && shift < bracket[1]) {
             shift = bracket[0].midpoint(bracket[1]);
@@ -253,6 +278,9 @@ fn restore_area(body: &mut Body, geometry: &mut Geometry, material: usize) -> Re
         }
         body.level_set = Field::new(&space, coefficients)?;
         geometry.level_sets[material] = LevelSet::Carried(body.level_set.clone());
+        if shift == newton && excess.abs() <= last_shift * body.kept_area {
+            break;
+        }
         totals = geometry.totals_of(material)?;
     }
     Ok(())

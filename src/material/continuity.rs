@@ -1,19 +1,16 @@
 //! Refuses a level set that is not continuous, since the flow could not carry it.
 
 use crate::coefficient::Coefficient;
-use crate::coefficient::fields::Context;
-use crate::coefficient::role::Role;
 use crate::error::{Result, input};
 use crate::fe::discontinuity::jump_in_cell;
 use crate::fe::space::Space;
 use crate::fe::values::VolumePoint;
+use crate::material::level_set::value_or_nan;
 use crate::plane::Point;
 
 pub(super) fn check(name: &str, inside: &Coefficient, space: &Space) -> Result<()> {
     let mesh = space.mesh();
-    let at = |cell: usize, x: Point| {
-        inside.value(Role::finite("a level set"), Context::at(0.0), cell, x).unwrap_or(f64::NAN)
-    };
+    let at = |cell: usize, x: Point| value_or_nan(inside, cell, x);
     let is_at_fault = |&cell: &usize| {
         let jumps_across = |face| {
             let Some(other) = mesh.neighbour(face).filter(|_| !mesh.is_periodic(face)) else {

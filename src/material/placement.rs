@@ -16,8 +16,8 @@ use crate::error::Result;
 use crate::fe::space::Space;
 use crate::linalg::vectors::{add_scaled, inner_product};
 use crate::material::cut::{Edges, Extent, Visitor};
-use crate::material::level_set::{InCell, LevelSet, TensorBases, legendre_values};
-use crate::mesh::geometry::CellMap;
+use crate::material::level_set::{LevelSet, TensorBases};
+use crate::material::sums::{CutRule, Integrals, Sums, Totals};
 use crate::plane::Point;
 
 /// A smaller fraction of a cell than this is round-off, as where an edge lies on a face.
@@ -57,39 +57,6 @@ struct Portion {
     projection: Vec<f64>,
 }
 
-/// Sums over the region and the edge of one part.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Totals {
-    pub area: f64,
-    /// The derivative of the area with respect to a constant that is added to φ.
-    pub area_per_shift: f64,
-    /// The length of its edge, in units of the cells.
-    pub edge: f64,
-    /// The part of that length from which another edge is less than a subcell away.
-    pub thin_edge: f64,
-}
-
-/// Adds up the quadrature points of one cell.
-struct Sums<'a> {
-    space: &'a Space,
-    shape: Shape,
-    map: CellMap<'a>,
-    subcell: usize,
-    totals: Vec<Totals>,
-    /// For each part, its reference area in each subcell and its integrals against Pᵢ(a) Pⱼ(b). The
-    /// list is empty if only the totals are wanted.
-    portions: Vec<[Vec<f64>; 2]>,
-}
-
-/// Returns the area in the reference cell for a unit of area in the square.
-fn collapse_jacobian(shape: Shape, [_, b]: Point) -> f64 {
-    match shape {
-        Shape::Segment => 0.5,
-        Shape::Triangle => (1.0 - b) / 2.0,
-        Shape::Quadrilateral => 1.0,
-    }
-}
-
 /// Inverts [`Shape::collapse`].
 fn to_square(shape: Shape, [r, s]: Point) -> Point {
     match shape {
@@ -114,61 +81,6 @@ fn subcell_edges(shape: Shape, count: usize) -> [Vec<f64>; 2] {
         _ => 2.0 * fraction - 1.0,
     };
     [along.map(|fraction| 2.0 * fraction - 1.0).collect(), up.map(height).collect()]
-}
-
-impl Sums<'_> {
-    /// Returns the area in the mesh for a unit of area in the reference cell.
-    fn jacobian(&self, [a, b]: Point) -> f64 {
-        self.map.volume_metric(self.shape.collapse(a, b)).jacobian
-    }
-}
-
-impl Visitor for Sums<'_> {
-    fn point(&mut self, part: usize, at: Point, weight: f64) {
-        let weight = weight * collapse_jacobian(self.shape, at);
-        self.totals[part].area += weight * self.jacobian(at);
-        let Some([in_subcells, moments]) = self.portions.get_mut(part) else { return };
-        let count = self.space.order() + 1;
-        if moments.is_empty() {
-            in_subcells.resize(self.space.points().pow(2), 0.0);
-            moments.resize(count * count, 0.0);
-        }
-        in_subcells[self.subcell] += weight;
-        let [along, up] = at.map(|x| legendre_values(count, x));
-        for (row, factor) in moments.chunks_exact_mut(count).zip(up) {
-            add_scaled(row, weight * factor, &along[..count]);
-        }
-    }
-
-    fn crossing(&mut self, part: usize, phi: &InCell<'_>, at: Point, axis: usize, weight: f64) {
-        const INCREMENT: f64 = 1e-6;
-        let moved = |distance: f64| {
-            let mut moved = at;
-            moved[axis] += distance;
-            moved
-        };
-        let slope = (phi.at(moved(INCREMENT)) - phi.at(moved(-INCREMENT))) / (2.0 * INCREMENT);
-        let area = weight * collapse_jacobian(self.shape, at) * self.jacobian(at);
-        let turns_back = |distance: f64| {
-            moved(distance)[axis].abs() <= 1.0 && phi.at(moved(distance)) * slope * distance < 0.0
-        };
-        let subcell = 2.0 / (self.space.order() + 1) as f64;
-        let totals = &mut self.totals[part];
-        totals.area_per_shift += area / slope.abs();
-        totals.edge += weight / 2.0;
-        if turns_back(subcell) || turns_back(-subcell) {
-            totals.thin_edge += weight / 2.0;
-        }
-    }
-}
-
-impl Totals {
-    fn add(&mut self, other: &Self) {
-        self.area += other.area;
-        self.area_per_shift += other.area_per_shift;
-        self.edge += other.edge;
-        self.thin_edge += other.thin_edge;
-    }
 }
 
 impl Geometry {
@@ -204,26 +116,28 @@ impl Geometry {
         up.array_windows().flat_map(|&up| along.array_windows().map(move |&along| [along, up]))
     }
 
-    fn sum_over(&self, cell: usize, edges: &Edges<'_>, keeps_portions: bool) -> Sums<'_> {
+    fn sum_over(&self, cell: usize, edges: &Edges<'_>, wants_integrals: bool) -> Sums<'_> {
         let (space, parts) = (&self.space, self.level_sets.len() + 1);
+        let (map, is_cut) = (space.mesh().map(cell), !edges.level_sets.is_empty());
+        let is_uniform = map.is_affine() && !space.mesh().is_axisymmetric();
         let mut sums = Sums {
-            space,
             shape: space.mesh().shape(cell),
-            map: space.mesh().map(cell),
+            map,
+            uniform_jacobian: is_uniform.then(|| map.metric([0.0; 2]).jacobian),
+            rule: &self.rule,
+            counts: [space.order() + 1, space.points()],
             subcell: 0,
             totals: vec![Totals::default(); parts],
-            portions: vec![Default::default(); if keeps_portions { parts } else { 0 }],
+            integrals: vec![
+                Integrals::default();
+                if wants_integrals && is_cut { parts } else { 0 }
+            ],
         };
-        if edges.level_sets.is_empty() {
-            sums.portions.clear();
-            edges.integrate([[-1.0, 1.0]; 2], &self.rule, &mut sums);
+        if !is_cut {
+            sums.whole(edges.beneath, [[-1.0, 1.0]; 2]);
             return sums;
         }
-        for extent in self.subcells(cell) {
-            edges.integrate(extent, &self.rule, &mut sums);
-            sums.subcell += 1;
-        }
-        sums
+        edges.integrate(self.subcells(cell), &self.rule, sums, |sums, number| sums.subcell = number)
     }
 
     /// Returns the totals of one material. That is cheaper than to place them all.
@@ -239,16 +153,14 @@ impl Geometry {
         Ok(totals)
     }
 
-    fn filling(&self, cell: usize, sums: Vec<[Vec<f64>; 2]>) -> Filling {
+    fn filling(&self, cell: usize, sums: Vec<Integrals>) -> Filling {
         let reference = self.space.reference(cell);
         let weights = &reference.volume.weights;
         let least = NEGLIGIBLE * weights.iter().sum::<f64>();
-        let present = sums
-            .into_iter()
-            .enumerate()
-            .filter(|(_, [areas, _])| areas.iter().sum::<f64>() > least);
+        let present =
+            sums.into_iter().enumerate().filter(|(_, own)| own.areas.iter().sum::<f64>() > least);
         let mut portions: Vec<Portion> = present
-            .map(|(part, [areas, moments])| Portion {
+            .map(|(part, Integrals { areas, moments })| Portion {
                 part,
                 in_subcells: areas.iter().zip(weights).map(|(area, whole)| area / whole).collect(),
                 projection: self.bases.moments(&self.space, cell, &moments),
@@ -271,10 +183,10 @@ impl Geometry {
     pub fn place(self) -> Result<Placement> {
         let found = self.space.per_cell(|cell| {
             let edges = self.edges(cell, 0);
-            let Sums { totals, portions, .. } = self.sum_over(cell, &edges, true);
-            let filling = match portions.is_empty() {
+            let Sums { totals, integrals, .. } = self.sum_over(cell, &edges, true);
+            let filling = match integrals.is_empty() {
                 true => Filling::Pure(edges.beneath),
-                false => self.filling(cell, portions),
+                false => self.filling(cell, integrals),
             };
             Ok((filling, totals))
         })?;
@@ -315,19 +227,11 @@ impl Placement {
 
     /// Returns a quadrature rule on a mixed reference cell that follows the edges in it.
     pub fn cut_rule(&self, cell: usize) -> Option<Vec<(Point, f64)>> {
-        struct Rule(Shape, Vec<(Point, f64)>);
-        impl Visitor for Rule {
-            fn point(&mut self, _: usize, at: Point, weight: f64) {
-                self.1
-                    .push((self.0.collapse(at[0], at[1]), weight * collapse_jacobian(self.0, at)));
-            }
-        }
-        let geometry = &self.geometry;
+        let Geometry { space, rule, .. } = &self.geometry;
         self.owner(cell).is_none().then(|| {
-            let edges = geometry.edges(cell, 0);
-            let mut rule = Rule(geometry.space.mesh().shape(cell), Vec::new());
-            geometry.subcells(cell).for_each(|own| edges.integrate(own, &geometry.rule, &mut rule));
-            rule.1
+            let empty = CutRule { shape: space.mesh().shape(cell), rule, points: Vec::new() };
+            let edges = self.geometry.edges(cell, 0);
+            edges.integrate(self.geometry.subcells(cell), rule, empty, |_, _| ()).points
         })
     }
 

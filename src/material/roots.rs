@@ -1,7 +1,5 @@
 //! Finds where a continuous function of one variable changes sign.
 
-use crate::plane::extremes;
-
 /// An interval is halved at most this often in the search for two roots that lie close together.
 const MAX_HALVINGS: u32 = 8;
 
@@ -9,7 +7,11 @@ const MAX_HALVINGS: u32 = 8;
 /// each other. The function is then taken to have no root between them.
 #[inline]
 pub(super) fn clear_sign(samples: &[f64]) -> Option<bool> {
-    let [low, high] = extremes(samples.iter().copied());
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    for &sample in samples {
+        (low, high) =
+            (if sample < low { sample } else { low }, if sample > high { sample } else { high });
+    }
     if low > 0.0 && low >= high - low {
         Some(true)
     } else {
@@ -55,7 +57,7 @@ fn bracketed_root(
     for _ in 0..60 {
         let secant = new - at_new * (new - old) / (at_new - at_old);
         let next = if secant.is_finite() { secant } else { old.midpoint(new) };
-        if (next - new).abs() <= 4.0 * f64::EPSILON {
+        if (next - new).abs() <= 1e-14 {
             return next;
         }
         let at_next = f(next);

@@ -58,7 +58,7 @@ pub(crate) fn diagnose(materials: &[Material], bodies: &Bodies, time: f64) -> Ve
                 DiagnosticKind::RestoredArea,
                 format!(
                     "has had its area corrected by over {}%, because parts of it are too thin for the \
-                     mesh; the area is kept, but what those parts lose goes to the others, so refine the mesh",
+                     mesh; the area is kept, but what those parts lose goes to the others, so refine the mesh, or let its function level off at the same height on both sides, as tanh does",
                     100.0 * MAX_QUIET_DRIFT
                 ),
             );

@@ -10,6 +10,10 @@ pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
 /// for each.
 const MOVING_JUMP_TOLERANCE: f64 = 5e-3;
 
+/// The default if a material with a viscosity of its own moves. The cells that it shares have a
+/// larger error than this, and the flow has a kink whenever its edge enters a subcell.
+pub(crate) const MOVING_VISCOSITY_TOLERANCE: f64 = 2e-3;
+
 /// Returns the default tolerance, given the name of any coefficient with a moving jump.
 pub(crate) fn default_tolerance(moving_jump: Option<&str>) -> (f64, Option<Diagnostic>) {
     let Some(name) = moving_jump else { return (DEFAULT_TOLERANCE, None) };

@@ -13,6 +13,7 @@ use crate::linalg::vectors::{add_scaled, inner_product, max_norm};
 use crate::mesh::Face;
 use crate::once::get_or_compute;
 use crate::plane::{Point, length};
+use crate::stokes::equations::Equations;
 use crate::stokes::motion::Motion;
 use crate::stokes::strain::{Rate, SQRT_3};
 
@@ -102,6 +103,23 @@ impl Motion {
             Ok([x?, y?])
         };
         rule.iter().enumerate().map(at_node).collect()
+    }
+
+    /// Gives some cell pressures the level that the solver gives them in a closed piece, which is
+    /// zero in the softest fluid. No equation corrects that level, so extrapolation would otherwise
+    /// let its round-off grow without bound.
+    pub(crate) fn levelled(&self, mut pressures: Vec<f64>) -> Vec<f64> {
+        let Equations { layout, viscosity, .. } = &*self.equations;
+        for piece in layout.pieces.iter().filter(|piece| piece.is_closed) {
+            let mut sums = [0.0; 2];
+            for &cell in &piece.cells {
+                let compliance =
+                    layout.cells[cell].strain.areas().sum::<f64>() / viscosity[cell].mean;
+                add_scaled(&mut sums, compliance, &[pressures[cell], 1.0]);
+            }
+            piece.cells.iter().for_each(|&cell| pressures[cell] -= sums[0] / sums[1]);
+        }
+        pressures
     }
 
     /// Returns, for each cell, the constant to take from the solver's pressure so that the mean

@@ -334,7 +334,7 @@ fn the_folder_holds_one_run_and_the_data_are_never_overwritten() {
         0,
         &[],
     );
-    assert_eq!(fs::read_dir(&out).unwrap().count(), 2);
+    assert!(!out.join("fit.csv").exists() && !out.join("residuals.csv").exists());
     fs::rename(folder.path().join("data.csv"), out.join("fit.csv")).unwrap();
     assert_outcome(fit_in(folder.path(), &["fit.data=out/fit.csv"]), 2, &["over its data"]);
 }

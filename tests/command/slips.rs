@@ -153,10 +153,10 @@ fn a_jump_in_the_given_velocity_is_in_order_if_the_capacity_makes_up_for_it() {
 }
 
 #[rstest]
-#[case("heat.source=2 * v", "`v`. The choices are: x, y, t, pi, T\n")]
+#[case("heat.source=2 * w", "`w`. The choices are: x, y, t, pi, T, T_x, T_y, conductivity, u, v\n")]
 #[case("heat.initial=2 * U", "`U`. The choices are: x, y, t, pi\n")]
 #[case("mesh.cells=n", "`n`. The choices are: pi\n")]
-#[case("mesh.axisymmetric=true", "`axisymmetric`. The choices")]
+#[case("mesh.spherical=true", "`spherical`. The choices")]
 #[case("heat.conductivty=1", "did you mean `conductivity`?")]
 #[case("boundary.left.temp=1", "did you mean `temperature`?")]
 fn a_name_is_suggested_only_if_it_is_near_and_valid(#[case] change: &str, #[case] phrase: &str) {

@@ -200,10 +200,9 @@ fn every_shipped_case_can_be_copied_out_and_solved() {
             dgrepro(folder.path(), &["solve", &format!("{name}.toml"), "--no-fields"]);
         assert!(status == 0 && !text.contains("warning"), "{text}");
         let is_timed = read(folder.path().join(format!("{name}.toml"))).contains("[time]");
-        assert_eq!(
-            fs::read_dir(folder.path().join(name)).unwrap().count(),
-            if is_timed { 4 } else { 2 }
-        );
+        let has = |file: &str| folder.path().join(name).join(file).exists();
+        assert!(has("results.csv") && has("probes.csv") && !has("solution.vtu"), "{name}");
+        assert_eq!([has("history.csv"), has("checkpoint.bin")], [is_timed; 2], "{name}");
     }
     fs::write(folder.path().join("rod.toml"), "mine").unwrap();
     assert_outcome(dgrepro(folder.path(), &["cases", "rod"]), 2, &["exists and differs"]);

@@ -27,7 +27,7 @@ fn a_run_starts_from_another_on_a_different_mesh() {
     fs::rename(folder.path().join("out"), folder.path().join("first")).unwrap();
     assert_outcome(again("mesh.cells=7"), 0, &[]);
     assert_abs_diff_eq!(result(&folder, "integral"), 2.0 / E / E, epsilon = 1e-6);
-    assert_outcome(again("mesh.x=[0, 4]"), 2, &["first"]);
+    assert_outcome(again("mesh.x=[0, 4]"), 2, &["the earlier run's field, whose mesh must cover"]);
 
     let path = folder.path().join("first/fields.bin");
     let mut bytes = fs::read(&path).unwrap();

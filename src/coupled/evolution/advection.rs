@@ -62,7 +62,8 @@ impl Advection {
             if has_jump && system.flow_uses.contains(Variable::Composition) {
                 state.diagnostics.insert(materials::composition_jump(0.0));
             }
-            state = state.with_composition(projected, advection.bounds)?;
+            state = state
+                .with_composition(projected.limited(advection.loose_bounds())?, advection.bounds)?;
         }
         let has_flow = problem.fluid.is_some() || problem.heat.iter().any(|own| own.0.advects());
         if let Some(bodies) = state.bodies.clone().filter(|_| has_flow) {
@@ -77,6 +78,12 @@ impl Advection {
             system.place(&mut state, projected);
         }
         Ok((advection, state))
+    }
+
+    fn loose_bounds(&self) -> [f64; 2] {
+        let [low, high] = self.bounds;
+        let overshoot = ALLOWED_OVERSHOOT * (high - low);
+        [low - overshoot, high + overshoot]
     }
 
     /// Whether the problem has anything to carry.
@@ -95,12 +102,11 @@ impl Advection {
             velocities.clone().map(|(time, [u, v])| (time, transport.clone().velocity(u, v)))
         };
         if let Some((transport, _)) = &system.problem.composition {
-            let [low, high] = self.bounds;
-            let overshoot = ALLOWED_OVERSHOOT * (high - low);
+            let bounds = self.loose_bounds();
             let carried = self.of_composition.carry(
                 &flows(transport),
                 state.carried_composition()?,
-                Some([low - overshoot, high + overshoot]),
+                Some(bounds),
             )?;
             state = state.with_composition(carried, self.bounds)?;
         }

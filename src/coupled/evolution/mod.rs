@@ -19,7 +19,7 @@ use crate::coupled::problem::Coupled;
 use crate::coupled::state::State;
 use crate::error::{Error, Result, ensure, recover};
 use crate::heat::heating::Heating;
-use crate::stabilisation::tolerance::DEFAULT_TOLERANCE;
+use crate::stabilisation::tolerance::{DEFAULT_TOLERANCE, MOVING_VISCOSITY_TOLERANCE};
 use crate::time::control::check_tolerance;
 use crate::time::dependence::TimeDependence;
 use crate::time::driver;
@@ -109,7 +109,12 @@ impl Coupled {
             solvers,
             dependence,
             end,
-            stepping: Stepping::Adaptive(DEFAULT_TOLERANCE),
+            stepping: Stepping::Adaptive(
+                match self.materials.iter().any(|material| material.viscosity.is_some()) {
+                    true => MOVING_VISCOSITY_TOLERANCE,
+                    false => DEFAULT_TOLERANCE,
+                },
+            ),
             scales: ErrorScales::new(&start, mesh, end),
             history: vec![start],
             steps: 0,
@@ -133,7 +138,7 @@ impl Evolution {
 
     /// Chooses the steps so that the error of each is this fraction of its scale. For T that is its
     /// change in the step plus 1% of its range, and for the flow it is the root mean square speed.
-    /// The default is 1e-4. An unstable flow amplifies those errors, as it does any disturbance.
+    /// The default is 1e-4, or 2e-3 if a material has its own viscosity. An unstable flow amplifies those errors, as it does any disturbance.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
         check_tolerance(tolerance)?;
         Ok(Self { stepping: Stepping::Adaptive(tolerance), ..self })

@@ -44,7 +44,7 @@ impl History<'_> {
         let motion = self.0[0].motion.as_ref().map(|latest| {
             latest.with_unknowns(
                 &combination(&weights, motions().map(Motion::unknowns)),
-                &combination(&weights, motions().map(Motion::cell_pressures)),
+                &latest.levelled(combination(&weights, motions().map(Motion::cell_pressures))),
             )
         });
         Ok(State { time, temperature: self.temperature(&weights)?, motion, ..self.0[0].clone() })
