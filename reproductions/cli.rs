@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Subcommand};
 use dgrepro::case::{Case, ErrorBar, Outcome, Parameter};
 use dgrepro::harness::{Progress, Verdict, significant};
-use dgrepro::{Error, Result};
+use dgrepro::{Adapted, Error, MeshRecord, Result};
 
 use crate::new::New;
 use crate::{manual, shipped};
@@ -120,7 +120,15 @@ fn solve(
     if outcome.probes().nth(MAX_PRINTED_PROBES).is_some() {
         print("  and the other probes in probes.csv");
     }
-    Ok(conclude(&outcome, &out))
+    if let Some(Adapted { meshes, .. }) = outcome.adaptation()
+        && let Some(MeshRecord { cells, error, .. }) = meshes.last()
+    {
+        print(format_args!(
+            "mesh {} has {cells} cells, and no target's error is above about {error:.1e} of its scale",
+            meshes.len()
+        ));
+    }
+    conclude(&outcome, &out)
 }
 
 /// Splits a list at the commas that are outside brackets and quotes.
@@ -160,14 +168,22 @@ fn sweep(Solve { case: path, set, out, .. }: Solve, assignment: &str) -> Result<
     study.runs().find_map(|(_, failure)| failure.cloned()).map_or(Ok(true), Err)
 }
 
-/// Prints the notes and the checks of a run, and returns whether every check held.
-fn conclude(outcome: &Outcome, folder: &Path) -> bool {
+/// Prints the notes and the checks of a run, and returns whether every check held. It fails if an
+/// adaptive run has missed its tolerance.
+fn conclude(outcome: &Outcome, folder: &Path) -> Result<bool> {
     for note in outcome.diagnostics().iter().filter(|diagnostic| !diagnostic.is_warning()) {
         Progress::say(&format!("note: {note}"));
     }
     outcome.claims().iter().for_each(print);
     print(format_args!("wrote {}", folder.display()));
-    outcome.claims().iter().all(|claim| claim.verdict() != Verdict::Failed)
+    if outcome.adaptation().is_some_and(|report| report.shortfall.is_some()) {
+        let table = folder.join("converge.csv");
+        return Err(Error::NoConvergence(format!(
+            "the tolerance is not reached; {} has the errors of the best results",
+            table.display()
+        )));
+    }
+    Ok(outcome.claims().iter().all(|claim| claim.verdict() != Verdict::Failed))
 }
 
 fn converge(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
@@ -186,8 +202,11 @@ fn converge(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool
         print(format_args!("  {quantity:<24} {value:>14.6e} {error:>9.1e} {best:>14.6e}"));
     }
     let runs = found.runs();
-    print(format_args!("from {runs} runs, the last with cells 1/{} as wide", 1 << (runs - 1)));
-    Ok(conclude(found.outcome(), &out))
+    print(match found.outcome().adaptation() {
+        Some(_) => format!("from {runs} adapted meshes"),
+        None => format!("from {runs} runs, the last with cells 1/{} as wide", 1 << (runs - 1)),
+    });
+    conclude(found.outcome(), &out)
 }
 
 fn fit(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
@@ -226,7 +245,7 @@ fn fit(Solve { case: path, set, out, no_fields, .. }: Solve) -> Result<bool> {
             significant(fit.probability(), 2)
         ),
     });
-    Ok(conclude(fit.outcome(), &out))
+    conclude(fit.outcome(), &out)
 }
 
 /// Lists the shipped cases, or copies the named ones. It overwrites no changed file.

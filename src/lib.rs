@@ -30,6 +30,7 @@
 //! | find a Stokes flow | [`Fluid`], or [`Stokes`] for the thesis's bilinear element |
 //! | join flow, heat, composition and stress, or make them non-linear | [`Coupled`] |
 //! | carry materials with sharp edges | [`Material`] |
+//! | refine a mesh until a tolerance is met | [`Adaptation`] |
 //! | fit a model to data | [`inverse`] |
 //! | read values, integrals and errors | [`Field`] |
 //! | learn what a solver changed to stay stable | [`Diagnostic`] |
@@ -52,6 +53,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use files::abandon_output;
 pub use plane::Point;
 
+#[cfg(feature = "solver")]
+mod adapt;
 #[cfg(feature = "solver")]
 mod baselines;
 #[cfg(feature = "solver")]
@@ -100,6 +103,7 @@ mod testing;
 
 #[cfg(feature = "solver")]
 pub use {
+    adapt::{Adaptation, Adapted, Estimate, MeshRecord, Sample},
     baselines::continuous::Continuous,
     baselines::stokes::{Phase, Stokes, flow::Flow, inclusion::Inclusion},
     baselines::sweeps::{Iterate, Sweep, Sweeps},

@@ -69,6 +69,7 @@ impl Continuous {
     ) -> Result<Self> {
         let space = &heat.space;
         ensure!(space.order() > 0, "continuous elements need order 1 or more");
+        space.check_one_order("continuous elements")?;
         ensure!(
             space.mesh().all_faces().all(|face| heat.resistance(face).is_none()),
             "continuous elements cannot jump at a contact resistance; use DG"

@@ -50,6 +50,7 @@ impl System {
     /// Sweeps that start from zero. They can diverge if the penalty is small, above all on
     /// triangles; see [`Heat::ldg_flux`](crate::Heat::ldg_flux).
     pub fn sweeps(&self, method: Sweep) -> Result<Sweeps> {
+        self.discretisation().space().check_one_order("the sweeps")?;
         let discretisation = self.discretisation();
         let space = discretisation.space().clone();
         check_consistency(discretisation)?;

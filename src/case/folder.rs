@@ -165,7 +165,11 @@ impl<'a> Output<'a> {
                 self.staging.add(&picture, &figure.svg()?)?;
             }
         }
-        let Some(space) = case.problem.space() else { return Ok(()) };
+        if let Some(report) = outcome.adaptation() {
+            report.add_to(self, case.title(), written)?;
+        }
+        let adapted = outcome.adaptation().map(|report| &report.space);
+        let Some(space) = adapted.or(case.problem.space()) else { return Ok(()) };
         let fields = last_fields::of(outcome, &case.specification)?;
         self.staging.add_with(LAST_FIELDS.name, |file| last_fields::write(&fields, space, file))
     }

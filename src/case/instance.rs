@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::case::adapt;
 use crate::case::checkpoint;
 use crate::case::document::{Document, Files};
 use crate::case::folder::{Output, Written, file_names};
@@ -14,7 +15,7 @@ use crate::case::profile::Profile;
 use crate::case::review;
 use crate::case::run;
 use crate::case::run::observers::Observers;
-use crate::case::signatures::Signature;
+use crate::case::signatures::{ADAPT_FILES, CONVERGE_TABLE, Signature};
 use crate::case::specification::Specification;
 use crate::coupled::problem::Coupled;
 use crate::coupled::start::Start;
@@ -41,7 +42,7 @@ pub struct Case {
     warnings: Vec<String>,
     resumes: bool,
     /// The fields of an earlier run that it starts from.
-    start: Option<Start>,
+    pub(super) start: Option<Start>,
 }
 
 impl Case {
@@ -270,7 +271,12 @@ impl Case {
         let time = self.specification.time.as_ref();
         let mut own = file_names(written, time.map(|time| time.snapshots.len()));
         own.extend(self.specification.profiles.iter().flat_map(Profile::files));
-        let more = more.iter().map(|file| file.name).filter(|name| written.includes(name));
+        let of_adapt = ADAPT_FILES
+            .iter()
+            .chain([&CONVERGE_TABLE])
+            .filter(|_| self.specification.adapt.is_some());
+        let more =
+            more.iter().chain(of_adapt).map(|file| file.name).filter(|name| written.includes(name));
         for name in own.iter().map(String::as_str).chain(more) {
             inputs.protect_from(&folder.join(name))?;
         }
@@ -344,6 +350,9 @@ impl Case {
         snapshot: &mut dyn FnMut(&Outcome) -> Result<()>,
     ) -> Result<Outcome> {
         let specification = &self.specification;
+        if let (Some(settings), Some(space)) = (&specification.adapt, self.problem.space()) {
+            return adapt::solve(self, settings, space, warn).map_err(|error| error.at(&self.name));
+        }
         let observers = Observers {
             warn,
             snapshot,

@@ -6,7 +6,7 @@
 //!
 //! | Arrays | Content |
 //! | --- | --- |
-//! | 1 | the order, the Gauss points per direction, and any Weissenberg number |
+//! | 1 | the order, the Gauss points per direction, any Weissenberg number, and the order of each cell if those differ |
 //! | 2 to 4 | the [mesh](crate::Mesh::to_arrays) |
 //! | 5 to 10 | the coefficients of T, C, the strain rate, σ₁₁, σ₁₂ and σ₂₂, each of which may be empty |
 //! | then two for each material that has moved | the bytes of its name, and the coefficients of its level set |
@@ -51,7 +51,10 @@ pub(super) fn write(start: &Start, space: &Space, file: &mut dyn Write) -> io::R
     let stress = [0, 1, 2].map(|c| start.stress.as_ref().map(|(stress, _)| &stress[c]));
     let fields = [&start.temperature, &start.composition, &start.strain_rate].map(Option::as_ref);
     let weissenberg = start.stress.as_ref().map_or(0.0, |stress| stress.1);
-    let settings = [space.order() as f64, space.points() as f64, weissenberg];
+    let mut settings = vec![space.order() as f64, space.points() as f64, weissenberg];
+    if !space.has_one_order() {
+        settings.extend(space.orders().map(|order| order as f64));
+    }
     let mesh = space.mesh().to_arrays();
     let coefficients =
         fields.into_iter().chain(stress).map(|field| field.map_or(&[][..], Field::coefficients));
@@ -105,9 +108,11 @@ fn parse(bytes: &[u8]) -> Result<Start> {
     let materials = arrays.split_off(arrays.len().min(10));
     let [settings, vertices, cells, curves, fields @ ..]: [Vec<f64>; 10] =
         arrays.try_into().map_err(|_| damaged())?;
-    let [order, points, weissenberg] = settings[..] else { return Err(damaged()) };
+    let [order, points, weissenberg, ref orders @ ..] = settings[..] else { return Err(damaged()) };
     let mesh = Mesh::from_arrays([&vertices, &cells, &curves])?;
-    let space = Space::with_quadrature(mesh, order as usize, points as usize)?;
+    let mut orders: Vec<usize> = orders.iter().map(|&order| order as usize).collect();
+    orders.resize(mesh.cell_count(), order as usize);
+    let space = Space::of_orders(mesh.into(), &orders, Some(points as usize))?;
     let [temperature, composition, strain_rate, s11, s12, s22] =
         fields.map(|array| (!array.is_empty()).then(|| Field::new(&space, array)).transpose());
     let stress = s11?.zip(s12?).zip(s22?).map(|((s11, s12), s22)| ([s11, s12, s22], weissenberg));

@@ -24,8 +24,9 @@
 // `outputs`        adds the user's own results, as `profile` and `picture` do;
 // `folder`         writes the files.
 //
-// `instance` holds the public `Case`. `converge` and `fit` vary its specification.
+// `instance` holds the public `Case`. `converge` and `fit` vary its specification, and `adapt` its mesh.
 
+mod adapt;
 mod check;
 mod checkpoint;
 mod converge;

@@ -1,5 +1,8 @@
 //! What solving a case gives, and its tables and picture.
 
+use std::sync::Arc;
+
+use crate::adapt::Adapted;
 use crate::case::quantity::{Component, Kind, Measure, PhysicalField, Quantity};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::error::{Error, Result, input};
@@ -30,6 +33,7 @@ pub struct Outcome {
     /// The size against which each of the user's outputs is measured.
     pub(super) output_sizes: Vec<f64>,
     pub(super) diagnostics: Diagnostics,
+    pub(super) adaptation: Option<Arc<Adapted<()>>>,
 }
 
 /// Says why a field has no value at a point.
@@ -48,6 +52,7 @@ impl Outcome {
             motion: None,
             heat: None,
             bodies: None,
+            adaptation: None,
             probes: Vec::new(),
             claims: Vec::new(),
             quantities: Vec::new(),
@@ -164,6 +169,12 @@ impl Outcome {
 
     pub(super) fn probe_columns(&self) -> impl Iterator<Item = &str> {
         self.fields.iter().map(|field| field.0.name()).chain(self.bodies().iter().map(Body::name))
+    }
+
+    /// The last mesh and the errors of a case with `[adapt]`. Its [shortfall](Adapted::shortfall) tells
+    /// whether the tolerance was reached.
+    pub fn adaptation(&self) -> Option<&Adapted<()>> {
+        self.adaptation.as_deref()
     }
 
     /// The checks of the case.

@@ -108,12 +108,11 @@ impl Picture {
         }
         if let Some(bodies) = outcome.bodies.as_ref().filter(|_| mesh.dimension() == 2) {
             for (k, body) in bodies.list.iter().enumerate().take(MAX_MATERIALS) {
-                let indicator = |x, y| Some(bodies.indicators([x, y])[k]).filter(|f| f.is_finite());
+                let level_set =
+                    |x, y| bodies.visible_level_set(k, [x, y]).filter(|f| f.is_finite());
                 panels.push(
-                    canvas.panel(
-                        body.name(),
-                        canvas.sample(body.name(), indicator).range([0.0, 1.0]),
-                    ),
+                    canvas
+                        .panel(body.name(), canvas.sample(body.name(), level_set).where_positive()),
                 );
             }
         }

@@ -47,7 +47,11 @@ impl Problem {
             ProblemKind::LinearHeat if is_explicit => 0,
             _ => 1,
         };
-        Self::on(specification, &specification.mesh.space(assembled_fields)?)
+        let mut space = specification.mesh.space(assembled_fields)?;
+        if specification.regions.iter().any(|region| region.order.is_some()) {
+            space = Placed { specification, space: &space }.with_orders_of_regions()?;
+        }
+        Self::on(specification, &space)
     }
 
     /// Puts a specification on any space whose mesh has its regions and sides.
@@ -139,6 +143,25 @@ impl Placed<'_> {
             mesh.boundary(name).map_err(|error| error.at(key))?;
         }
         Ok(())
+    }
+
+    fn with_orders_of_regions(&self) -> Result<Space> {
+        self.check_names()?;
+        let mut orders: Vec<usize> = self.space.orders().collect();
+        for Region { name, order, .. } in &self.specification.regions {
+            for &cell in self.space.mesh().region(name)? {
+                orders[cell] = order.unwrap_or(orders[cell]);
+            }
+        }
+        // Each order has as many spare Gauss points as that of the mesh.
+        let highest = orders.iter().copied().fold(0, usize::max);
+        let points = self
+            .specification
+            .mesh
+            .quadrature
+            .map(|points| (highest + points - self.space.order()).min(32));
+        Space::of_orders(self.space.shared_mesh(), &orders, points)
+            .map_err(|error| error.at("mesh.order"))
     }
 
     /// Returns the material that `select` picks: that of the whole domain or else a `default`,

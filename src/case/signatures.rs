@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::case::{checkpoint, profile, vtu};
+use crate::case::{checkpoint, gmsh, profile, vtu};
 
 /// The name of a file, and the text with which it starts. For a table that is the start of its
 /// header.
@@ -22,6 +22,13 @@ pub(super) const SVG_START: &str = "<svg ";
 pub(super) const CONVERGE_TABLE: Signature =
     Signature { name: "converge.csv", start: "quantity,value,error,best" };
 pub(super) const CONVERGE_PICTURE: Signature = Signature { name: "converge.svg", start: SVG_START };
+
+pub(super) const ADAPT_TABLE: Signature =
+    Signature { name: "adapt.csv", start: "mesh,cells,dofs,min_order,max_order,error" };
+pub(super) const ADAPT_PICTURE: Signature = Signature { name: "mesh.svg", start: SVG_START };
+pub(super) const ADAPTED_MESH: Signature =
+    Signature { name: "mesh.msh", start: gmsh::write::START };
+pub(super) const ADAPT_FILES: [Signature; 3] = [ADAPT_TABLE, ADAPTED_MESH, ADAPT_PICTURE];
 
 pub(super) const FIT_TABLE: Signature =
     Signature { name: "fit.csv", start: "parameter,value,standard_deviation" };
@@ -66,7 +73,8 @@ impl Signature {
 /// Returns the files in a folder that an earlier run has left, and that not every run writes. In
 /// each group, a file counts only if all before it do.
 pub(super) fn earlier_files(folder: &Path) -> Vec<PathBuf> {
-    let groups: [&[Signature]; 7] = [
+    let groups: [&[Signature]; 8] = [
+        &ADAPT_FILES,
         &[WARNINGS],
         &LAST_CONVERGED,
         &[CONVERGE_TABLE, CONVERGE_PICTURE],

@@ -127,6 +127,9 @@ impl Case {
             held.borrow().iter().filter(|_| continued.is_some()).for_each(|text| warn(text));
         }
         let outcome = continued.map_or_else(|| case.solve(warn), Ok)?;
+        if let Some(why) = outcome.adaptation().and_then(|report| report.shortfall.clone()) {
+            return Err(Error::NoConvergence(why));
+        }
         *last = Some(last_fields::of(&outcome, &case.specification)?);
         Ok(outcome)
     }

@@ -18,7 +18,8 @@ pub(crate) struct Points<'a> {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Quadrature<'a> {
     pub mesh: &'a Mesh,
-    pub points_per_direction: usize,
+    /// The numbers of points per direction in the cell, and on each face.
+    pub counts: [usize; 2],
     /// The number of the first point in the run.
     pub first: usize,
 }

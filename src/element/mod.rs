@@ -10,6 +10,8 @@ pub(crate) mod tabulation;
 #[cfg(test)]
 mod tests;
 
+use std::sync::OnceLock;
+
 use faer::Mat;
 
 use crate::element::polynomials::{gauss, jacobi, jacobi_derivative, lagrange, legendre, lobatto};
@@ -30,6 +32,8 @@ pub struct Element {
     modes: Vec<[usize; 2]>,
     gauss_points: Vec<f64>,
     gauss_weights: Vec<f64>,
+    /// The matrix that takes the Lagrange basis of one direction to Legendre's.
+    to_legendre: OnceLock<Mat<f64>>,
 }
 
 impl Element {
@@ -41,7 +45,7 @@ impl Element {
         if shape == Shape::Triangle {
             modes.sort_by_key(|&[i, j]| (i + j, i));
         }
-        Ok(Self { shape, order, modes, gauss_points, gauss_weights })
+        Ok(Self { shape, order, modes, gauss_points, gauss_weights, to_legendre: OnceLock::new() })
     }
 
     /// The number of basis functions.
@@ -125,6 +129,28 @@ impl Element {
     pub(crate) fn one(&self) -> Vec<f64> {
         let projection = self.tabulate(self.shape.rule(self.order + 1)).projection();
         projection.row_iter().map(|row| row.sum()).collect()
+    }
+
+    /// Returns the squares of a polynomial's coefficients in an orthonormal basis of ascending degree,
+    /// summed for each degree. On a quadrilateral that is the higher of the two degrees.
+    pub(crate) fn energy_by_degree(&self, coefficients: &[f64]) -> Vec<f64> {
+        let count = self.order + 1;
+        let mut energies = vec![0.0; count];
+        if self.shape != Shape::Quadrilateral {
+            self.modes.iter().zip(coefficients).for_each(|([i, j], c)| energies[i + j] += c * c);
+            return energies;
+        }
+        let to_legendre = self.to_legendre.get_or_init(|| {
+            let entry = |degree: usize, q: usize| {
+                self.gauss_weights[q].sqrt() * legendre(degree, self.gauss_points[q])[0]
+            };
+            Mat::from_fn(count, count, entry)
+        });
+        let values = faer::MatRef::from_column_major_slice(coefficients, count, count);
+        let modal =
+            product(product(to_legendre.as_ref(), values).as_ref(), to_legendre.transpose());
+        self.modes.iter().for_each(|&[i, j]| energies[i.max(j)] += modal[(i, j)].powi(2));
+        energies
     }
 
     /// Returns the number of Lobatto points across the cell in the rule of Zhang and Shu (2010) for

@@ -49,7 +49,8 @@ impl Field {
                 if bound(cell) > best.value + tolerance {
                     let mut coefficients = matvec(to_bernstein(cell), self.cell(cell));
                     coefficients.iter_mut().for_each(|b| *b *= sign);
-                    let whole_cell = Piece::new(coefficients, space.order() + 1, [[-1.0, 1.0]; 2]);
+                    let whole_cell =
+                        Piece::new(coefficients, space.order_in(cell) + 1, [[-1.0, 1.0]; 2]);
                     if let Some(peak) = whole_cell.find_peak_above(best.value, tolerance) {
                         (best, best_cell) = (peak, cell);
                     }

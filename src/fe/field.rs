@@ -18,6 +18,7 @@ use crate::fe::values::{CellValues, VolumePoint};
 use crate::linalg::dense::solve_vector;
 use crate::linalg::double_double::DoubleDouble;
 use crate::linalg::vectors::{add_matvec, add_scaled, max_norm, range_union, scale_each};
+use crate::mesh::Face;
 use crate::plane::{Point, extremes};
 
 /// A function in a [`Space`]. Its coefficients are always finite, and cloning is cheap.
@@ -198,14 +199,20 @@ impl Field {
         Ok(max_norm(&self.plus(-1.0, other)?.nodal_range()))
     }
 
-    /// Returns the largest jump across a face, at its nodes.
-    pub(crate) fn largest_jump(&self) -> f64 {
-        let (space, values) = (&self.space, self.nodal_values());
-        let pairs = space
-            .mesh()
-            .inner_faces()
-            .flat_map(|(a, b)| space.face_nodes(a).zip(space.face_nodes(b).rev()));
-        pairs.map(|(i, j)| values[i] - values[j]).fold(0.0, f64::max)
+    /// Returns the jumps across a face between two cells, at its Gauss points.
+    pub(crate) fn jumps(&self, face: Face, other: Face) -> impl Iterator<Item = f64> + use<> {
+        let [own, outer] =
+            [face, other].map(|face| self.space.trace(face).evaluate(self.cell(face.cell())));
+        outer.into_iter().rev().zip(own).map(|(outer, own)| outer - own)
+    }
+
+    /// Returns the largest jump across the inner faces that pass a test.
+    pub(crate) fn largest_jump(&self, counts: impl Fn(Face) -> bool) -> f64 {
+        let faces =
+            self.space.mesh().inner_faces().filter(|&(face, other)| face < other && counts(face));
+        faces
+            .flat_map(|(face, other)| self.jumps(face, other))
+            .fold(0.0, |max, jump| max.max(jump.abs()))
     }
 
     /// ∫ T over the mesh.

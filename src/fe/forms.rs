@@ -142,6 +142,13 @@ impl<'a> Patch<'a> {
         Block { unknowns: self.unknowns, matrix, bounds }
     }
 
+    /// Returns where the nodes across a face start, and their basis at its points. Nodes and points
+    /// are symmetric, so that basis is the same in both directions.
+    fn outer(&self, face: Face) -> Option<(usize, &'a Mat<f64>)> {
+        let (start, other) = (self.outer_start[face.side()]?, self.space.mesh().neighbour(face)?);
+        Some((start, &self.space.reference(other.cell()).face_basis))
+    }
+
     /// Returns T − T_outer at point `q` of a face, as pairs of a local DoF and its factor. On the
     /// boundary T_outer is data, and belongs to the load.
     pub fn inner_minus_outer(
@@ -152,8 +159,8 @@ impl<'a> Patch<'a> {
         let reference = self.space.reference(self.cell);
         let basis = reference.face_basis.col_as_slice(q);
         let own = reference.face_nodes[face.side()].iter().copied().zip(basis.iter().copied());
-        let outer =
-            self.outer_start[face.side()].into_iter().flat_map(move |start| (start..).zip(basis));
+        let outer = self.outer(face).into_iter();
+        let outer = outer.flat_map(move |(start, basis)| (start..).zip(basis.col_as_slice(q)));
         own.chain(outer.map(|(node, value)| (node, -value)))
     }
 
@@ -167,21 +174,19 @@ impl<'a> Patch<'a> {
     ) {
         let reference = self.space.reference(self.cell);
         let nodes = &reference.face_nodes[face.side()];
-        let basis = &reference.face_basis;
-        for b in 0..nodes.len() {
-            for a in 0..nodes.len() {
-                let mut integrals = [0.0; 2];
-                for (q, weight) in self.space.trace(face).weights.iter().enumerate() {
-                    add_scaled(&mut integrals, weight * basis[(a, q)] * basis[(b, q)], &weights(q));
-                }
-                let [own, outer] = integrals;
-                matrix[(nodes[a], nodes[b])] += own;
-                if let Some(start) = self.outer_start[face.side()] {
-                    matrix[(nodes[a], start + b)] -= own;
-                    matrix[(start + a, nodes[b])] -= outer;
-                    matrix[(start + a, start + b)] += outer;
-                }
-            }
+        let (own, outer) = (&reference.face_basis, self.outer(face));
+        for (q, weight) in self.space.trace(face).weights.iter().enumerate() {
+            let [for_own, for_outer] = weights(q).map(|factor| weight * factor);
+            let own = own.col_as_slice(q);
+            let (start, outer) =
+                outer.map_or((0, &[][..]), |(start, basis)| (start, basis.col_as_slice(q)));
+            let mut add_column = |node: usize, jump: f64| {
+                let column = matrix.col_as_slice_mut(node);
+                nodes.iter().zip(own).for_each(|(&i, v)| column[i] += for_own * jump * v);
+                add_scaled(&mut column[start..], -for_outer * jump, outer);
+            };
+            nodes.iter().zip(own).for_each(|(&node, &t)| add_column(node, t));
+            (start..).zip(outer).for_each(|(node, &t)| add_column(node, -t));
         }
     }
 }

@@ -120,14 +120,17 @@ impl ProblemSize {
 impl Space {
     pub(crate) fn size(&self) -> ProblemSize {
         let (mesh, cells) = (self.mesh(), self.cells().len());
-        let mut counts = [0; 2];
-        self.cells().for_each(|cell| counts[self.reference_index(cell)] += 1);
-        let shape = self.references()[usize::from(counts[1] > counts[0])].element.shape;
+        // The size is that of the commonest shape, at the order that gives about as many unknowns.
+        let triangles = self.cells().filter(|&cell| mesh.shape(cell) == Shape::Triangle).count();
+        let mut others = self.references().iter().map(|reference| reference.element.shape);
+        let shape = others.rfind(|_| 2 * triangles < cells).unwrap_or(Shape::Triangle);
+        let order =
+            (self.orders().map(|order| (order * order) as f64).sum::<f64>() / cells as f64).sqrt();
         // The width is that of a rectangle with the same area and perimeter.
         let half_perimeter = mesh.boundary_faces().count() as f64 / 2.0;
         let width = (cells as f64).sqrt().min(2.0 * cells as f64 / half_perimeter);
         let width = if mesh.dimension() == 1 { 1.0 } else { width.max(1.0) };
-        ProblemSize { cells, shape, order: self.order(), points: self.points(), width }
+        ProblemSize { cells, shape, order: order.ceil() as usize, points: self.points(), width }
     }
 
     /// Fails at once if a direct solve is above the limits, or would not fit in memory.

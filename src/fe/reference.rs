@@ -34,14 +34,17 @@ pub(crate) struct Reference {
     pub face_basis: Mat<f64>,
     /// The coefficients of the constant 1.
     pub one: Vec<f64>,
+    /// The number of interior Gauss points per direction.
+    pub points: usize,
     check: OnceLock<Mat<f64>>,
     bernstein: OnceLock<Mat<f64>>,
 }
 
 impl Reference {
-    pub(super) fn new(element: Element, points: usize) -> Self {
+    /// Tabulates an element at so many Gauss points per direction inside it, and on each face.
+    pub(super) fn new(element: Element, inner_points: usize, points: usize) -> Self {
         let (shape, order) = (element.shape, element.order);
-        let volume = element.tabulate(shape.rule(points));
+        let volume = element.tabulate(shape.rule(inner_points));
         let vandermonde = element.vandermonde(&element.nodes());
         let inverse_vandermonde = inverse(vandermonde.as_ref());
         let to_nodal = |table: &Mat<f64>| product(inverse_vandermonde.transpose(), table.as_ref());
@@ -60,6 +63,7 @@ impl Reference {
             face_nodes: (0..shape.faces()).map(|face| shape.face_nodes(face, order)).collect(),
             face_basis: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
             one: element.one(),
+            points: inner_points,
             check: OnceLock::new(),
             bernstein: OnceLock::new(),
             element,

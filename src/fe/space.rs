@@ -8,7 +8,6 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use crate::element::Element;
-use crate::element::shape::Shape;
 use crate::element::tabulation::Tabulation;
 use crate::error::{Result, ensure};
 use crate::fe::reference::Reference;
@@ -20,7 +19,7 @@ use crate::plane::Point;
 /// The most unknowns that a space may have.
 pub const MAX_UNKNOWNS: usize = 200_000_000;
 
-/// Polynomials of one order on each cell of a mesh, with no continuity between cells. It numbers
+/// Polynomials on each cell of a mesh, with no continuity between cells. It numbers
 /// the degrees of freedom (DoFs), cell after cell.
 ///
 /// Cloning is cheap: the clones share the mesh.
@@ -31,10 +30,14 @@ pub struct Space(Arc<Inner>);
 #[derive(Debug)]
 struct Inner {
     mesh: Arc<Mesh>,
+    /// The highest order of any cell.
     order: usize,
+    /// The number of Gauss points on every face, and per direction in a cell of the highest order.
     points: usize,
-    /// There is one reference element for each shape in the mesh.
+    /// There is one reference element for each pair of a shape and an order in the mesh.
     references: Vec<Reference>,
+    /// The index in `references` for each cell.
+    kinds: Vec<u8>,
     /// Cell k owns the coefficients `offsets[k]..offsets[k + 1]`.
     offsets: Vec<u32>,
     /// The mass matrix of each cell in which it is not diagonal.
@@ -63,6 +66,28 @@ impl Space {
         Self::on(mesh.into(), order, Some(points))
     }
 
+    /// A space with an order of 1 or more for each cell. It serves steady and implicit solves of heat.
+    pub fn with_orders(mesh: Mesh, orders: &[usize]) -> Result<Self> {
+        Self::of_orders(mesh.into(), orders, None)
+    }
+
+    /// As [`Space::on`], with an order for each cell. The `points` are those of the highest order, and
+    /// a lower order takes as many fewer.
+    pub(crate) fn of_orders(
+        mesh: Arc<Mesh>,
+        orders: &[usize],
+        points: Option<usize>,
+    ) -> Result<Self> {
+        let (given, cells) = (orders.len(), mesh.cell_count());
+        ensure!(given == cells, "the mesh has {cells} cells, but {given} orders were given");
+        let highest = orders.iter().copied().fold(0, usize::max);
+        ensure!(
+            highest == 0 || !orders.contains(&0),
+            "order 0 cannot be mixed with others; use 1 or more"
+        );
+        Self::build(mesh, highest, |cell| orders[cell], points)
+    }
+
     /// The space of another order on the same mesh, which is shared.
     pub fn with_order(&self, order: usize) -> Result<Self> {
         Self::on(self.0.mesh.clone(), order, Some(self.points().max(order.saturating_add(1))))
@@ -71,36 +96,59 @@ impl Space {
     /// Makes a space on a shared mesh, with the given or the default number of Gauss points per
     /// direction.
     pub(crate) fn on(mesh: Arc<Mesh>, order: usize, points: Option<usize>) -> Result<Self> {
+        Self::build(mesh, order, |_| order, points)
+    }
+
+    fn build(
+        mesh: Arc<Mesh>,
+        order: usize,
+        order_of: impl Fn(usize) -> usize,
+        given_points: Option<usize>,
+    ) -> Result<Self> {
         mesh.check_axis()?;
-        let for_geometry = order.saturating_add(mesh.geometric_order()).div_ceil(2);
-        let points = points.unwrap_or(order.saturating_add(1).max(for_geometry));
-        let cells = 0..mesh.cell_count();
-        let mut references = Vec::new();
-        let mut sizes = [0; Shape::ALL.len()];
-        for shape in Shape::ALL.into_iter().filter(|&s| cells.clone().any(|k| mesh.shape(k) == s)) {
-            let element = Element::new(shape, order)?;
-            ensure!(
-                order < points && points <= 32,
-                "order {order} takes {} to 32 Gauss points per direction, not {points}",
-                order + 1
-            );
-            sizes[shape as usize] = element.size();
-            references.push(Reference::new(element, points));
+        let geometric_order = mesh.geometric_order();
+        let points_for = |own: usize| match given_points {
+            Some(points) => points.saturating_sub(order - own),
+            None => own.saturating_add(1).max(own.saturating_add(geometric_order).div_ceil(2)),
+        };
+        let (points, cells) = (points_for(order), 0..mesh.cell_count());
+        let key = |cell: usize| (mesh.shape(cell), order_of(cell));
+        let mut keys = Vec::new();
+        for key in cells.clone().map(key) {
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
         }
+        keys.sort_unstable();
+        let elements: Vec<Element> =
+            keys.iter().map(|&(shape, own)| Element::new(shape, own)).collect::<Result<_>>()?;
+        ensure!(
+            order < points && points <= 32,
+            "order {order} takes {} to 32 Gauss points per direction, not {points}",
+            order + 1
+        );
+        let kinds: Vec<u8> = cells
+            .clone()
+            .map(|cell| keys.partition_point(|&other| other < key(cell)) as u8)
+            .collect();
         let mut offsets = Vec::with_capacity(cells.len() + 1);
         offsets.push(0);
         for cell in cells {
-            let end = offsets[cell] as usize + sizes[mesh.shape(cell) as usize];
+            let end = offsets[cell] as usize + elements[usize::from(kinds[cell])].size();
             ensure!(
                 end <= MAX_UNKNOWNS,
                 "there are more than the limit of {MAX_UNKNOWNS} unknowns"
             );
             offsets.push(end as u32);
         }
+        let tabulate = |element: Element| {
+            let inner_points = points_for(element.order);
+            Reference::new(element, inner_points, points)
+        };
+        let references: Vec<Reference> = elements.into_iter().map(tabulate).collect();
         let mut masses = HashMap::new();
         for cell in (0..mesh.cell_count()).filter(|&cell| mesh.is_warped(cell)) {
-            let reference =
-                &references[usize::from(mesh.shape(cell) != references[0].element.shape)];
+            let reference = &references[usize::from(kinds[cell])];
             mesh.check_unfolded(cell, &reference.volume.points)?;
             if reference.volume.collocated.is_none() {
                 let (map, rule) = (mesh.map(cell), &reference.volume);
@@ -112,7 +160,7 @@ impl Space {
             }
         }
 
-        Ok(Self(Arc::new(Inner { mesh, order, points, references, offsets, masses })))
+        Ok(Self(Arc::new(Inner { mesh, order, points, references, kinds, offsets, masses })))
     }
 
     /// The mesh.
@@ -120,9 +168,36 @@ impl Space {
         &self.0.mesh
     }
 
-    /// The polynomial order.
+    pub(crate) fn shared_mesh(&self) -> Arc<Mesh> {
+        self.0.mesh.clone()
+    }
+
+    /// The polynomial order, or the highest if the cells differ.
     pub fn order(&self) -> usize {
         self.0.order
+    }
+
+    /// The order of each cell.
+    pub fn orders(&self) -> impl Iterator<Item = usize> {
+        self.cells().map(|cell| self.order_in(cell))
+    }
+
+    #[inline]
+    pub(crate) fn order_in(&self, cell: usize) -> usize {
+        self.reference(cell).element.order
+    }
+
+    pub(crate) fn has_one_order(&self) -> bool {
+        self.references().iter().all(|reference| reference.element.order == self.order())
+    }
+
+    /// Fails unless all cells have one order, which some `method` needs.
+    pub(crate) fn check_one_order(&self, method: &str) -> Result<()> {
+        ensure!(
+            self.has_one_order(),
+            "{method} cannot take an order for each cell, which only steady and implicit solves of heat can; give the mesh one order"
+        );
+        Ok(())
     }
 
     /// The number of coefficients of a field.
@@ -151,7 +226,10 @@ impl Space {
     pub(crate) fn check_same(&self, other: &Self) -> Result<()> {
         let is_alike = (self.order(), self.points()) == (other.order(), other.points());
         ensure!(
-            is_alike && Arc::ptr_eq(&self.0.mesh, &other.0.mesh),
+            Arc::ptr_eq(&self.0, &other.0)
+                || is_alike
+                    && Arc::ptr_eq(&self.0.mesh, &other.0.mesh)
+                    && self.0.offsets == other.0.offsets,
             "the field belongs to another space"
         );
         Ok(())
@@ -177,6 +255,12 @@ impl Space {
         self.0.points
     }
 
+    /// Returns the numbers of Gauss points per direction in a cell, and on its faces.
+    #[inline]
+    pub(crate) fn point_counts(&self, cell: usize) -> [usize; 2] {
+        [self.reference(cell).points, self.points()]
+    }
+
     pub(crate) fn points_per_face(&self) -> usize {
         self.0.references[0].faces[0].points.len()
     }
@@ -190,9 +274,10 @@ impl Space {
         &self.0.references
     }
 
-    /// Returns the index of a cell's shape in [`Space::references`]. A mesh has one shape or two.
+    /// Returns the index of a cell's element in [`Space::references`].
+    #[inline]
     pub(crate) fn reference_index(&self, cell: usize) -> usize {
-        usize::from(self.mesh().shape(cell) != self.0.references[0].element.shape)
+        usize::from(self.0.kinds[cell])
     }
 
     pub(crate) fn reference(&self, cell: usize) -> &Reference {
@@ -257,8 +342,8 @@ impl Space {
     /// Tabulates the basis of each shape at a rule with five more points per direction than its own,
     /// for data that are not polynomials. By default its degree is 2p + 11.
     pub(crate) fn fine_rules(&self) -> Vec<Tabulation> {
-        let fine = |Reference { element, .. }: &Reference| {
-            element.tabulate(element.shape.rule(self.points() + 5))
+        let fine = |Reference { element, points, .. }: &Reference| {
+            element.tabulate(element.shape.rule(points + 5))
         };
         self.references().iter().map(fine).collect()
     }

@@ -101,9 +101,9 @@ impl TabulatedField {
 impl ComputedField for TabulatedField {
     fn evaluate(&self, points: Points<'_>, values: &mut [f64]) {
         match points.quadrature {
-            Some(Quadrature { mesh, points_per_direction, first })
-                if points_per_direction == self.space.points()
-                    && self.space.mesh().shares_cell(mesh, points.cell) =>
+            Some(Quadrature { mesh, counts, first })
+                if self.space.mesh().shares_cell(mesh, points.cell)
+                    && counts == self.space.point_counts(points.cell) =>
             {
                 values.copy_from_slice(
                     &self.table[points.cell * self.stride + first..][..values.len()],

@@ -221,6 +221,6 @@ pub(crate) fn quadrature_points<'a>(
     x: &'a [Point],
     first: usize,
 ) -> Points<'a> {
-    let quadrature = Quadrature { mesh: space.mesh(), points_per_direction: space.points(), first };
+    let quadrature = Quadrature { mesh: space.mesh(), counts: space.point_counts(cell), first };
     Points { cell, x, quadrature: Some(quadrature) }
 }

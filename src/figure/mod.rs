@@ -7,6 +7,8 @@ mod contours;
 mod cut;
 mod draw;
 mod pen;
+#[cfg(feature = "solver")]
+mod space;
 mod streamlines;
 #[cfg(all(test, feature = "solver"))]
 mod tests;

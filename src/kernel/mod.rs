@@ -72,6 +72,7 @@ impl Operator {
     ) -> Result<Self> {
         let (heat, space) = (&discretisation.heat, discretisation.space());
         space.check_same(state.space())?;
+        space.check_one_order("an explicit time scheme")?;
         reserve(bytes_needed(heat, bounds.is_some())?, "explicit stepping")?;
         let references = space.references();
         let triangles = references.iter().all(|r| r.element.shape == Shape::Triangle);

@@ -85,12 +85,14 @@ fn subcell_edges(shape: Shape, count: usize) -> [Vec<f64>; 2] {
 
 impl Geometry {
     pub fn new(space: &Space, level_sets: Vec<LevelSet>) -> Self {
-        let shapes = space.references().iter().map(|reference| reference.element.shape);
+        let references = space.references().iter();
         Self {
             space: space.clone(),
             level_sets,
             bases: TensorBases::new(space),
-            subcell_edges: shapes.map(|shape| subcell_edges(shape, space.points())).collect(),
+            subcell_edges: references
+                .map(|own| subcell_edges(own.element.shape, own.points))
+                .collect(),
             rule: gauss((space.order() + 1).max(4)),
         }
     }
@@ -125,7 +127,7 @@ impl Geometry {
             map,
             uniform_jacobian: is_uniform.then(|| map.metric([0.0; 2]).jacobian),
             rule: &self.rule,
-            counts: [space.order() + 1, space.points()],
+            counts: [space.order() + 1, space.reference(cell).points],
             subcell: 0,
             totals: vec![Totals::default(); parts],
             integrals: vec![
@@ -242,7 +244,7 @@ impl Placement {
         let at = to_square(space.mesh().shape(cell), point);
         let [i, j] =
             [0, 1].map(|d| edges[d][1..edges[d].len() - 1].partition_point(|&edge| edge < at[d]));
-        j * space.points() + i
+        j * space.reference(cell).points + i
     }
 }
 
@@ -262,7 +264,7 @@ impl Partition for Placement {
             Some(Filling::Mixed(portions)) => portions,
         };
         let reference = space.reference(cell);
-        let own = points.quadrature.filter(|own| own.points_per_direction == space.points());
+        let own = points.quadrature.filter(|own| own.counts[0] == reference.points);
         let mut all: Vec<_> = portions.iter().map(|portion| (portion.part, Vec::new())).collect();
         for (k, &x) in points.x.iter().enumerate() {
             let gauss_point =

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod axis;
+mod bisect;
 mod bulges;
 pub(crate) mod conformity;
 pub(crate) mod connect;
@@ -221,7 +222,16 @@ impl Mesh {
         Some(self.cells[face.cell()].across[face.side()]).filter(|&other| other != face)
     }
 
-    fn face_vertices(&self, face: Face) -> [usize; 2] {
+    pub(crate) fn vertex_count(&self) -> usize {
+        self.vertices.len()
+    }
+
+    pub(crate) fn cell_vertices(&self, cell: usize) -> impl Iterator<Item = usize> {
+        let Cell { shape, vertices, .. } = &self.cells[cell];
+        vertices[..shape.faces()].iter().map(|&vertex| vertex as usize)
+    }
+
+    pub(crate) fn face_vertices(&self, face: Face) -> [usize; 2] {
         let Cell { shape, vertices, .. } = &self.cells[face.cell()];
         shape.face_corners(face.side()).map(|corner| vertices[corner] as usize)
     }

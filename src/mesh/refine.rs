@@ -13,7 +13,7 @@ use crate::plane::Point;
 /// Returns the corners of each child. They are numbered among the parent's n corners, the n middles
 /// of its faces, and its centre. Child k lies at corner k, so children k and k + 1 each have half
 /// of the parent's face k as their own face k.
-fn children(shape: Shape) -> &'static [&'static [usize]] {
+pub(super) fn children(shape: Shape) -> &'static [&'static [usize]] {
     match shape {
         Shape::Segment => &[&[0, 4], &[4, 1]],
         Shape::Triangle => &[&[0, 3, 5], &[3, 1, 4], &[5, 4, 2], &[4, 5, 3]],
@@ -22,7 +22,7 @@ fn children(shape: Shape) -> &'static [&'static [usize]] {
 }
 
 /// Returns a point of the reference cell, given its number as in [`children`].
-fn place(shape: Shape, number: usize) -> Point {
+pub(super) fn place(shape: Shape, number: usize) -> Point {
     match number / shape.faces() {
         0 => shape.corners()[number],
         1 => shape.on_face(number - shape.faces(), 0.0),
@@ -48,7 +48,7 @@ impl Mesh {
                     _ => [usize::MAX, cell],
                 };
                 *middles.entry(key).or_insert_with(|| {
-                    vertices.push(self.map(cell).point(place(shape, number)));
+                    vertices.push(self.point_on(cell, number));
                     vertices.len() - 1
                 })
             };

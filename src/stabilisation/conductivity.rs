@@ -80,7 +80,7 @@ fn needed_conductivity(given: GivenCoefficients<'_>, face: Face) -> Result<Optio
     let conductivity = given.conductivity(Points::anywhere(cell, &inside))?;
     let transfer = given.transfer_coefficient(&values)?;
 
-    let limit = MAX_INFLOW_PECLET.max(space.order().pow(2) as f64);
+    let limit = MAX_INFLOW_PECLET.max(space.order_in(cell).pow(2) as f64);
     let target = if mesh.shape(cell) == Shape::Triangle { TRIANGLE_PECLET } else { limit };
     let chord_normal = mesh.normal(face);
     let mut needed = None;

@@ -53,6 +53,7 @@ impl Layout {
     pub fn new(fluid: &Fluid) -> Result<Self> {
         let (space, mesh, p) = (&fluid.space, fluid.space.mesh(), fluid.space.order());
         ensure!(mesh.dimension() == 2, "Stokes flow needs a two-dimensional mesh");
+        space.check_one_order("Stokes flow")?;
         ensure!(
             (1..=MAX_FLOW_ORDER).contains(&p),
             "Stokes flow takes an order from 1 to {MAX_FLOW_ORDER}, not {p}"

@@ -59,6 +59,7 @@ impl Stress {
         let space = self.space();
         ensure!(space.mesh().dimension() == 2, "stress transport needs a two-dimensional mesh");
         ensure!(!space.mesh().is_axisymmetric(), "{PLANE_ONLY}");
+        space.check_one_order("stress transport")?;
         let size = space.size();
         size.check_limits(3)?;
         // The memory is that of A twice over, of the moments while they are joined, and of the

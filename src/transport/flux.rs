@@ -81,7 +81,7 @@ impl LdgFlux {
     }
 
     /// Returns ℰ on a face between two cells. By default it is k (p/h + 1/L), where k is the
-    /// harmonic mean of the two conductivities, p the order, h the length of the smaller cell (in
+    /// harmonic mean of the two conductivities, p the higher order, h the length of the smaller cell (in
     /// 2D the square root of its area) and L that of the mesh.
     ///
     /// LDG is stable for any ℰ > 0 (Castillo et al. 2000), so the default only has to scale well. A
@@ -102,7 +102,7 @@ impl LdgFlux {
         let mesh = self.space.mesh();
         let smaller = mesh.map(face.cell()).size().min(mesh.map(other.cell()).size());
         let h = if mesh.dimension() == 1 { smaller } else { smaller.sqrt() };
-        let p = self.space.order() as f64;
+        let p = self.space.order_in(face.cell()).max(self.space.order_in(other.cell())) as f64;
         p / h + self.diameter.recip()
     }
 
@@ -118,7 +118,7 @@ impl LdgFlux {
     /// Returns the default ℰ on a Dirichlet face, for a conductivity of one.
     pub fn dirichlet_scale(&self, face: Face) -> f64 {
         let mesh = self.space.mesh();
-        let p = self.space.order() as f64;
+        let p = self.space.order_in(face.cell()) as f64;
         (p + 1.0) * length(mesh.normal(face)) / mesh.map(face.cell()).size()
     }
 }

@@ -4,10 +4,12 @@
 //! The round-off is then a small fraction of the heat that flows, and not of k T. Iterative
 //! refinement and the heat flows through the boundary both rely on that.
 
+use faer::Mat;
+
 use crate::fe::reference::Reference;
 use crate::fe::values::CellValues;
 use crate::linalg::double_double::DoubleDouble;
-use crate::linalg::vectors::{add_matvec, add_scaled};
+use crate::linalg::vectors::add_matvec;
 use crate::plane::{Point, dot};
 use crate::transport::data::{CellData, FaceData};
 
@@ -153,34 +155,30 @@ impl<'a> CellResidual<'a> {
     /// the scheme conservative.
     fn add_face_terms(&self, residual: &mut [f64]) {
         let space = self.values.space;
-        let basis = &self.values.reference().face_basis;
-        // Each node of a face has two integrals: its own gain, and the loss of the node across.
-        let mut integrals = vec![[0.0; 2]; basis.nrows()];
+        let mut add = |nodes: &mut dyn Iterator<Item = usize>, cell: usize, flows: &[f64]| {
+            let basis = &space.reference(cell).face_basis;
+            for (node, row) in nodes.zip(basis.row_iter()) {
+                residual[node] += row.iter().zip(flows).map(|(v, flow)| v * flow).sum::<f64>();
+            }
+        };
+        let mut flows = Vec::with_capacity(space.points_per_face());
         for &FaceData { face, neighbour, .. } in &self.data.faces {
-            integrals.fill([0.0; 2]);
-            for (on_face, i) in self.values.face_range(face).enumerate() {
+            let points =
+                || self.values.face_range(face).map(|i| (i, self.values.on_faces[i].weight));
+            flows.clear();
+            flows.extend(points().map(|(i, weight)| {
                 let point = &self.data.face_points[i];
-                let gain =
-                    self.normal_flux[i] + point.jump_weight() * self.jumps[i] + point.given_flux;
-                for (integral, v) in integrals.iter_mut().zip(basis.col_as_slice(on_face)) {
-                    add_scaled(
-                        integral,
-                        self.values.on_faces[i].weight * v,
-                        &[gain, self.normal_flux[i]],
-                    );
-                }
+                weight
+                    * (self.normal_flux[i] + point.jump_weight() * self.jumps[i] + point.given_flux)
+            }));
+            add(&mut space.face_nodes(face), face.cell(), &flows);
+            if let Some(other) =
+                neighbour.filter(|_| points().any(|(i, _)| self.normal_flux[i] != 0.0))
+            {
+                flows.clear();
+                flows.extend(points().map(|(i, weight)| -weight * self.normal_flux[i]));
+                add(&mut space.face_nodes(other).rev(), other.cell(), &flows);
             }
-            if let Some(other) = neighbour {
-                space
-                    .face_nodes(other)
-                    .rev()
-                    .zip(&integrals)
-                    .for_each(|(node, [_, loss])| residual[node] -= loss);
-            }
-            space
-                .face_nodes(face)
-                .zip(&integrals)
-                .for_each(|(node, [gain, _])| residual[node] += gain);
         }
     }
 }
@@ -190,19 +188,35 @@ fn jumps(values: &CellValues<'_>, data: &CellData, temperature: &DoubleDouble) -
     let space = values.space;
     let mut jumps = Vec::with_capacity(values.on_faces.len());
     for &FaceData { face, neighbour, .. } in &data.faces {
-        for (on_face, i) in values.face_range(face).enumerate() {
-            let nodes =
-                space.face_nodes(face).zip(values.reference().face_basis.col_as_slice(on_face));
-            jumps.push(match neighbour {
-                Some(other) => {
-                    let pairs = nodes.zip(space.face_nodes(other).rev());
-                    pairs.map(|((own, v), outer)| v * temperature.difference(outer, own)).sum()
-                }
-                None => {
-                    let outer = data.face_points[i].outer_temperature;
-                    nodes.map(|(node, v)| -v * temperature.minus(node, outer)).sum()
-                }
-            });
+        let (basis, range) = (&values.reference().face_basis, values.face_range(face));
+        let Some(other) = neighbour else {
+            for (on_face, point) in data.face_points[range].iter().enumerate() {
+                let nodes = space.face_nodes(face).zip(basis.col_as_slice(on_face));
+                jumps.push(
+                    nodes
+                        .map(|(node, v)| -v * temperature.minus(node, point.outer_temperature))
+                        .sum(),
+                );
+            }
+            continue;
+        };
+        let mut add = |basis: &Mat<f64>, node: usize, difference: f64| {
+            jumps.resize(range.end, 0.0);
+            let sums = jumps[range.clone()].iter_mut();
+            sums.zip(basis.row(node).iter()).for_each(|(jump, v)| *jump += v * difference);
+        };
+        let outer_basis = &space.reference(other.cell()).face_basis;
+        let (own, outer) = (space.face_nodes(face), space.face_nodes(other).rev());
+        if outer_basis.nrows() == basis.nrows() {
+            own.zip(outer)
+                .enumerate()
+                .for_each(|(k, (own, outer))| add(basis, k, temperature.difference(outer, own)));
+        } else {
+            let level = temperature.high[space.cell_dofs(values.cell).start];
+            own.enumerate().for_each(|(k, node)| add(basis, k, -temperature.minus(node, level)));
+            outer
+                .enumerate()
+                .for_each(|(k, node)| add(outer_basis, k, temperature.minus(node, level)));
         }
     }
     jumps

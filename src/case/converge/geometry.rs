@@ -38,32 +38,47 @@ pub(in crate::case) fn geometry_warnings(
     specification: &Specification,
     thresholds: Thresholds,
 ) -> Result<Vec<String>> {
+    let threshold = |curve: &RoughCurve| {
+        if curve.is_straight { thresholds.straight } else { thresholds.curved }
+    };
+    let curves = rough_curves(specification)?.into_iter();
+    Ok(curves
+        .filter(|curve| curve.relative_gap > threshold(curve))
+        .map(|curve| curve.warning)
+        .collect())
+}
+
+/// A smooth curve that the faces of the mesh only approximate.
+pub(in crate::case) struct RoughCurve {
+    /// The fraction by which that may change a result.
+    pub relative_gap: f64,
+    is_straight: bool,
+    pub warning: String,
+}
+
+pub(in crate::case) fn rough_curves(specification: &Specification) -> Result<Vec<RoughCurve>> {
     // Splitting would hide a row of kinks among vertices that have none.
     let mesh = specification.mesh.base_mesh()?;
     if mesh.dimension() == 1 {
         return Ok(Vec::new());
     }
-    let mut warnings = Vec::new();
+    let mut rough = Vec::new();
     for (name, faces) in curves(specification, &mesh)? {
         let Some([gap, relative_gap]) = gap_to_curve(&mesh, &faces) else { continue };
-        let (threshold, made_of, remedy) = if faces.iter().all(|&face| mesh.bulge(face) == 0.0) {
-            (
-                thresholds.straight,
-                "straight pieces".into(),
-                "use curved cells, as from `gmsh -order 3`",
-            )
+        let is_straight = faces.iter().all(|&face| mesh.bulge(face) == 0.0);
+        let (made_of, remedy) = if is_straight {
+            ("straight pieces".into(), "use curved cells, as from `gmsh -order 3`")
         } else {
             let made_of = format!("pieces of geometric order {}", mesh.geometric_order());
-            (thresholds.curved, made_of, "mesh it at a higher order, or more finely")
+            (made_of, "mesh it at a higher order, or more finely")
         };
-        if relative_gap > threshold {
-            warnings.push(format!(
-                "the mesh's geometry limits the answer: {name} is a curve of {made_of}, some {gap:.0e} \
-                 off a smooth one; the errors leave that out, and it may be {relative_gap:.0e} of a value, so {remedy}"
-            ));
-        }
+        let warning = format!(
+            "the mesh's geometry limits the answer: {name} is a curve of {made_of}, some {gap:.0e} \
+             off a smooth one; the errors leave that out, and it may be {relative_gap:.0e} of a value, so {remedy}"
+        );
+        rough.push(RoughCurve { relative_gap, is_straight, warning });
     }
-    Ok(warnings)
+    Ok(rough)
 }
 
 /// Returns the sides of the mesh and the boundaries of the regions that the case names, each under

@@ -93,7 +93,7 @@ pub(super) fn allow_for_overshoots(
             }
             _ => None,
         };
-        let extremes = [Measure::Min(field), Measure::Max(field)];
+        let extremes = [Measure::Min(field), Measure::Max(field)].map(Some);
         for bar in bars.iter_mut().filter(|bar| extremes.contains(&bar.measure)) {
             match allowed.filter(|[low, high]| low <= high) {
                 Some([low, high]) if !(low..=high).contains(&bar.best) => {

@@ -6,9 +6,9 @@ pub(super) mod geometry;
 mod jumps;
 pub(super) mod result;
 mod room;
-mod run;
+pub(super) mod run;
 mod sequence;
-mod table;
+pub(super) mod table;
 pub(super) mod time_steps;
 
 use std::path::Path;
@@ -82,6 +82,13 @@ impl Case {
     }
 
     fn estimate(&self, outcome: Outcome, warn: &dyn Fn(&str)) -> Result<Convergence> {
+        if let Some(report) = outcome.adaptation.clone() {
+            return Ok(Convergence {
+                outcome,
+                bars: report.error_bars(),
+                runs: report.meshes.len(),
+            });
+        }
         let mut runs = vec![Run::new(self, &outcome)?];
         let (mut finest, mut jump_warnings) = (outcome.clone(), Vec::new());
         let progress = Progress::new("finer runs", MIN_RUNS - 1);
@@ -163,7 +170,7 @@ fn error_bars(runs: &[Run], warn: &dyn Fn(&str)) -> Vec<ErrorBar> {
         bars.push(ErrorBar {
             quantity: row.quantity.name.clone(),
             value: row.quantity.value,
-            measure: row.quantity.measure,
+            measure: Some(row.quantity.measure),
             error,
             best,
             scale,

@@ -1,5 +1,6 @@
 //! What an estimate of the errors gives.
 
+use crate::adapt::Estimate;
 use crate::case::outcome::Outcome;
 use crate::case::quantity::Measure;
 
@@ -15,9 +16,16 @@ pub struct ErrorBar {
     pub error: f64,
     /// The best value found.
     pub best: f64,
-    pub(super) measure: Measure,
+    pub(super) measure: Option<Measure>,
     /// The size of quantities of its kind.
     pub(super) scale: f64,
+}
+
+impl ErrorBar {
+    pub(in crate::case) fn of_estimate(estimate: &Estimate) -> Self {
+        let Estimate { name, value, error, best, scale } = estimate.clone();
+        Self { quantity: name, value, error, best, measure: None, scale }
+    }
 }
 
 /// What [`Case::converge`](crate::case::Case::converge) finds.

@@ -12,6 +12,9 @@ use crate::mesh::MAX_CELLS;
 
 /// Fails unless the case can be solved with its cells halved `level` times.
 pub(super) fn check(case: &Case, level: usize) -> Result<()> {
+    if case.specification.adapt.is_some() {
+        return Ok(());
+    }
     let finest = format!("the finest run, with cells 1/{} as wide,", 1 << level);
     let too_large = |error| match error {
         Error::Input(why) | Error::TooLarge(why) => {

@@ -45,11 +45,15 @@ pub(super) struct Run {
 
 impl Run {
     pub fn new(case: &Case, outcome: &Outcome) -> Result<Self> {
+        let is_continuous = |face| outcome.heat.iter().all(|heat| heat.resistance(face).is_none());
         let relative_jump = |(component, field): &(Component, Field)| {
             let [min, max] = field.range();
             let is_flat =
                 max - min <= ITERATION_ERROR * outcome.magnitude(component.physical_field());
-            (*component, if is_flat { 0.0 } else { field.largest_jump() / (max - min) })
+            (
+                *component,
+                if is_flat { 0.0 } else { field.largest_jump(is_continuous) / (max - min) },
+            )
         };
         let fields = || outcome.fields.iter().map(|(_, field)| field);
         let iterates = outcome.value_of(Measure::Iterations).is_some_and(|count| count > 1.0);
@@ -95,7 +99,7 @@ pub(super) fn values(runs: &[Run], row: usize) -> Vec<f64> {
 /// Returns the size of the terms that cancel in results of a kind, in the units of those results.
 /// Their round-off is a fraction of this, even if they are all zero, as the heat flows are at a
 /// constant T.
-fn cancelling_terms(outcome: &Outcome, kind: Kind) -> Result<f64> {
+pub(in crate::case) fn cancelling_terms(outcome: &Outcome, kind: Kind) -> Result<f64> {
     let Some((_, any)) = outcome.fields.first() else { return Ok(0.0) };
     let mesh = any.space().mesh();
     let length = mesh.diameter();

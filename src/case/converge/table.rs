@@ -11,15 +11,19 @@ use crate::files::{csv_text, plain};
 const ROWS: usize = 16;
 const PANELS: usize = 4;
 
-/// Adds the table of errors to an output, and puts all its files in place.
-pub(super) fn finish(found: Convergence, mut output: Output<'_>) -> Result<Convergence> {
+pub(in crate::case) fn csv(bars: &[ErrorBar]) -> Result<String> {
     let row = |bar: &ErrorBar| {
         [bar.quantity.clone(), plain(bar.value), plain(bar.error), plain(bar.best)]
     };
-    output.add(
-        CONVERGE_TABLE.name,
-        &csv_text(&CONVERGE_TABLE.columns(), found.bars.iter().map(row))?,
-    )?;
+    csv_text(&CONVERGE_TABLE.columns(), bars.iter().map(row))
+}
+
+/// Adds the table of errors to an output, and puts all its files in place.
+pub(super) fn finish(found: Convergence, mut output: Output<'_>) -> Result<Convergence> {
+    // An adaptive run has added it already.
+    if found.outcome.adaptation.is_none() {
+        output.add(CONVERGE_TABLE.name, &csv(&found.bars)?)?;
+    }
     Ok(Convergence { outcome: output.finish(found.outcome)?, ..found })
 }
 

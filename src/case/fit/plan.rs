@@ -33,6 +33,11 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(case: &Case) -> Result<Self> {
+        ensure!(
+            case.specification.adapt.is_none(),
+            "{}: a fit needs the same mesh in every run; solve the case once, and then fit on its mesh.msh with no [adapt]",
+            case.name
+        );
         case.document.read(|root| Self::read(case, root)).map_err(|error| error.at(&case.name))
     }
 

@@ -7,6 +7,7 @@ mod kind;
 mod sections;
 #[cfg(test)]
 mod tests;
+pub(super) mod write;
 
 use crate::case::gmsh::builder::{Builder, Options};
 use crate::case::gmsh::cursor::{Cursor, Encoding};

@@ -2,7 +2,7 @@
 
 mod given_flow;
 mod slips;
-mod thin_features;
+pub(super) mod thin_features;
 
 use crate::case::problem::Problem;
 use crate::case::specification::Specification;
@@ -17,7 +17,10 @@ pub(super) fn warnings(specification: &Specification, problem: &Problem) -> Resu
         warnings.extend(slips::conditions_on_axis(specification, mesh)?);
         warnings.extend(slips::forgotten_materials(specification, mesh)?);
         warnings.extend(given_flow::blocked(specification, space)?);
-        warnings.extend(thin_features::missed(specification, space)?);
+        // An adaptive run refines the mesh at such features.
+        if specification.adapt.is_none() {
+            warnings.extend(thin_features::missed(specification, space)?);
+        }
     }
     Ok(warnings)
 }

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::adapt::driver::Unseen;
 use crate::case::settings::Entry;
 use crate::case::specification::Specification;
 use crate::coefficient::formula::tape::Tape;
@@ -39,31 +40,89 @@ enum Site {
     Face(Face),
 }
 
+/// A place where a formula has a feature that the Gauss points miss.
+struct Finding {
+    cell: usize,
+    at: Point,
+    /// Whether the Gauss points of the cells nearby miss it too.
+    is_isolated: bool,
+}
+
+impl Site {
+    fn cell(self) -> usize {
+        match self {
+            Self::Cell(cell) => cell,
+            Self::Face(face) => face.cell(),
+        }
+    }
+}
+
 /// Returns a warning for each formula with a feature that no quadrature point sees.
 pub(super) fn missed(specification: &Specification, space: &Space) -> Result<Vec<String>> {
-    let mesh = space.mesh();
     let mut warnings = Vec::new();
+    search_all(specification, space, false, |entry, found| {
+        warnings.extend(found.first().map(|first| describe(entry, space, first.at)));
+    })?;
+    Ok(warnings)
+}
+
+/// Finds every cell that misses a feature. If cells nearby see it, it is a jump near a face, which
+/// matters only if the strip that is misplaced could spoil a `tolerance`.
+pub(in crate::case) fn unseen(
+    specification: &Specification,
+    space: &Space,
+    tolerance: f64,
+) -> Result<Unseen> {
+    let mut unseen = Unseen::default();
+    search_all(specification, space, true, |_, found| {
+        unseen.is_significant |= found.iter().any(|finding| finding.is_isolated);
+        unseen.cells.extend(found.iter().map(|finding| finding.cell));
+    })?;
+    let size = |cell: usize| space.mesh().map(cell).size();
+    let strips: f64 = unseen
+        .cells
+        .iter()
+        .map(|&cell| size(cell) / (space.order_in(cell) + 1).pow(2) as f64)
+        .sum();
+    unseen.is_significant |= strips > 0.03 * tolerance * space.cells().map(size).sum::<f64>();
+    Ok(unseen)
+}
+
+/// Tells `report` the findings in each formula: all if it `is_thorough`, and else the first that is
+/// isolated.
+fn search_all(
+    specification: &Specification,
+    space: &Space,
+    is_thorough: bool,
+    mut report: impl FnMut(&Entry, Vec<Finding>),
+) -> Result<()> {
+    let mesh = space.mesh();
     let mut search = |entry: &Entry, sites: &dyn Fn() -> Vec<Site>| {
         let variables = entry.formula.variables();
         // A law cannot be judged before its unknowns are known, but a switch in the position can.
-        let is_searchable = variables.unknowns().is_empty() || entry.formula.may_jump_in_space();
+        let may_jump = entry.formula.may_jump_in_space();
+        let is_searchable = variables.unknowns().is_empty() || may_jump;
         if is_searchable && (variables.contains(Variable::X) || variables.contains(Variable::Y)) {
             let (tape, sites) = (Tape::new(&entry.formula), sites());
             let at_time = |time| {
-                let may_jump = entry.formula.may_jump_in_space();
-                Search { space, tape: &tape, may_jump, time, boxes_left: MAX_BOXES }.among(&sites)
+                Search { space, tape: &tape, may_jump, is_thorough, time, boxes_left: MAX_BOXES }
+                    .among(&sites)
             };
             let times = specification.sample_times(entry.formula.is_unsteady());
-            warnings
-                .extend(times.into_iter().find_map(at_time).map(|at| describe(entry, space, at)));
+            report(
+                entry,
+                times.into_iter().map(at_time).find(|found| !found.is_empty()).unwrap_or_default(),
+            );
         }
     };
-    for entry in specification.materials.entries() {
+    // A first guess need not be resolved.
+    let is_data = |entry: &&Entry| !(is_thorough && entry.key.ends_with(".initial"));
+    for entry in specification.materials.entries().filter(is_data) {
         search(entry, &|| space.cells().map(Site::Cell).collect());
     }
     for region in &specification.regions {
         let cells = mesh.region(&region.name)?;
-        for entry in region.materials.entries() {
+        for entry in region.materials.entries().filter(is_data) {
             search(entry, &|| cells.iter().copied().map(Site::Cell).collect());
         }
     }
@@ -73,7 +132,7 @@ pub(super) fn missed(specification: &Specification, space: &Space) -> Result<Vec
             search(entry, &|| faces.iter().copied().map(Site::Face).collect());
         }
     }
-    Ok(warnings)
+    Ok(())
 }
 
 fn describe(entry: &Entry, space: &Space, at: Point) -> String {
@@ -92,13 +151,15 @@ struct Search<'a> {
     space: &'a Space,
     tape: &'a Tape,
     may_jump: bool,
+    is_thorough: bool,
     time: f64,
     boxes_left: usize,
 }
 
 impl Search<'_> {
-    /// Returns a point of a feature that is missed on some `sites`.
-    fn among(&mut self, sites: &[Site]) -> Option<Point> {
+    /// Returns the features that are missed on some `sites`.
+    fn among(&mut self, sites: &[Site]) -> Vec<Finding> {
+        let mut findings = Vec::new();
         let bins = self.binned(sites);
         let scale = max_norm(&self.seen_on(bins.iter().map(|bin| bin[0])));
         let faces = sites.iter().copied().filter(|site| matches!(site, Site::Face(_)));
@@ -123,13 +184,19 @@ impl Search<'_> {
                     }
                     Site::Face(_) => on_side,
                 };
-                let found = self.missed_on(site, seen, scale);
-                if found.is_some() || self.boxes_left == 0 {
-                    return found;
+                let cell = site.cell();
+                if let Some(at) = self.missed_on(site, seen, scale) {
+                    findings.push(Finding { cell, at, is_isolated: true });
+                } else if self.is_thorough && self.may_jump {
+                    let found = self.missed_on(site, own, scale);
+                    findings.extend(found.map(|at| Finding { cell, at, is_isolated: false }));
+                }
+                if !findings.is_empty() && !self.is_thorough || self.boxes_left == 0 {
+                    return findings;
                 }
             }
         }
-        None
+        findings
     }
 
     /// Looks for a value that is far from the range that was `seen`, or is beyond it and across a
@@ -150,10 +217,7 @@ impl Search<'_> {
 
     /// Finds a point at which the formula is outside some limits, by bisection.
     fn find_outside(&mut self, site: Site, [least, most]: [f64; 2]) -> Option<Point> {
-        let cell = match site {
-            Site::Cell(cell) => cell,
-            Site::Face(face) => face.cell(),
-        };
+        let cell = site.cell();
         // A jump on a face of the cell is not inside it.
         let margin = self.space.mesh().map(cell).tolerance();
         let is_line = self.space.mesh().dimension() == 1 || matches!(site, Site::Face(_));

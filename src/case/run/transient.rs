@@ -120,8 +120,10 @@ pub(in crate::case) fn start(
         let run = Transient::limited(heat, &projected, scheme, bounds);
         return Ok((run.map_err(|error| error.at("time"))?, None));
     }
-    let mut run = Transient::new(heat, &projected, time.scheme.unwrap_or(Scheme::LowStorageRk4))?;
-    if time.scheme.is_some() || !heat.conducts() {
+    let has_one_order = heat.space().has_one_order();
+    let default = if has_one_order { Scheme::LowStorageRk4 } else { Scheme::Implicit };
+    let mut run = Transient::new(heat, &projected, time.scheme.unwrap_or(default))?;
+    if time.scheme.is_some() || !heat.conducts() || !has_one_order {
         return Ok((run, None));
     }
     let stable = run.stable_step(time.end)?;

@@ -1,7 +1,8 @@
 //! The coefficients that act in the cells, of the whole domain or of one `[region]`.
 
-use crate::case::settings::{Entry, Setting, forbid};
+use crate::case::settings::{Entry, Setting, forbid, read};
 use crate::coefficient::variable::VariableSet;
+use crate::element::MAX_ORDER;
 use crate::error::Result;
 
 /// What the formulas of a case may use.
@@ -90,6 +91,7 @@ pub(in crate::case) struct Region {
     /// The key of the table, for messages.
     pub key: String,
     pub materials: Materials,
+    pub order: Option<usize>,
 }
 
 impl Region {
@@ -103,6 +105,14 @@ impl Region {
                 "the region's velocity is given, so this key would do nothing",
             )?;
         }
-        Ok(Self { name: name.into(), key: table.key.clone(), materials })
+        let order = table.get("order");
+        if has_flow {
+            forbid(
+                &[&order],
+                "only a case of heat alone can have an order for each region; use mesh.order",
+            )?;
+        }
+        let order = read(&order, |order| order.count(1, MAX_ORDER))?;
+        Ok(Self { name: name.into(), key: table.key.clone(), materials, order })
     }
 }

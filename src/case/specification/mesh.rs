@@ -61,7 +61,12 @@ enum BaseMesh {
 
 impl MeshSpecification {
     /// Reads the table, and any mesh file. Notes on that file are added to the `warnings`.
-    pub fn read(table: &Setting<'_>, files: &Files, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn read(
+        table: &Setting<'_>,
+        files: &Files,
+        default_order: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let [
             x,
             y,
@@ -78,7 +83,7 @@ impl MeshSpecification {
             scale,
             axisymmetric,
         ] = table.keys(KEYS)?;
-        let order = read(&order, |order| order.count(0, MAX_ORDER))?.unwrap_or(1);
+        let order = read(&order, |order| order.count(0, MAX_ORDER))?.unwrap_or(default_order);
         let quadrature = read(&quadrature, |points| points.count(order + 1, 32))?;
         let refine = read(&refine, |splits| splits.count(0, MAX_SPLITS))?.unwrap_or(0);
         let base = if let Some(file) = file {

@@ -1,6 +1,7 @@
 //! A case as typed values. It names regions and sides, but is tied to no mesh, so it can be put on
 //! a finer or a different one.
 
+pub(super) mod adapt;
 pub(super) mod bodies;
 pub(super) mod materials;
 pub(super) mod mesh;
@@ -14,6 +15,7 @@ use crate::case::picture::Picture;
 use crate::case::profile::Profile;
 use crate::case::quantity::Component;
 use crate::case::settings::{Entry, Setting, forbid, read};
+use crate::case::specification::adapt::AdaptSettings;
 use crate::case::specification::bodies::{BodySpecification, at_start};
 use crate::case::specification::materials::{Materials, Region, Scope};
 use crate::case::specification::mesh::{MeshSpecification, check_plain_box};
@@ -27,7 +29,7 @@ use crate::stokes::problem::MAX_FLOW_ORDER;
 use crate::stress::problem::PLANE_ONLY;
 use crate::transport::flux::FixedFlux;
 
-const TABLES: [&str; 18] = [
+const TABLES: [&str; 19] = [
     "title",
     "constants",
     "mesh",
@@ -46,6 +48,7 @@ const TABLES: [&str; 18] = [
     "output",
     "profile",
     "picture",
+    "adapt",
 ];
 
 #[derive(Debug, Clone)]
@@ -66,6 +69,7 @@ pub(super) struct Specification {
     pub outputs: Outputs,
     pub profiles: Vec<Profile>,
     pub picture: Picture,
+    pub adapt: Option<AdaptSettings>,
     pub has_fit: bool,
 }
 
@@ -147,7 +151,7 @@ const EQUATION_TABLES: [EquationTable; 4] = [
     },
     EquationTable {
         name: "heat",
-        region_keys: &["capacity", "conductivity", "source", "initial", "velocity"],
+        region_keys: &["capacity", "conductivity", "source", "initial", "velocity", "order"],
         material_keys: &["capacity", "conductivity", "source"],
         side_keys: &THERMAL_KEYS,
         unknowns: &[
@@ -185,10 +189,14 @@ impl Specification {
             root.check_keys(&TABLES)?;
             let mesh_table = root.require("mesh", root.get("mesh"))?;
             let is_bilinear = check_combination(root, &mesh_table)?;
+            let adapt = read(&root.get("adapt"), |table| AdaptSettings::read(table, root))?;
+            let order =
+                adapt.as_ref().map_or(1, |own| own.default_order(root.get("stokes").is_some()));
             let mut specification = Self {
                 title: read(&root.get("title"), Setting::text)?.map(String::from),
                 time: read(&root.get("time"), Time::new)?,
-                mesh: MeshSpecification::read(&mesh_table, &document.files, warnings)?,
+                mesh: MeshSpecification::read(&mesh_table, &document.files, order, warnings)?,
+                adapt,
                 equations: Equations::default(),
                 materials: Materials::default(),
                 regions: Vec::new(),
@@ -518,7 +526,7 @@ fn check_combination(root: &Setting<'_>, mesh: &Setting<'_>) -> Result<bool> {
     let is_bilinear = is_bilinear(root, mesh, &stokes)?;
     if is_bilinear {
         forbid(
-            &[&regions, &bodies, &time, &sides, &heat, &stress, &composition],
+            &[&regions, &bodies, &time, &sides, &heat, &stress, &composition, &root.get("adapt")],
             "the element \"q1p0\", to which stokes.penalty belongs, is steady, has free slip all round, and takes no such table",
         )?;
         check_plain_box(mesh)?;

@@ -57,7 +57,8 @@ impl Advection {
                 range.bounds().map_err(|why| input!("the composition has no bounds: {why}"))?;
             let projected = Field::project(&problem.space, initial.clone())?;
             let [low, high] = advection.bounds;
-            let has_jump = projected.largest_jump() > UNRESOLVED * (high - low) && high > low
+            let has_jump = projected.largest_jump(|_| true) > UNRESOLVED * (high - low)
+                && high > low
                 || jumps_in_a_cell(&problem, initial);
             if has_jump && system.flow_uses.contains(Variable::Composition) {
                 state.diagnostics.insert(materials::composition_jump(0.0));
@@ -68,6 +69,7 @@ impl Advection {
         let has_flow = problem.fluid.is_some() || problem.heat.iter().any(|own| own.0.advects());
         if let Some(bodies) = state.bodies.clone().filter(|_| has_flow) {
             ensure!(problem.space.order() > 0, "a material that moves needs an order of 1 or more");
+            problem.space.check_one_order("a material that moves")?;
             let (projected, errors) = bodies.projected()?;
             for (material, error) in problem.materials.iter().zip(errors) {
                 state.diagnostics.extend(materials::diagnose_projection(&material.name, error));

@@ -234,7 +234,7 @@ fn allowed_error(run: &Run, attempt: &Attempt, given_tolerance: Option<f64>) -> 
     if run.bounds.is_none() && !(has_default_steps && run.heat.is_uniform_advection()) {
         return allowed;
     }
-    let jump = attempt.end.solution.largest_jump();
+    let jump = attempt.end.solution.largest_jump(|_| true);
     if has_default_steps && jump > UNRESOLVED_JUMP * scale {
         f64::INFINITY
     } else {
