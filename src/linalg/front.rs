@@ -24,12 +24,12 @@ const LARGEST_TAKEOVER: usize = 4096;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct SchurComplement {
     /// Each unknown, and how many rows of the set's blocks it has.
-    unknowns: Vec<(u32, u32)>,
+    pub(super) unknowns: Vec<(u32, u32)>,
     /// A square matrix, stored by rows.
-    matrix: Vec<f64>,
+    pub(super) matrix: Vec<f64>,
 }
 
-fn singular() -> Error {
+pub(super) fn singular() -> Error {
     Error::Singular("its equations do not determine the solution".into())
 }
 
@@ -79,7 +79,7 @@ impl SchurComplement {
         Ok(Self { unknowns, matrix })
     }
 
-    fn rows(&self) -> impl Iterator<Item = &[f64]> {
+    pub(super) fn rows(&self) -> impl Iterator<Item = &[f64]> {
         let n = self.matrix.len().isqrt();
         let gone = n - self.unknowns.len();
         (gone..n).map(move |i| &self.matrix[i * n..][gone..n])
@@ -88,7 +88,7 @@ impl SchurComplement {
 
 /// Joins the rows of the parts, each an unknown with its count. Returns the unknowns with the
 /// complete ones first, how many those are, and where each row goes.
-fn number(
+pub(super) fn number(
     rows: impl Iterator<Item = (u32, u32)>,
     totals: &[u32],
 ) -> (Vec<(u32, u32)>, usize, Vec<usize>) {
@@ -117,8 +117,17 @@ fn scatter<'a>(
     [rows, columns]: [&[usize]; 2],
     part: impl Iterator<Item = &'a [f64]>,
 ) {
-    for (&i, source) in rows.iter().zip(part) {
+    let runs: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
+    for (&i, mut source) in rows.iter().zip(part) {
         let target = &mut matrix[i * n..][..n];
+        // The unknowns of a face stay together, and a long run of them is added as a slice.
+        if 4 * runs.len() <= columns.len() {
+            for run in &runs {
+                let entries = source.split_off(..run.len()).unwrap_or_default();
+                target[run[0]..].iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry);
+            }
+            continue;
+        }
         columns.iter().zip(source).for_each(|(&j, entry)| target[j] += entry);
     }
 }

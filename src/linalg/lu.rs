@@ -4,7 +4,7 @@
 //! The cells are halved again and again. Going back up, the blocks of two halves are added into a
 //! dense frontal matrix, the unknowns that no other cell touches are eliminated, and the Schur
 //! complement is passed on. A general sparse LU must allow for any row exchange, which fills in far
-//! more entries.
+//! more entries. A symmetric positive definite matrix takes [Cholesky's method](super::symmetric).
 
 use crate::error::{Error, Result};
 use crate::linalg::blocks::{Block, BlockMatrix};
@@ -13,6 +13,7 @@ use crate::linalg::front::SchurComplement;
 use crate::linalg::refine::{Contraction, Refinable, refine};
 use crate::linalg::round_off::{check_round_off, error_scale};
 use crate::linalg::substitution::{Front, Pass};
+use crate::linalg::symmetric;
 use crate::linalg::vectors::{add_scaled, max_norm};
 
 /// A set of cells is not halved further once its blocks have no more rows than this.
@@ -31,7 +32,13 @@ impl Lu {
     /// symmetry of conduction. But rows of very different size, as where the capacity jumps, can
     /// pass for poor pivots. So if the first try fails, the rows are equilibrated.
     pub fn new(matrix: &BlockMatrix) -> Result<Self> {
-        match Self::unscaled(matrix) {
+        if matrix.blocks.iter().all(Block::is_symmetric) {
+            match Self::by(symmetric::merge, matrix) {
+                Err(Error::Singular(_)) => {}
+                other => return other,
+            }
+        }
+        match Self::by(SchurComplement::merge, matrix) {
             Err(Error::Singular(_)) => {}
             other => return other,
         }
@@ -43,7 +50,7 @@ impl Lu {
                 row.iter_mut().for_each(|entry| *entry *= scales[i as usize]);
             }
         }
-        Ok(Self { scales, ..Self::unscaled(&scaled)? })
+        Ok(Self { scales, ..Self::by(SchurComplement::merge, &scaled)? })
     }
 
     /// Factorises a matrix, and names the `cause` in the error if it is singular.
@@ -57,10 +64,10 @@ impl Lu {
         })
     }
 
-    fn unscaled(matrix: &BlockMatrix) -> Result<Self> {
+    fn by(merge: Merge, matrix: &BlockMatrix) -> Result<Self> {
         let (mut cells, mut fronts): (Vec<&Block>, _) =
             (matrix.blocks.iter().collect(), Vec::new());
-        factorise(&mut cells, &matrix.rows_per_unknown(), &mut fronts)?.expect_none()?;
+        dissect(merge, &mut cells, &matrix.rows_per_unknown(), &mut fronts)?.expect_none()?;
         Ok(Self { fronts, scales: Vec::new() })
     }
 
@@ -153,23 +160,35 @@ pub(crate) fn factorise(
     totals: &[u32],
     fronts: &mut Vec<Front>,
 ) -> Result<SchurComplement> {
+    dissect(SchurComplement::merge, cells, totals, fronts)
+}
+
+/// A function that joins some parts into a front, and eliminates what it can.
+type Merge = fn(&[&SchurComplement], &[&Block], &[u32], &mut Vec<Front>) -> Result<SchurComplement>;
+
+fn dissect(
+    merge: Merge,
+    cells: &mut [&Block],
+    totals: &[u32],
+    fronts: &mut Vec<Front>,
+) -> Result<SchurComplement> {
     let few =
         cells.len() <= LEAF && cells.iter().map(|cell| cell.unknowns.len()).sum::<usize>() <= LEAF;
     if few || cells.len() == 1 {
-        return SchurComplement::merge(&[], cells, totals, fronts);
+        return merge(&[], cells, totals, fronts);
     }
     let middle = bisect(cells);
     let (lower, upper) = cells.split_at_mut(middle);
     let (first, second) = if middle < 64 {
-        (factorise(lower, totals, fronts), factorise(upper, totals, fronts))
+        (dissect(merge, lower, totals, fronts), dissect(merge, upper, totals, fronts))
     } else {
         let mut later = Vec::new();
         let both = rayon::join(
-            || factorise(lower, totals, fronts),
-            || factorise(upper, totals, &mut later),
+            || dissect(merge, lower, totals, fronts),
+            || dissect(merge, upper, totals, &mut later),
         );
         fronts.append(&mut later);
         both
     };
-    SchurComplement::merge(&[&first?, &second?], &[], totals, fronts)
+    merge(&[&first?, &second?], &[], totals, fronts)
 }

@@ -18,6 +18,7 @@ pub(crate) mod refine;
 pub(crate) mod round_off;
 pub(crate) mod small;
 pub(crate) mod substitution;
+mod symmetric;
 #[cfg(test)]
 mod tests;
 pub(crate) mod vectors;

@@ -1,5 +1,6 @@
 //! Forward and backward substitution with the fronts of an LU factorisation.
 
+use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::linalg::vectors::{add_scaled, prefetch};
@@ -19,6 +20,8 @@ pub(crate) struct Front {
     rows: usize,
     /// [A⁻¹; −C A⁻¹] and then −A⁻¹ B, each in panels of rows, column by column.
     values: Vec<[f64; PANEL]>,
+    /// Whether B is the transpose of C. Its unknowns and −A⁻¹ B are then not stored.
+    is_symmetric: bool,
 }
 
 impl Front {
@@ -40,7 +43,50 @@ impl Front {
         };
         forward.chunks_exact(pivots).enumerate().for_each(|row| put(0, row));
         backward.enumerate().for_each(|row| put(middle, row));
-        Self { unknowns, pivots, rows: height - pivots, values }
+        Self { unknowns, pivots, rows: height - pivots, values, is_symmetric: false }
+    }
+
+    /// Packs [A⁻¹; −C A⁻¹] of a symmetric front.
+    pub(super) fn symmetric(unknowns: Vec<u32>, forward: MatRef<'_, f64>) -> Self {
+        let (height, pivots) = forward.shape();
+        let mut values = vec![[0.0; PANEL]; height.div_ceil(PANEL) * pivots];
+        for (j, column) in forward.col_iter().enumerate() {
+            let column = column.try_as_col_major().map_or(&[][..], |own| own.as_slice());
+            let (panels, rest) = column.as_chunks::<PANEL>();
+            values[j..].iter_mut().step_by(pivots).zip(panels).for_each(|(to, from)| *to = *from);
+            if !rest.is_empty() {
+                values[panels.len() * pivots + j][..rest.len()].copy_from_slice(rest);
+            }
+        }
+        Self { unknowns, pivots, rows: height - pivots, values, is_symmetric: true }
+    }
+
+    /// Takes the backward step of a symmetric front, with the transpose of −C A⁻¹.
+    #[inline(always)]
+    fn substitute_transposed<S: Simd, const R: usize>(
+        &self,
+        x: &mut [[f64; R]],
+        sums: &mut Vec<[[f64; PANEL]; R]>,
+    ) {
+        sums.clear();
+        sums.resize(self.pivots, [[0.0; PANEL]; R]);
+        for (k, panel) in
+            self.values.chunks_exact(self.pivots).enumerate().skip(self.pivots / PANEL)
+        {
+            let mut given = [[0.0; PANEL]; R];
+            for i in (k * PANEL).max(self.pivots)..((k + 1) * PANEL).min(self.unknowns.len()) {
+                (0..R).for_each(|r| given[r][i % PANEL] = x[self.unknowns[i] as usize][r]);
+            }
+            for (sum, column) in sums.iter_mut().zip(panel) {
+                for (sum, given) in sum.iter_mut().zip(&given) {
+                    (0..PANEL)
+                        .for_each(|i| sum[i] = multiply_add::<S>(column[i], given[i], sum[i]));
+                }
+            }
+        }
+        for (&i, sum) in self.unknowns.iter().zip(&*sums) {
+            (0..R).for_each(|r| x[i as usize][r] += sum[r].iter().sum::<f64>());
+        }
     }
 
     /// The rows, the panels and the columns of the matrix that a pass applies.
@@ -82,6 +128,17 @@ impl<const R: usize> WithSimd for Substitution<'_, R> {
     fn with_simd<S: Simd>(self, _: S) {
         let Self { pass, fronts, x } = self;
         let (forward, mut given) = (matches!(pass, Pass::Forward), Vec::new());
+        if !forward && fronts.first().is_some_and(|front| front.is_symmetric) {
+            let mut sums = Vec::new();
+            for (k, front) in fronts.iter().enumerate().rev() {
+                if let Some(next) = fronts.get(k.wrapping_sub(3)) {
+                    prefetch(&next.unknowns);
+                    prefetch(&next.values[..next.values.len().min(256)]);
+                }
+                front.substitute_transposed::<S, R>(x, &mut sums);
+            }
+            return;
+        }
         let nth = |k: usize| {
             fronts
                 .get(if forward { k } else { fronts.len().wrapping_sub(k + 1) })
@@ -145,8 +202,13 @@ fn add_column<S: Simd, const R: usize>(
 ) {
     for (sum, &entry) in sums.iter_mut().zip(column) {
         for (sum, &x) in sum.iter_mut().zip(x) {
-            // Without SIMD, a fused multiply-add may be a slow library call.
-            *sum = if S::F64_LANES > 1 { entry.mul_add(x, *sum) } else { entry * x + *sum };
+            *sum = multiply_add::<S>(entry, x, *sum);
         }
     }
+}
+
+#[inline(always)]
+fn multiply_add<S: Simd>(a: f64, b: f64, sum: f64) -> f64 {
+    // Without SIMD, a fused multiply-add may be a slow library call.
+    if S::F64_LANES > 1 { a.mul_add(b, sum) } else { a * b + sum }
 }

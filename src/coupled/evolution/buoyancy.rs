@@ -20,10 +20,13 @@ use crate::linalg::vectors::{add_scaled, combination, inner_product, max_norm, r
 /// Steps become implicit above the first of these gains, and explicit again below the second.
 const STIFF_GAIN: f64 = 0.2;
 const MILD_GAIN: f64 = 0.1;
-/// An explicit step measures the gain if the flow misses its extrapolation by this fraction.
+/// An explicit step measures the gain if the flow misses its extrapolation by this fraction, and by
+/// far more than the tolerance allows.
 const LARGE_MISS: f64 = 0.01;
-/// A finite difference moves the fields by this fraction of the smallest cell.
+/// A finite difference moves the fields by this fraction of the smallest cell. That of an explicit
+/// step is larger, since its flows are solved for less closely.
 const INCREMENT: f64 = 1e-5;
+const EXPLICIT_INCREMENT: f64 = 1e-3;
 /// GMRES reduces each residual by a factor between these two.
 const LOOSEST_FORCING: f64 = 0.1;
 const TIGHTEST_FORCING: f64 = 1e-4;
@@ -51,8 +54,8 @@ pub(super) struct CarryingFlow<'a> {
     offset: Vec<f64>,
     /// The u for which the step is the explicit one.
     explicit: Vec<f64>,
-    /// The change of u in a finite difference.
-    increment: f64,
+    /// The change of u that moves the fields by the smallest cell.
+    unit: f64,
     max_gain: Cell<Option<f64>>,
 }
 
@@ -70,14 +73,12 @@ impl<'a> CarryingFlow<'a> {
         let explicit = combination(&[1.0 / weight, -1.0 / weight], [&extrapolated[..], &offset]);
         let mesh = history.0[0].motion()?.fluid().space().mesh();
         let depths = mesh.all_faces().map(|face| mesh.map(face.cell()).depth(mesh.normal(face)));
-        let distance = INCREMENT * depths.fold(f64::INFINITY, f64::min);
-        let increment = distance / (weight * (time - history.0[0].time));
+        let unit = depths.fold(f64::INFINITY, f64::min) / (weight * (time - history.0[0].time));
         Ok(Self {
             advance: advance.into(),
             weight,
             offset,
-            explicit,
-            increment,
+            explicit, unit,
             max_gain: None.into(),
         })
     }
@@ -88,8 +89,8 @@ impl<'a> CarryingFlow<'a> {
         if !*is_stiff {
             let speed = root_mean_square(guess.state.motion()?.unknowns()).max(goal.min_speed);
             let miss = root_mean_square(&guess.residual);
-            if miss > 0.0 && (goal.measures_gain || miss > LARGE_MISS * speed) {
-                self.jacobian_times(&guess, &guess.residual)?;
+            if miss > 0.0 && (goal.measures_gain || miss > LARGE_MISS.max(100.0 * goal.tolerance) * speed) {
+                self.jacobian_times(&guess, &guess.residual, EXPLICIT_INCREMENT)?;
             }
             *is_stiff = self.max_gain.get().is_some_and(|gain| gain > STIFF_GAIN);
             if !*is_stiff {
@@ -111,8 +112,8 @@ impl<'a> CarryingFlow<'a> {
     }
 
     /// Returns (I − ∂G/∂u) v, and notes the gain along v.
-    fn jacobian_times(&self, at: &Guess, v: &[f64]) -> Result<Vec<f64>> {
-        let step = self.increment / max_norm(v);
+    fn jacobian_times(&self, at: &Guess, v: &[f64], increment: f64) -> Result<Vec<f64>> {
+        let step = increment * self.unit / max_norm(v);
         let moved = self.evaluate(combination(&[1.0, step], [&at.flow[..], v]))?;
         let flows = [at.state.motion()?.unknowns(), moved.state.motion()?.unknowns()];
         let mut product = combination(&[1.0 / step, -1.0 / step], flows);
@@ -138,7 +139,7 @@ impl<'a> CarryingFlow<'a> {
             }
             let forcing = (0.5 * allowed / size(&guess)).clamp(TIGHTEST_FORCING, LOOSEST_FORCING);
             let correction =
-                gmres::solve(|v| self.jacobian_times(&guess, v), guess.residual.clone(), forcing)?;
+                gmres::solve(|v| self.jacobian_times(&guess, v, INCREMENT), guess.residual.clone(), forcing)?;
             let trials = (0..MAX_HALVINGS).map(|halvings| {
                 self.evaluate(combination(
                     &[1.0, 0.5_f64.powi(halvings)],

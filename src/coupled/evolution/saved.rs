@@ -7,6 +7,7 @@
 
 use crate::coupled::evolution::Evolution;
 use crate::coupled::evolution::error::PerField;
+use crate::coupled::evolution::step::Effort;
 use crate::coupled::state::State;
 use crate::error::{Result, ensure};
 use crate::fe::field::Field;
@@ -76,7 +77,7 @@ impl Evolution {
                 .zip(means)
                 .for_each(|(state, mean)| state.mean_flow = mean.into());
         }
-        self.history[0] = self.solvers.with_flow(self.history[0].clone())?;
+        self.history[0] = self.solvers.with_flow(self.history[0].clone(), Effort::Full)?;
         self.history[0].iterations = iterations as usize;
         self.solvers.system.iterations = iterations as usize;
         self.steps = steps as u64;

@@ -19,7 +19,7 @@ use crate::stokes::motion::Motion;
 /// If a step may be shortened, that is cheaper than to go beyond this many iterations.
 const MAX_QUICK_ITERATIONS: usize = 12;
 
-/// The coupling of heat and flow is solved to this fraction of the tolerance in time, if that is
+/// The flow and its coupling to heat are solved to this fraction of the tolerance in time, if that is
 /// looser than the solver's own. A law in T is not, since it decides the balance of energy.
 const COUPLING_TOLERANCE: f64 = 0.01;
 
@@ -49,7 +49,7 @@ impl Solvers {
         system.add_temperature(&mut state, false)?;
         system.add_flow(&mut state)?;
         let mut solvers = Self { system, advection, is_stiff: false };
-        let mut state = solvers.with_flow(state)?;
+        let mut state = solvers.with_flow(state, Effort::Full)?;
         solvers.collect_diagnostics(&mut state)?;
         Ok((solvers, state))
     }
@@ -101,7 +101,7 @@ impl Solvers {
     /// Solves for T and the flow, in a state whose other fields have been carried to its time.
     fn solve(&mut self, history: History<'_>, mut state: State, effort: Effort) -> Result<State> {
         if !self.system.is_two_way() {
-            state = self.with_flow(state)?;
+            state = self.with_flow(state, effort)?;
         }
         if state.temperature.is_none() {
             return Ok(state);
@@ -130,10 +130,13 @@ impl Solvers {
     }
 
     /// Gives a state the flow that its T and C drive, and the heat problem with all of those.
-    pub fn with_flow(&mut self, mut state: State) -> Result<State> {
+    pub fn with_flow(&mut self, mut state: State, effort: Effort) -> Result<State> {
         let system = &mut self.system;
         if system.flow_is_nonlinear() {
-            let newton = Newton::new(system, Unknowns::Flow);
+            let mut newton = Newton::new(system, Unknowns::Flow);
+            if let Effort::Quick(tolerance) = effort {
+                newton.tolerance = newton.tolerance.max(COUPLING_TOLERANCE * tolerance);
+            }
             if let Some(found) = recover(newton.afresh().solve(system, state.clone()))? {
                 return Ok(found);
             }
