@@ -78,7 +78,7 @@ pub(crate) fn run<S>(
             Progress::Stopped(why) => break Some(why),
         }
     };
-    let shortfall = shortfall.map(|why| run.explain(&mut level, &why));
+    let shortfall = shortfall.and_then(|why| run.explain(&mut level, &why));
     let Level { space, sample, estimates, .. } = level;
     Ok(Adapted { solution: sample.solution, space, estimates, meshes: run.meshes, shortfall })
 }
@@ -285,8 +285,9 @@ impl<M> Run<'_, M> {
         ))
     }
 
-    /// Makes the best estimates that can be had for the last mesh, and says why they are too large.
-    fn explain<S>(&mut self, level: &mut Level<S>, why: &str) -> String
+    /// Makes the best estimates that can be had for the last mesh, and says why they are too large, unless
+    /// they turn out not to be.
+    fn explain<S>(&mut self, level: &mut Level<S>, why: &str) -> Option<String>
     where
         M: Model<S>,
     {
@@ -295,12 +296,14 @@ impl<M> Run<'_, M> {
             self.check(level).ok();
         }
         let tolerance = self.settings.tolerance;
+        let sees_all = || self.unseen(&level.space).is_ok_and(|unseen| !unseen.is_significant);
         match self.targets.worst(&level.estimates) {
-            (Some(worst), error) if error > tolerance => format!(
+            (Some(worst), error) if error > tolerance => Some(format!(
                 "the tolerance of {tolerance:e} is not reached, and the error of {} is about {error:.1e} of its scale: {why}",
                 worst.name
-            ),
-            _ => format!("the tolerance of {tolerance:e} is not assured: {why}"),
+            )),
+            (Some(_), _) if level.is_checked && sees_all() => None,
+            _ => Some(format!("the tolerance of {tolerance:e} is not assured: {why}")),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use crate::adapt::indicator::Indicator;
 use crate::error::Result;
 use crate::fe::space::Space;
-use crate::mesh::Mesh;
+use crate::mesh::{Face, Mesh};
 use crate::plane::{Point, length};
 
 /// The share of the indicator that the marked cells hold.
@@ -66,16 +66,24 @@ pub(super) fn split(
     orders: Vec<usize>,
     towards: &[usize],
 ) -> Result<Space> {
-    let (mut mesh, mut parents) = space.mesh().refined_at(cells)?;
+    let touches =
+        |mesh: &Mesh, face: Face| mesh.face_vertices(face).iter().any(|own| towards.contains(own));
+    // At a singular vertex only the faces that meet there are halved, which adds the fewest cells.
+    let faces_of = |mesh: &Mesh, cell: usize| {
+        let is_singular = mesh.faces(cell).any(|face| touches(mesh, face));
+        Vec::from_iter(mesh.faces(cell).filter(|&face| !is_singular || touches(mesh, face)))
+    };
+    let faces = cells.iter().flat_map(|&cell| faces_of(space.mesh(), cell)).collect();
+    let (mut mesh, mut parents) = space.mesh().with_halved(faces)?;
     let mut orders: Vec<usize> = parents.iter().map(|&parent| orders[parent]).collect();
     for _ in 0..if towards.is_empty() { 0 } else { EXTRA_LEVELS } {
-        let touches =
-            |&cell: &usize| mesh.cell_vertices(cell).any(|vertex| towards.contains(&vertex));
         let may_split = may_split(&mesh);
-        let marked: Vec<usize> =
-            (0..mesh.cell_count()).filter(touches).filter(|&cell| may_split(cell)).collect();
+        let faces = mesh
+            .all_faces()
+            .filter(|&face| touches(&mesh, face) && may_split(face.cell()))
+            .collect();
         drop(may_split);
-        (mesh, parents) = mesh.refined_at(&marked)?;
+        (mesh, parents) = mesh.with_halved(faces)?;
         orders = parents.iter().map(|&parent| orders[parent]).collect();
     }
     like(space, mesh.into(), &orders)
@@ -189,7 +197,9 @@ impl Refiner {
                 && decay < SMOOTH_DECAY
                 && orders[cell] < MAX_CHOSEN_ORDER
             {
-                orders[cell] += 1;
+                orders[cell] += 1 + usize::from(
+                    decay < SMOOTH_DECAY / 2.0 && orders[cell] + 1 < MAX_CHOSEN_ORDER,
+                );
             } else {
                 to_split.push(cell);
             }

@@ -40,6 +40,7 @@ pub(super) fn of(outcome: &Outcome, specification: &Specification) -> Result<Sta
     let moved = moved.flat_map(|bodies| bodies.list.iter());
     Ok(Start {
         level_sets: moved.map(|body| (body.name().into(), body.level_set().clone())).collect(),
+        is_tested: false,
         temperature: outcome.component(Component::T).cloned(),
         composition: outcome.component(Component::C).cloned(),
         strain_rate: non_newtonian.map(|motion| motion.strain_rate()).transpose()?,
@@ -122,6 +123,7 @@ fn parse(bytes: &[u8]) -> Result<Start> {
     };
     Ok(Start {
         level_sets: materials.as_chunks().0.iter().map(level_set).collect::<Result<_>>()?,
+        is_tested: false,
         temperature: temperature?,
         composition: composition?,
         strain_rate: strain_rate?,

@@ -42,7 +42,8 @@ pub(super) fn approach(
         let size = max_norm(&change) / temperature_scale(&new).max(f64::MIN_POSITIVE);
         system.iterations += 1;
         observer(system.iterations, size);
-        let is_shrinking = last.as_ref().is_some_and(|(_, last_size)| size <= *last_size);
+        let is_shrinking = system.problem.start.is_tested
+            || last.as_ref().is_some_and(|(_, last_size)| size <= *last_size);
         if let Some((last_change, _)) = &last {
             relaxation = aitken(relaxation, last_change, &change);
         }

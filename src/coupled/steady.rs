@@ -74,7 +74,7 @@ impl Coupled {
             }
             raised.inspect_err(|_| *nearest = Some(state.clone()))?;
         }
-        let mut found = instability(&mut system, &state)?;
+        let mut found = if self.start.is_tested { None } else { instability(&mut system, &state)? };
         if let Some(Instability::Onset(mode)) = &found {
             let disturbed = disturb(&state, mode)?;
             state = converge(&mut system, disturbed, progress)?;

@@ -36,6 +36,7 @@ pub(crate) struct Reference {
     pub one: Vec<f64>,
     /// The number of interior Gauss points per direction.
     pub points: usize,
+    derivatives: OnceLock<[Mat<f64>; 2]>,
     check: OnceLock<Mat<f64>>,
     bernstein: OnceLock<Mat<f64>>,
 }
@@ -64,6 +65,7 @@ impl Reference {
             face_basis: Mat::from_fn(nodes.len(), points, |k, q| lagrange(&nodes, k, rule[q].0)[0]),
             one: element.one(),
             points: inner_points,
+            derivatives: OnceLock::new(),
             check: OnceLock::new(),
             bernstein: OnceLock::new(),
             element,
@@ -72,6 +74,13 @@ impl Reference {
             inverse_vandermonde,
             nodal,
         }
+    }
+
+    /// Returns ∫ w ∂v/∂r and ∫ w ∂v/∂s, with a row for each nodal v and a column for each orthonormal w.
+    pub fn derivative_moments(&self) -> &[Mat<f64>; 2] {
+        let moments =
+            |table: &Mat<f64>| product(table.as_ref(), self.volume.projection().transpose());
+        self.derivatives.get_or_init(|| self.nodal.derivatives.each_ref().map(moments))
     }
 
     /// Returns the matrix that takes coefficients to the values at [`Element::check_points`].

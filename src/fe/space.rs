@@ -241,8 +241,10 @@ impl Space {
         &self,
         f: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        // A thread is handed no fewer cells than have a few hundred Gauss points.
+        let least = 1 + 600 / self.reference(0).volume.points.len();
         let results: Vec<Result<T>> =
-            self.cells().into_par_iter().with_min_len(256).map(&f).collect();
+            self.cells().into_par_iter().with_min_len(least).map(&f).collect();
         results.into_iter().collect()
     }
 

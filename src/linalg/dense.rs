@@ -6,7 +6,8 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
-use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::linalg::matmul::{matmul, triangular};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use pulp::Arch;
 
@@ -29,7 +30,23 @@ pub(crate) fn add_product(c: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, 
 
 /// Returns the Gram matrix A Aᵀ.
 pub(crate) fn gram(a: MatRef<'_, f64>) -> Mat<f64> {
-    product(a, a.transpose())
+    let mut gram = Mat::zeros(a.nrows(), a.nrows());
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(
+        gram.as_mut(),
+        lower,
+        Accum::Replace,
+        a,
+        full,
+        a.transpose(),
+        full,
+        1.0,
+        Par::Seq,
+    );
+    for j in 1..a.nrows() {
+        (0..j).for_each(|i| gram[(i, j)] = gram[(j, i)]);
+    }
+    gram
 }
 
 /// Replaces X by A⁻¹ X, by LU with partial pivoting. A singular matrix gives values that are not

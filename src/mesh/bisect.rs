@@ -20,18 +20,21 @@ impl Mesh {
     /// Splits each of some cells in four, or in two in 1D, and cuts their neighbours to fit. Curves,
     /// names and periodic links carry over. It also returns the cell that each new one came from.
     pub fn refined_at(&self, cells: &[usize]) -> Result<(Self, Vec<usize>)> {
-        let mut is_marked = vec![false; self.cell_count()];
         for &cell in cells {
             ensure!(cell < self.cell_count(), "the mesh has no cell {cell} to refine");
-            is_marked[cell] = true;
         }
-        let is_halved = self.faces_to_halve(cells);
+        self.with_halved(cells.iter().flat_map(|&cell| self.faces(cell)).collect())
+    }
+
+    /// Halves some faces, or in 1D their cells, and cuts the cells to fit.
+    pub(crate) fn with_halved(&self, faces: Vec<Face>) -> Result<(Self, Vec<usize>)> {
+        let is_halved = self.faces_to_halve(faces);
         let mut vertices = self.vertices.clone();
         let (mut corners, mut parents, mut patterns, mut middles) =
             (Vec::new(), Vec::new(), Vec::new(), HashMap::new());
-        for (cell, &is_marked) in is_marked.iter().enumerate() {
+        for (cell, is_halved) in is_halved.iter().enumerate() {
             let shape = self.shape(cell);
-            for child in self.pattern(cell, is_marked, &is_halved[cell]) {
+            for child in self.pattern(cell, is_halved) {
                 let mut vertex = |number: usize| {
                     let key = match number / shape.faces() {
                         0 => return self.cells[cell].vertices[number] as usize,
@@ -84,13 +87,11 @@ impl Mesh {
     }
 
     /// Returns, for each side of each cell, whether it is to be halved.
-    fn faces_to_halve(&self, marked: &[usize]) -> Vec<[bool; 4]> {
+    fn faces_to_halve(&self, mut waiting: Vec<Face>) -> Vec<[bool; 4]> {
         let mut is_halved = vec![[false; 4]; self.cell_count()];
-        let marked = marked.iter().filter(|_| self.dimension() == 2);
-        let mut waiting: Vec<Face> = marked.flat_map(|&cell| self.faces(cell)).collect();
         while let Some(face) = waiting.pop() {
             let (cell, own) = (face.cell(), &mut is_halved[face.cell()]);
-            if std::mem::replace(&mut own[face.side()], true) {
+            if std::mem::replace(&mut own[face.side()], true) || self.dimension() == 1 {
                 continue;
             }
             waiting.extend(self.neighbour(face));
@@ -104,10 +105,10 @@ impl Mesh {
     }
 
     /// Returns the corners of a cell's children, numbered as in [`children`].
-    fn pattern(&self, cell: usize, is_marked: bool, is_halved: &[bool; 4]) -> Vec<Vec<usize>> {
+    fn pattern(&self, cell: usize, is_halved: &[bool; 4]) -> Vec<Vec<usize>> {
         let (shape, n) = (self.shape(cell), self.shape(cell).faces());
         let count = is_halved.iter().filter(|&&is_halved| is_halved).count();
-        if count == 4 || is_marked && shape == Shape::Segment {
+        if count == 4 || count > 0 && shape == Shape::Segment {
             return children(shape).iter().map(|child| child.to_vec()).collect();
         }
         if count == 0 {

@@ -10,7 +10,8 @@ use faer::Mat;
 use crate::fe::forms::{Patch, PointOperator, add_volume_term, weighted_basis};
 use crate::fe::values::CellValues;
 use crate::linalg::blocks::Block;
-use crate::linalg::dense::{add_product, product, scale_columns};
+use crate::linalg::dense::{gram, product, scale_columns};
+use crate::mesh::geometry::Metric;
 use crate::transport::data::{CellData, FaceData};
 
 /// Computes the terms of the weak form on one cell.
@@ -32,15 +33,34 @@ impl<'a> CellMatrices<'a> {
     pub fn stiffness(self, outer_weights: &[f64]) -> Block {
         let mut matrix = self.advection_and_penalty(outer_weights);
         if !self.data.conductivity.is_empty() {
-            // Gᵀ W G is ∫ k g(v)·g(T), which is the product of the values of √k g with themselves.
-            let weights = self.values.weighted(self.data.conductivity.clone());
-            for axis in 0..self.values.space.mesh().dimension() {
-                let gradient = self.gradient_at_points(self.gradient(axis));
-                let root = scale_columns(gradient, weights.iter().map(|weight| weight.sqrt()));
-                add_product(matrix.as_mut(), root.as_ref(), root.transpose());
-            }
+            // Gᵀ W G is ∫ k g(v)·g(T), which is the Gram matrix of √k g.
+            let dimension = self.values.space.mesh().dimension();
+            let roots: Vec<Mat<f64>> =
+                (0..dimension).map(|axis| self.root_of_conduction(axis)).collect();
+            matrix += match &roots[..] {
+                [x, y] => gram(faer::concat![[x, y]].as_ref()),
+                _ => gram(roots[0].as_ref()),
+            };
         }
         self.patch.block(matrix)
+    }
+
+    /// Returns the cell's metric, if that is the same throughout it.
+    fn uniform_metric(&self) -> Option<Metric> {
+        let mesh = self.values.space.mesh();
+        let is_uniform = mesh.map(self.values.cell).is_affine() && !mesh.is_axisymmetric();
+        is_uniform.then(|| self.values.interior[0].metric)
+    }
+
+    /// Returns one component of √k g at the interior points, times the roots of their weights. If k
+    /// and the metric are uniform, its coefficients have the same Gram matrix, and are fewer.
+    fn root_of_conduction(&self, axis: usize) -> Mat<f64> {
+        let (gradient, k) = (self.gradient(axis), &self.data.conductivity);
+        if let Some(metric) = self.uniform_metric().filter(|_| k.iter().all(|own| *own == k[0])) {
+            return scale_columns(gradient, std::iter::repeat((k[0] / metric.jacobian).sqrt()));
+        }
+        let weights = self.values.weighted(k.clone());
+        scale_columns(self.gradient_at_points(gradient), weights.iter().map(|weight| weight.sqrt()))
     }
 
     /// Returns A + P, which is ∫ v c u·∇T − ∮ v (c max(0, −u·n) + ℰ) ⟦T⟧.
@@ -81,11 +101,17 @@ impl<'a> CellMatrices<'a> {
                     .for_each(|(node, t)| jumps[(node, column)] += factor * t);
             }
         }
-        let derivatives =
-            weighted_basis(values, |_, metric| PointOperator::derivative(axis, metric));
         let mut matrix = product(jumps.as_ref(), reference.all_faces.values.transpose());
-        let mut own_rows = matrix.subrows_mut(0, derivatives.nrows());
-        own_rows += reference.volume.moments_of_rows(derivatives);
+        let mut own_rows = matrix.subrows_mut(0, reference.element.size());
+        if let Some(Metric { normals: [r, s], .. }) = self.uniform_metric() {
+            let [by_r, by_s] = reference.derivative_moments();
+            faer::zip!(&mut own_rows, by_r, by_s)
+                .for_each(|faer::unzip!(sum, a, b)| *sum += r[axis] * a + s[axis] * b);
+        } else {
+            let derivatives =
+                weighted_basis(values, |_, metric| PointOperator::derivative(axis, metric));
+            own_rows += reference.volume.moments_of_rows(derivatives);
+        }
         matrix
     }
 

@@ -17,17 +17,21 @@ use crate::case::quantity::{Component, Kind, PhysicalField};
 use crate::case::review::thin_features;
 use crate::case::run;
 use crate::case::run::observers::Observers;
-use crate::case::specification::Specification;
 use crate::case::specification::adapt::{AdaptSettings, FIELD};
+use crate::case::specification::{ProblemKind, Specification};
 use crate::coupled::start::Start;
-use crate::diagnostic::Diagnostics;
-use crate::error::{Error, Result};
+use crate::diagnostic::{DiagnosticKind, Diagnostics};
+use crate::error::{Error, Result, recover};
 use crate::fe::field::Field;
 use crate::fe::space::Space;
 use crate::harness::Progress;
 
 /// A result is round-off below this fraction of the terms that cancel in it.
 const ROUND_OFF: f64 = 1e-13;
+
+/// The stability of a steady state is tested on the first mesh, and on any with up to this many
+/// unknowns in a field. A finer one takes the verdict of the last.
+const MAX_TESTED_UNKNOWNS: usize = 2500;
 
 /// What an adaptive run has found, besides its results.
 pub(super) type Report = Adapted<()>;
@@ -102,6 +106,24 @@ impl CaseModel<'_> {
         Ok(Solved { outcome, warnings: warnings.take() })
     }
 
+    fn solve_after(&self, space: &Space, earlier: &Outcome) -> Result<Solved> {
+        let is_tested = space.unknowns() > MAX_TESTED_UNKNOWNS;
+        let guess = Start { is_tested, ..last_fields::of(earlier, &self.specification)? };
+        // The answer on a coarse mesh may be a worse guess than the case's own.
+        let Some(mut solved) = recover(self.solve_from(space, Some(&guess)))? else {
+            return self.solve_from(space, self.start);
+        };
+        for verdict in earlier
+            .diagnostics()
+            .iter()
+            .filter(|own| is_tested && own.kind == DiagnosticKind::UnstableState)
+        {
+            solved.warnings.push(verdict.to_string());
+            solved.outcome.diagnostics.insert(verdict.clone());
+        }
+        Ok(solved)
+    }
+
     fn with_monitors(mut sample: Sample<Solved>, outcome: &Outcome) -> Result<Sample<Solved>> {
         if let (Some(heat), Some(temperature)) = (&outcome.heat, outcome.component(Component::T)) {
             sample = sample.temperature(heat, temperature)?;
@@ -160,17 +182,10 @@ impl CaseModel<'_> {
 
 impl Model<Solved> for CaseModel<'_> {
     fn solve(&mut self, space: &Space, earlier: Option<&Solved>) -> Result<Sample<Solved>> {
-        let guess = earlier
-            .map(|earlier| last_fields::of(&earlier.outcome, &self.specification))
-            .transpose()?;
-        let is_iterative =
-            self.specification.kind() == crate::case::specification::ProblemKind::Coupled;
-        let solved = match self.solve_from(space, guess.as_ref().or(self.start)) {
-            // The answer on a coarse mesh may be a worse guess than the case's own.
-            Err(error) if is_iterative && guess.is_some() && error.is_recoverable() => {
-                self.solve_from(space, self.start)?
-            }
-            other => other?,
+        let is_iterative = self.specification.kind() == ProblemKind::Coupled;
+        let solved = match earlier.filter(|_| is_iterative) {
+            Some(earlier) => self.solve_after(space, &earlier.outcome)?,
+            None => self.solve_from(space, self.start)?,
         };
         let outcome = solved.outcome.clone();
         let mut sample = Self::with_monitors(Sample::new(solved), &outcome)?;

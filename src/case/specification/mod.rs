@@ -51,6 +51,10 @@ const TABLES: [&str; 19] = [
     "adapt",
 ];
 
+/// If a material has its own viscosity, the default number of Gauss points is the order plus this.
+/// Its edge is then blurred over a smaller part of a cell.
+const POINTS_FOR_VISCOSITY: usize = 4;
+
 #[derive(Debug, Clone)]
 pub(super) struct Specification {
     pub title: Option<String>,
@@ -213,6 +217,12 @@ impl Specification {
                 Some(table) if is_bilinear => specification.read_bilinear_flow(&table)?,
                 _ => specification.read_equations(root)?,
             };
+            if specification.bodies.iter().any(|body| body.properties.viscosity.is_some()) {
+                specification
+                    .mesh
+                    .quadrature
+                    .get_or_insert(specification.mesh.order + POINTS_FOR_VISCOSITY);
+            }
             read(&root.get("solver"), |table| table.check_keys(&["tolerance", "max_iterations"]))?;
             if specification.kind() == ProblemKind::Coupled {
                 specification.read_coupled_settings(root)?;

@@ -74,13 +74,7 @@ impl<'a> CarryingFlow<'a> {
         let mesh = history.0[0].motion()?.fluid().space().mesh();
         let depths = mesh.all_faces().map(|face| mesh.map(face.cell()).depth(mesh.normal(face)));
         let unit = depths.fold(f64::INFINITY, f64::min) / (weight * (time - history.0[0].time));
-        Ok(Self {
-            advance: advance.into(),
-            weight,
-            offset,
-            explicit, unit,
-            max_gain: None.into(),
-        })
+        Ok(Self { advance: advance.into(), weight, offset, explicit, unit, max_gain: None.into() })
     }
 
     /// Takes the step. It is implicit if it `is_stiff`, which is brought up to date.
@@ -89,7 +83,9 @@ impl<'a> CarryingFlow<'a> {
         if !*is_stiff {
             let speed = root_mean_square(guess.state.motion()?.unknowns()).max(goal.min_speed);
             let miss = root_mean_square(&guess.residual);
-            if miss > 0.0 && (goal.measures_gain || miss > LARGE_MISS.max(100.0 * goal.tolerance) * speed) {
+            if miss > 0.0
+                && (goal.measures_gain || miss > LARGE_MISS.max(100.0 * goal.tolerance) * speed)
+            {
                 self.jacobian_times(&guess, &guess.residual, EXPLICIT_INCREMENT)?;
             }
             *is_stiff = self.max_gain.get().is_some_and(|gain| gain > STIFF_GAIN);
@@ -138,8 +134,11 @@ impl<'a> CarryingFlow<'a> {
                 return Ok(guess.state);
             }
             let forcing = (0.5 * allowed / size(&guess)).clamp(TIGHTEST_FORCING, LOOSEST_FORCING);
-            let correction =
-                gmres::solve(|v| self.jacobian_times(&guess, v, INCREMENT), guess.residual.clone(), forcing)?;
+            let correction = gmres::solve(
+                |v| self.jacobian_times(&guess, v, INCREMENT),
+                guess.residual.clone(),
+                forcing,
+            )?;
             let trials = (0..MAX_HALVINGS).map(|halvings| {
                 self.evaluate(combination(
                     &[1.0, 0.5_f64.powi(halvings)],
