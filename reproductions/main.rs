@@ -8,6 +8,8 @@ mod new;
 mod shipped;
 mod support;
 
+mod adaptive_meshes;
+mod axisymmetry;
 mod bending_beam;
 mod convection;
 mod diagnostics;
@@ -20,6 +22,7 @@ mod nonlinear_laws;
 mod outside_benchmarks;
 mod overturn;
 mod peclet_profiles;
+mod sharp_materials;
 mod sine_advection;
 mod skew_advection;
 mod solve_methods;
@@ -55,6 +58,7 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     inversion::REPRODUCTION,
     timing_study::REPRODUCTION,
     gaussian_advection::REPRODUCTION,
+    adaptive_meshes::REPRODUCTION,
     tensorial_transport::REPRODUCTION,
     stokes_flow::REPRODUCTION,
     nonlinear_laws::REPRODUCTION,
@@ -62,6 +66,8 @@ const REPRODUCTIONS: &[dgrepro::harness::Reproduction] = &[
     subducting_slab::REPRODUCTION,
     diagnostics::REPRODUCTION,
     overturn::REPRODUCTION,
+    sharp_materials::REPRODUCTION,
+    axisymmetry::REPRODUCTION,
     viscoelastic_cylinder::REPRODUCTION,
     outside_benchmarks::REPRODUCTION,
     speed::REPRODUCTION,

@@ -8,9 +8,12 @@ macro_rules! pages {
     ($($name:literal),+ $(,)?) => { [$(($name, include_str!(concat!("../docs/", $name, ".md")))),+] };
 }
 
-const PAGES: [(&str, &str); 8] = pages![
+const PAGES: [(&str, &str); 11] = pages![
     "case-format",
+    "adapt",
     "flow",
+    "materials",
+    "axisymmetry",
     "outputs",
     "data",
     "converge",

@@ -10,7 +10,7 @@ use crate::shipped::case;
 use crate::support::disk::TRUTH;
 
 /// Each race: its name, the shipped case, its changes, and the row of the results that is its answer.
-pub const RACES: [(&str, &str, &[&str], &str); 5] = [
+pub const RACES: [(&str, &str, &[&str], &str); 7] = [
     ("1c", "convection", &["constants.Ra=1e6", "solver.tolerance=1e-7"], "vrms"),
     ("2a", "convection", &["constants.b=ln(1000)", "solver.tolerance=1e-7"], "vrms"),
     ("wedge", "mantle-wedge", &["solver.tolerance=1e-4"], "T"),
@@ -18,8 +18,10 @@ pub const RACES: [(&str, &str, &[&str], &str); 5] = [
         "overturn",
         "overturn",
         &[
+            "material={}",
+            "output={}",
+            "stokes.density=-C",
             "composition.initial=(1 + tanh((interface - y)/0.02))/2",
-            "mesh={x=[0,'L'], y=[0,1], cells=[16,16], order=3}",
             "time={end=211.45, tolerance=1e-3}",
         ],
         "vrms",
@@ -30,6 +32,8 @@ pub const RACES: [(&str, &str, &[&str], &str); 5] = [
         &["constants.We=0.35", "mesh.order=3", "solver.tolerance=1e-7"],
         "force_x_cylinder",
     ),
+    ("materials", "overturn", &["time={end=208.5}", "output={}"], "vrms"),
+    ("l-shape", "l-shape", &[], "integral"),
 ];
 
 pub fn job(words: &str) -> Option<Result<Job>> {

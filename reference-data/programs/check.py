@@ -93,6 +93,11 @@ SOURCES = {
     "wedge-ngsolve.csv": Source("coupled.wedge", "case", "corner slab wedge"),
     "overturn-ngsolve.csv": Source("coupled.smooth_overturn", "width", "time vrms"),
     "cylinder-ngsolve.csv": Source("coupled.cylinder", "we", "drag"),
+    "sticky-air.csv": Source("layers.sticky_air", "air_viscosity", "time_kyr"),
+    "sphere-in-tube.csv": Source("axisymmetric.sphere_in_tube", "ratio", "drag"),
+    "graetz.csv": Source("axisymmetric.graetz", "peclet", "nusselt"),
+    "shell-onset.csv": Source("axisymmetric.shell", "degree", "rayleigh"),
+    "l-shape.csv": Source("l_shape.integral", "quantity", "value", relative=ZERO),
 }
 
 # These hold only numbers of other people, so there is nothing to rerun.
@@ -103,6 +108,8 @@ QUOTED = {
     "wilson-van-keken-2023.csv",
     "cylinder-drags.csv",
     "van-keken-1997.csv",
+    "overturn-later.csv",
+    "schmalholz-2011.csv",
     "van-keken-2008.csv",
     "wedge-terraferma.csv",
     "outside-benchmarks.csv",

@@ -1,8 +1,8 @@
 //! The buoyant disk of the thesis's §4, in the right half of its box. SI units.
 
 use dgrepro::{
-    Flow, Fluid, GRAVITATIONAL_CONSTANT, Motion, Point, Result, Space, Stokes, cylinder_gravity,
-    gravity_anomaly,
+    Flow, Fluid, GRAVITATIONAL_CONSTANT, Mesh, Motion, Point, Result, Space, Stokes,
+    cylinder_gravity, gravity_anomaly,
 };
 
 use super::fitted::half_disk;
@@ -113,6 +113,15 @@ impl Disk {
     pub fn fitted(self, order: usize, splits: usize) -> Result<Motion> {
         let mesh = (0..splits)
             .try_fold(half_disk(SIDE, self.height, self.radius)?, |mesh, _| mesh.refined())?;
+        self.flow_on(mesh, order)
+    }
+
+    /// As [`Disk::fitted`], for a sphere on the axis of a cylindrical box.
+    pub fn as_sphere(self, order: usize) -> Result<Motion> {
+        self.flow_on(half_disk(SIDE, self.height, self.radius)?.axisymmetric()?, order)
+    }
+
+    fn flow_on(self, mesh: Mesh, order: usize) -> Result<Motion> {
         let inside = move |x, y| f64::from(self.distance(x, y) < self.radius);
         Fluid::new(&Space::new(mesh, order)?)
             .viscosity(move |x, y| self.viscosity * self.contrast.powf(inside(x, y)))

@@ -254,7 +254,7 @@ impl<M> Run<'_, M> {
         let error = error_at(self.meshes.len() - 1);
         if let Some((exponent, [x, y])) = self.refiner.exhausted
             && earlier(2).is_some_and(|k| {
-                self.refiner.exhausted_for > self.meshes.len() - k && error > 0.5 * error_at(k)
+                self.refiner.exhausted_for > self.meshes.len() - k && last.error > 0.5 * error_at(k)
             })
         {
             return Some(format!(

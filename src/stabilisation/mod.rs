@@ -16,7 +16,7 @@
 //! | A step changes the area of a material. | Its level set is shifted. | [`materials`] |
 //! | The strain rate vanishes. | A law gets a small positive one. | [`flow`] |
 //! | A polymer is stretched. | The penalty on the velocity is raised. | [`flow`] |
-//! | A jump in the data moves through the cells. | The default tolerance in time is loosened. | [`tolerance`] |
+//! | A jump in the data, or in a law of C, moves through the cells. | The tolerance in time is loosened. | [`tolerance`] |
 //!
 //! The first two act on the coefficients of the heat equation. [`coefficients`] applies them, and
 //! is the one place that says which c, k and H the solvers use.

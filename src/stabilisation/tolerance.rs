@@ -23,3 +23,12 @@ pub(crate) fn default_tolerance(moving_jump: Option<&str>) -> (f64, Option<Diagn
     );
     (MOVING_JUMP_TOLERANCE, Some(Diagnostic::new(DiagnosticKind::LoosenedTolerance, 0.0, message)))
 }
+
+/// Reports that a law of the flow jumps at some value of C. The flow then jumps whenever a Gauss
+/// point switches, so only the displacement that it causes can meet a tolerance.
+pub(crate) fn jump_in_law_of_composition() -> Diagnostic {
+    let message = "a law of the flow jumps at some value of C, which the cells see to first order only, so \
+                   time.tolerance bounds the displacement of each step as a fraction of a cell; state each \
+                   region as a material ([material.NAME]) instead";
+    Diagnostic::new(DiagnosticKind::LoosenedTolerance, 0.0, message)
+}

@@ -96,9 +96,7 @@ fn the_soil_example_agrees_with_scipy() {
 
 #[test]
 fn the_disk_example_finds_the_disk_within_three_deviations() {
-    let found = table(
-        &example("disk-inversion", &["--no-fields", "--set", "constants.across=48"])("fit.csv"),
-    );
+    let found = table(&example("disk-inversion", &["--no-fields"])("fit.csv"));
     for (name, truth) in
         [("radius", 50e3), ("height", 250e3), ("contrast", -300.0), ("viscosity", 1e21_f64)]
     {

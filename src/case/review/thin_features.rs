@@ -226,9 +226,14 @@ impl Search<'_> {
         for _ in 0..MAX_BOXES_IN_CELL.min(self.boxes_left) {
             let (centre, radius): (Point, f64) = boxes.pop()?;
             self.boxes_left -= 1;
-            let value = self.value(self.place(site, centre));
+            // Near the tip of a triangle, the margin alone leaves a point within round-off of a face.
+            let point = match site {
+                Site::Cell(_) => self.space.mesh().map(cell).just_inside(self.place(site, centre)),
+                Site::Face(_) => self.place(site, centre),
+            };
+            let value = self.value(point);
             if value < least || value > most {
-                return Some(self.place(site, centre));
+                return Some(point);
             }
             let towards =
                 |corner: &Point, distance: f64| [0, 1].map(|d| centre[d] + distance * corner[d]);

@@ -34,7 +34,7 @@ pub(crate) type Names = BTreeMap<String, Formula>;
 pub(crate) struct Formula {
     node: Arc<Node>,
     variables: VariableSet,
-    /// Whether it compares or rounds something that depends on both position and time.
+    /// Whether it compares or rounds something that depends on both position and time, as C does.
     has_moving_jump: bool,
     may_jump_in_space: bool,
     depth: usize,
@@ -133,7 +133,8 @@ impl Formula {
             _ => false,
         };
         let varies_in_space = variables.contains(Variable::X) || variables.contains(Variable::Y);
-        let moves = varies_in_space && variables.contains(Variable::Time);
+        let moves = varies_in_space && variables.contains(Variable::Time)
+            || variables.contains(Variable::Composition);
         let may_jump_in_space = (is_discontinuous && varies_in_space)
             || children.iter().any(|child| child.may_jump_in_space);
         let has_moving_jump =

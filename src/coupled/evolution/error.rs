@@ -49,11 +49,17 @@ pub(super) struct ErrorScales {
     initial_mean: f64,
     /// A flow below this speed moves nothing during the run.
     negligible_speed: f64,
+    /// The error of a step's displacement is measured against that displacement plus this length.
+    min_displacement: f64,
 }
 
 impl ErrorScales {
-    pub fn new(start: &State, mesh: &Mesh, duration: f64) -> Self {
+    /// If the `flow_jumps` in time, no step is short enough to resolve it, and a cell's width becomes
+    /// the scale of the displacement.
+    pub fn new(start: &State, mesh: &Mesh, duration: f64, flow_jumps: bool) -> Self {
+        let widths = (0..mesh.cell_count()).map(|cell| mesh.map(cell).size().sqrt());
         Self {
+            min_displacement: if flow_jumps { widths.fold(f64::INFINITY, f64::min) } else { 0.0 },
             greatest: PerField::default(),
             initial_mean: mean_temperature(start),
             negligible_speed: 1e-9 * mesh.diameter() / duration,
@@ -83,7 +89,8 @@ impl ErrorScales {
         tolerance: f64,
     ) -> Result<f64> {
         let mut sizes = PerField::sizes(new);
-        sizes.flow = sizes.flow.max(self.min_speed());
+        sizes.flow = sizes.flow.max(self.min_speed())
+            + self.min_displacement / (new.time - history.0[0].time);
         sizes.temperature = sizes.temperature.max(MIN_RELATIVE_SIZE * self.greatest.temperature);
         let Some(oldest) = history.0.get(ORDER) else {
             // The first steps have too few states for an estimate. Their error is about the square

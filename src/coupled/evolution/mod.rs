@@ -106,6 +106,7 @@ impl Coupled {
             dependence = dependence.with(mesh, [], transport.boundary_data());
         }
         Ok(Evolution {
+            scales: ErrorScales::new(&start, mesh, end, solvers.flow_jumps),
             solvers,
             dependence,
             end,
@@ -115,7 +116,6 @@ impl Coupled {
                     false => DEFAULT_TOLERANCE,
                 },
             ),
-            scales: ErrorScales::new(&start, mesh, end),
             history: vec![start],
             steps: 0,
             minimal_steps: 0,
@@ -138,7 +138,8 @@ impl Evolution {
 
     /// Chooses the steps so that the error of each is this fraction of its scale. For T that is its
     /// change in the step plus 1% of its range, and for the flow it is the root mean square speed.
-    /// The default is 1e-4, or 2e-3 if a material has its own viscosity. An unstable flow amplifies those errors, as it does any disturbance.
+    /// The default is 1e-4, or 2e-3 if a material has its own viscosity. An unstable flow amplifies
+    /// those errors, as it does any disturbance.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self> {
         check_tolerance(tolerance)?;
         Ok(Self { stepping: Stepping::Adaptive(tolerance), ..self })

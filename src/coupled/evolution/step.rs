@@ -14,6 +14,7 @@ use crate::coupled::residual::Unknowns;
 use crate::coupled::state::State;
 use crate::coupled::system::System;
 use crate::error::{Result, recover};
+use crate::stabilisation::tolerance::jump_in_law_of_composition;
 use crate::stokes::motion::Motion;
 
 /// If a step may be shortened, that is cheaper than to go beyond this many iterations.
@@ -38,6 +39,8 @@ pub(super) struct Solvers {
     pub advection: Advection,
     /// Whether the buoyancy of the carried fields needs implicit steps.
     pub is_stiff: bool,
+    /// Whether a law of the flow jumps at some C. It then has no derivative for an implicit step.
+    pub flow_jumps: bool,
 }
 
 impl Solvers {
@@ -48,7 +51,11 @@ impl Solvers {
         let (advection, mut state) = Advection::start(&mut system, empty, end)?;
         system.add_temperature(&mut state, false)?;
         system.add_flow(&mut state)?;
-        let mut solvers = Self { system, advection, is_stiff: false };
+        let mut laws = problem.fluid.iter().flat_map(|fluid| fluid.materials());
+        let flow_jumps =
+            laws.any(|law| law.has_moving_jump() && law.depends_on(Variable::Composition));
+        state.diagnostics.extend(flow_jumps.then(jump_in_law_of_composition));
+        let mut solvers = Self { system, advection, is_stiff: false, flow_jumps };
         let mut state = solvers.with_flow(state, Effort::Full)?;
         solvers.collect_diagnostics(&mut state)?;
         Ok((solvers, state))
@@ -84,7 +91,7 @@ impl Solvers {
                 return Ok(still);
             }
         }
-        let mut is_stiff = self.is_stiff;
+        let (mut is_stiff, flow_jumps) = (self.is_stiff, self.flow_jumps);
         // The error of a quick solve would spoil the finite differences of an implicit step.
         let effort = if is_stiff { Effort::Full } else { effort };
         let mut advance = |mean: &[f64]| {
@@ -93,6 +100,9 @@ impl Solvers {
             let carried = self.advection.carry(&mut self.system, start, &velocities)?;
             self.solve(history, carried, effort)
         };
+        if flow_jumps {
+            return advance(&history.mean_flow_over([now, time]));
+        }
         let state = CarryingFlow::new(history, time, &mut advance)?.step(&mut is_stiff, goal);
         self.is_stiff = is_stiff;
         state
