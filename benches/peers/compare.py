@@ -11,6 +11,7 @@ import json
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,6 +27,7 @@ PEERS = Path(__file__).resolve().parent
 ROOT = PEERS.parent.parent
 PHASES = ("mesh", "boundary-conditions", "connectivity", "assembly", "solve", "vrms", "gravity")
 MODELS = 55_268
+SHIPPED = "reproductions/cases"
 # With PROFILE=dev, the build of the tests serves. It is optimised too, but checks for overflow.
 PROFILE = os.environ.get("PROFILE", "bench")
 
@@ -87,6 +89,13 @@ def binary() -> str:
     messages = execute(command)[0].splitlines()
     built = (json.loads(line) for line in messages)
     return next(m["executable"] for m in built if m.get("executable") and m["target"]["name"] == "studies")
+
+
+@cache
+def command_line() -> str:
+    profile = "release" if PROFILE == "bench" else PROFILE
+    messages = execute(["cargo", "build", f"--profile={profile}", "--message-format=json"])[0].splitlines()
+    return next(m["executable"] for m in map(json.loads, messages) if m.get("executable"))
 
 
 def ours(words: str, threads: int = 1, repeats: int = 1) -> Callable[[], Run]:
@@ -322,6 +331,53 @@ def scaling() -> Iterator[Row]:
         yield from (row(work, run) for run in runs)
 
 
+def process(case: str, *changes: str, answer: str, program: str = "", threads: int = 1) -> Callable[[], Run]:
+    """A whole run of `dgrepro solve`, from its start to its tables on the disk."""
+
+    def run() -> Run:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [program or command_line(), "solve", str(ROOT / case), "--no-fields", "--out", folder]
+            command += [f"--threads={threads}", *(f"--set={change}" for change in changes)]
+            _, seconds, peak, _ = execute(command)
+            with Path(folder, "results.csv").open(newline="", encoding="utf-8") as file:
+                results = dict(csv.reader(file))
+        return Run("dgrepro", seconds, float(results[answer]), float(results.get("dofs", "nan")), peak)
+
+    return run
+
+
+def adaptive() -> Iterator[Row]:
+    """Mitchell's problems to a relative L2 error of 1e-6. The peer runs at each of its good orders."""
+    for name in ("corner", "peak", "front", "layer"):
+        case = f"{SHIPPED}/wave-front.toml" if name == "front" else f"tests/adaptive/{name}.toml"
+        peers = [python("NGSolve", f"adaptive_ngsolve.py {name} {order}") for order in (6, 8, 10)]
+        *runs, us = in_turn(3, *peers, process(case, answer="l2_error"))
+        yield row(f"adaptive {name}", best(runs))
+        yield row(f"adaptive {name}", us, ratio=best(runs).seconds / us.seconds, target=1)
+
+
+def refinement() -> Iterator[Row]:
+    """The error of the L-shape's integral, for three ways to refine."""
+    tolerances = [f"adapt.tolerance=1e-{digits}" for digits in (4, 6, 8, 10)]
+    with tempfile.TemporaryDirectory() as folder:
+        adapted, uniform = ROOT / SHIPPED / "l-shape.toml", Path(folder, "uniform.toml")
+        uniform.write_text(adapted.read_text("utf-8").split("[adapt]")[0], "utf-8")
+        shutil.copy(adapted.with_suffix(".msh"), folder)
+        ways = {
+            "uniform, order 4": (uniform, [("mesh.order=4", f"mesh.refine={k}") for k in (1, 2, 3, 4, 5)]),
+            "local, order 4": (adapted, [(tolerance, "mesh.order=4") for tolerance in tolerances]),
+            "an order for each cell": (
+                adapted,
+                [(tolerance, "adapt.orders=true") for tolerance in tolerances],
+            ),
+            "the default": (adapted, [(tolerances[-1],)]),
+        }
+        for way, (case, settings) in ways.items():
+            runs = (process(str(case), "check={}", *changes, answer="integral") for changes in settings)
+            for run in in_turn(2, *runs):
+                yield row("L-shape", replace(run, method=way, answer=run.answer - 0.2140758026865))
+
+
 STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
     explicit,
     stress,
@@ -335,6 +391,8 @@ STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
     velocities,
     coupled,
     coupled_growth,
+    adaptive,
+    refinement,
     disk,
     languages,
     thesis_costs,

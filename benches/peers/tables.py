@@ -29,7 +29,7 @@ def races(rows: list[Row]) -> str:
         cost = [f"{number(row['seconds'])} s, {number(row['peak_mb'])} MB" for row in (peer, us)]
         return [us["work"], f"{peer['program']}: {peer['method']}", *cost, number(us["ratio"])]
 
-    groups = by_work(rows, "explicit", "stress", "stokes", "inversion", "steady", "coupled")
+    groups = by_work(rows, "explicit", "stress", "stokes", "inversion", "steady", "coupled", "adaptive")
     header = ["Work", "Fastest peer", "Peer", "dgrepro", "Ratio"]
     return table(header, (line(*group[:-1], us=group[-1]) for group in groups))
 
