@@ -1,11 +1,11 @@
 //! Cells of their own size and order, with which the heat-advection paper ends.
 
-use dgrepro::case::Outcome;
+use dgrepro::case::{Case, Outcome};
 use dgrepro::figure::{Figure, Panel, Style};
 use dgrepro::harness::{Claim, Expect, Reproduction, Section, Table, significant};
 use dgrepro::{Adapted, Error, Point, Result};
 
-use crate::shipped::case;
+use crate::shipped::{case, files_of};
 use crate::support::timings::timings;
 use crate::support::{HEAT_ADVECTION, cases, data, solve, sources};
 
@@ -34,17 +34,20 @@ fn compute(section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// Returns the slope of the least-squares line through some points.
-fn slope(points: &[Point]) -> f64 {
-    let mean =
-        [0, 1].map(|d| points.iter().map(|point| point[d]).sum::<f64>() / points.len() as f64);
-    let moment = |d: usize| points.iter().map(|p| (p[0] - mean[0]) * (p[d] - mean[d])).sum::<f64>();
-    moment(1) / moment(0)
+/// Returns the slope of the least-squares line through some points, and their rms distance from it.
+fn fitted_line(points: &[Point]) -> [f64; 2] {
+    let count = points.len() as f64;
+    let mean = [0, 1].map(|d| points.iter().map(|point| point[d]).sum::<f64>() / count);
+    let moment = |i: usize, j: usize| {
+        points.iter().map(|point| (point[i] - mean[i]) * (point[j] - mean[j])).sum::<f64>() / count
+    };
+    let slope = moment(0, 1) / moment(0, 0);
+    [slope, (moment(1, 1) - slope * moment(0, 1)).sqrt()]
 }
 
-/// Returns the power of the unknowns with which an error falls.
-fn rate(errors: &[Point]) -> f64 {
-    -slope(&Vec::from_iter(errors.iter().map(|point| point.map(f64::ln))))
+/// Fits the logarithm of some errors by a line in a function of the unknowns.
+fn fitted_decay(errors: &[Point], abscissa: fn(f64) -> f64) -> [f64; 2] {
+    fitted_line(&Vec::from_iter(errors.iter().map(|&[n, error]| [abscissa(n), error.ln()])))
 }
 
 /// The unknowns and the error of the integral, on the L-shape with all cells split again and again.
@@ -56,10 +59,9 @@ fn uniform_errors(exact: f64) -> Result<Vec<Point>> {
              boundary.rim.temperature = 0"
         )
     };
-    let files = crate::shipped::files_of("l-shape")?;
+    let files = files_of("l-shape")?;
     let error = |times: i32| {
-        let outcome =
-            solve(&dgrepro::case::Case::parse("uniform", &text(times), &files, &[])?, &[])?;
+        let outcome = solve(&Case::parse("uniform", &text(times), &files, &[])?, &[])?;
         Ok([outcome.quantity("dofs")?, (outcome.quantity("integral")? - exact).abs()])
     };
     (0..5).map(error).collect()
@@ -86,16 +88,16 @@ fn corner(section: &mut Section) -> Result<Panel> {
     let uniform = uniform_errors(exact)?;
     let local = errors_of(&adapted(&["mesh.order=4"])?)?;
     let with_orders = errors_of(&adapted(&[WITH_ORDERS])?)?;
+    let rate = -fitted_decay(&uniform[2..], f64::ln)[0];
     let expect = Expect::within(2.0 / 3.0, 0.05, "the rate is a limit, measured on finite meshes");
-    let claim = Claim::new("corner: the rate of uniform meshes", "the theory", rate(&uniform[2..]));
+    let claim = Claim::new("corner: the rate of uniform meshes", "the theory", rate);
     section.claim(claim.reference(expect));
-    let (early, late) = with_orders.split_at(with_orders.len() / 2);
-    let expect = Expect::at_least(1.5 * rate(early), "a fixed power would keep its rate");
-    let claim =
-        Claim::new("corner: the rate rises with orders", "Guo and Babuška 1986", rate(late));
-    section.claim(claim.reference(expect));
-    section.fill("early rate", significant(rate(early), 2));
-    section.fill("late rate", significant(rate(late), 2));
+    let ([slope, misfit], [_, of_power]) =
+        (fitted_decay(&with_orders, f64::cbrt), fitted_decay(&with_orders, f64::ln));
+    let expect = Expect::at_most(1.0, "the exponential must fit better than any power");
+    let name = "corner: the error with orders is exponential";
+    section.claim(Claim::new(name, "Guo and Babuška 1986", misfit / of_power).reference(expect));
+    section.fill("b", significant(-slope, 2));
 
     let label = "error of the integral";
     let mut by_unknowns = Panel::new("Against the unknowns", "unknowns", label).log_x().log_y();
@@ -108,7 +110,7 @@ fn corner(section: &mut Section) -> Result<Panel> {
             by_root.series(way, Style::MarkedLine, errors.iter().map(|&[n, e]| [n.cbrt(), e]));
         by_unknowns = by_unknowns.series(way, Style::MarkedLine, errors);
         let rows = timings.iter().filter(|row| row.study == "refinement" && row.method == way);
-        let points = rows.map(|row| [row.seconds, (row.answer).abs()]);
+        let points = rows.map(|row| [row.seconds, row.answer.abs()]);
         by_time = by_time.series(way, Style::MarkedLine, points);
     }
     section.figure("errors", Figure::new(2, [by_unknowns, by_root, by_time]));

@@ -184,7 +184,7 @@ fn smooth_start(section: &mut Section, run: &Run) -> Result<()> {
 }
 
 fn weak_fluids_and_the_end(section: &mut Section, fine: &Run) -> Result<()> {
-    let recorded = section.reference_or_embedded("overturn-later.csv", &["quantity"])?;
+    let recorded = section.input_or_embedded("overturn-later.csv", &["quantity"])?;
     let mut table = Table::new(["Quantity", "Ours", "Recorded"]);
     let mut compare = |name: &str, value: f64| -> Result<_> {
         let row = recorded.row(&[&name])?;

@@ -15,8 +15,9 @@ For i In {1:7}
 EndFor
 Point(9) = {0, -200, 0};
 
-// Mantle enters on the right above a depth of 139 km in case 1, and of 154 km in case 2.
-Point(10) = {400, -154, 0};
+// Mantle enters on the right above a depth of 139 km in case 1. In case 2 the paper holds T down
+// to 154 km, but our flow enters down to 158 km, so we hold it a little deeper.
+Point(10) = {400, -159, 0};
 Point(16) = {400, -139, 0};
 Point(11) = {400, -40, 0};
 Point(12) = {400, -15, 0};

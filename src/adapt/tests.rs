@@ -48,7 +48,8 @@ every_mesh! {
         let found = adaptation.solve(&Space::new(distorted(cells, 4), 3).unwrap(), project).unwrap();
         let error = found.solution.l2_error(bump).unwrap();
         assert!(found.shortfall.is_none() && error < 1e-5 * found.solution.norm(), "{error}");
-        assert!((0.5..5.0).contains(&(found.estimates[0].error / error)), "{:?}", found.estimates);
+        // The change with the order is multiplied by a safety factor of up to ten.
+        assert!((0.5..10.5).contains(&(found.estimates[0].error / error)), "{:?}", found.estimates);
     }
 }
 

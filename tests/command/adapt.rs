@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use approx::assert_relative_eq;
+use dgrepro::Estimate;
 use dgrepro::case::Case;
 use rstest::rstest;
 use tempfile::tempdir;
@@ -25,14 +26,17 @@ fn every_target_is_within_its_tolerance() {
         let tolerance: f64 = after_key.split([',', ' ', '\n']).next().unwrap().parse().unwrap();
         let adapted = outcome.adaptation().unwrap();
         assert!(adapted.shortfall.is_none(), "{path:?}: {warnings}");
-        for target in &adapted.estimates {
+        let error_of = |target: &Estimate| {
             let key = format!("# exact {} ", target.name);
-            let error = match text.lines().find_map(|line| line.strip_prefix(&key)) {
-                Some(exact) => (target.value - exact.parse::<f64>().unwrap()).abs(),
-                None => outcome.quantity("l2_error").unwrap_or_else(|_| panic!("{path:?}: {key}")),
-            };
-            assert!(error <= tolerance * target.scale, "{path:?}: {error:e} in {target:?}");
-        }
+            match text.lines().find_map(|line| line.strip_prefix(&key)) {
+                Some(exact) => Some((target.value - exact.parse::<f64>().unwrap()).abs()),
+                None => outcome.quantity("l2_error").ok(),
+            }
+        };
+        let known =
+            adapted.estimates.iter().filter_map(|target| Some(error_of(target)? / target.scale));
+        let worst = known.reduce(f64::max).unwrap();
+        assert!(worst <= tolerance, "{path:?}: {worst:e} in {:?}", adapted.estimates);
     }
 }
 

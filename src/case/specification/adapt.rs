@@ -54,7 +54,8 @@ impl AdaptSettings {
     pub fn default_order(&self, has_flow: bool) -> usize {
         let digits = -self.adaptation.tolerance.log10();
         match (self.adaptation.chooses_orders, has_flow) {
-            (true, _) => 3,
+            // Below order 4 the linear modes enter the decay, and an extremum then looks rough.
+            (true, _) => 4,
             (false, true) => (digits.round() as usize + 1).clamp(3, 6),
             (false, false) => (digits.round() as usize + 2).clamp(4, 8),
         }
