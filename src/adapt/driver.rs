@@ -45,6 +45,8 @@ struct Level<S> {
     estimates: Vec<Estimate>,
     /// Whether the estimates come from a solve at another order.
     is_checked: bool,
+    /// Whether that solve has found an error which the last refinements have hardly touched.
+    is_stagnant: bool,
 }
 
 struct Run<'a, M> {
@@ -168,7 +170,7 @@ impl<M> Run<'_, M> {
         };
         self.model.report(&record);
         self.meshes.push(record);
-        Ok(Level { space, sample, indicators, estimates, is_checked: false })
+        Ok(Level { space, sample, indicators, estimates, is_checked: false, is_stagnant: false })
     }
 
     /// Solves at a higher order, or at a lower one if the solver has no higher.
@@ -192,7 +194,8 @@ impl<M> Run<'_, M> {
         }
         level.is_checked = true;
         let error = self.targets.worst(&level.estimates).1;
-        self.underestimate = (error / predicted).max(1.0).min(3.0);
+        level.is_stagnant = error > 10.0 * predicted;
+        self.underestimate = if error > predicted { (error / predicted).min(3.0) } else { 1.0 };
         self.meshes.last_mut().into_iter().for_each(|record| record.error = error);
         Ok(())
     }
@@ -253,6 +256,7 @@ impl<M> Run<'_, M> {
         let error_at = |k: usize| self.meshes[k].error.max(self.meshes[k.saturating_sub(1)].error);
         let error = error_at(self.meshes.len() - 1);
         if let Some((exponent, [x, y])) = self.refiner.exhausted
+            && level.is_stagnant
             && earlier(2).is_some_and(|k| {
                 self.refiner.exhausted_for > self.meshes.len() - k && last.error > 0.5 * error_at(k)
             })

@@ -120,9 +120,8 @@ impl Targets {
     fn remaining_change(&self, k: usize) -> Option<f64> {
         let mut changes = self.changes(k).map(f64::abs);
         let last = changes.next()?;
-        let fall = changes
-            .next()
-            .map_or(0.5, |before| (last / before).max(FASTEST_FALL).min(SLOWEST_FALL));
+        let earlier = changes.next().map(|before| before.max(f64::MIN_POSITIVE));
+        let fall = earlier.map_or(0.5, |before| (last / before).clamp(FASTEST_FALL, SLOWEST_FALL));
         Some(last * fall / (1.0 - fall))
     }
 

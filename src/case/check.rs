@@ -4,8 +4,8 @@ use crate::case::document::Files;
 use crate::case::outcome::{Outcome, undefined};
 use crate::case::quantity::{Component, Measure, PhysicalField, Quantity};
 use crate::case::settings::{Setting, read};
+use crate::coefficient::Coefficient;
 use crate::coefficient::formula::Formula;
-use crate::coefficient::formula::tape::Tape;
 use crate::error::{Error, Result, ensure, input};
 use crate::fe::field::Field;
 use crate::files::Csv;
@@ -229,9 +229,8 @@ impl Checks {
     fn add_errors(&self, outcome: &mut Outcome) {
         let mut errors: Vec<(PhysicalField, f64)> = Vec::new();
         for ((component, field), exact) in outcome.fields.iter().zip(&self.exact) {
-            let Some(exact) = exact.as_ref().map(Tape::new) else { continue };
-            let mut error =
-                field.l2_error(|x, y| exact.at([x, y], outcome.time)).unwrap_or(f64::NAN);
+            let Some(exact) = exact.as_ref().map(Coefficient::from_formula) else { continue };
+            let mut error = field.l2_distance(&exact, outcome.time).unwrap_or(f64::NAN);
             if *component == Component::S12 {
                 // The tensor has σ₁₂ twice.
                 error *= 2.0_f64.sqrt();

@@ -230,23 +230,48 @@ impl Field {
 
     /// ∫ f(x, y, T) over the mesh, by a rule of degree 2p + 11.
     pub fn integrate(&self, f: impl Fn(f64, f64, f64) -> f64 + Sync) -> Result<f64> {
+        self.integrate_by_cell(|_, places, values| {
+            places.iter().zip(values).for_each(|(&[x, y], value)| *value = f(x, y, *value));
+            Ok(())
+        })
+    }
+
+    /// As [`Field::l2_error`], for a coefficient at some time. A formula is then evaluated in batches.
+    pub(crate) fn l2_distance(&self, exact: &Coefficient, time: f64) -> Result<f64> {
+        let square = self.integrate_by_cell(|cell, places, values| {
+            let role = Role::finite("the exact solution");
+            let exact = exact.values(role, Context::at(time), Points::anywhere(cell, places))?;
+            values
+                .iter_mut()
+                .zip(exact)
+                .for_each(|(value, exact)| *value = (*value - exact).powi(2));
+            Ok(())
+        });
+        Ok(square?.sqrt())
+    }
+
+    /// Integrates what `transform` makes of the values at the points of each cell.
+    fn integrate_by_cell(
+        &self,
+        transform: impl Fn(usize, &[Point], &mut [f64]) -> Result<()> + Sync,
+    ) -> Result<f64> {
         let rules = self.space.fine_rules();
-        let over_cell = |cell: usize| -> f64 {
+        let over_cell = |cell: usize| {
             if !self.is_defined_in(cell) {
-                return 0.0;
+                return Ok(0.0);
             }
             let rule = &rules[self.space.reference_index(cell)];
-            let term = |(point, value): (VolumePoint, f64)| {
-                point.weight * f(point.x[0], point.x[1], value)
-            };
-            VolumePoint::mapped(self.space.mesh().map(cell), rule)
-                .zip(rule.evaluate(self.cell(cell)))
-                .map(term)
-                .sum()
+            let points = VolumePoint::mapped(self.space.mesh().map(cell), rule);
+            let (places, weights): (Vec<Point>, Vec<f64>) =
+                points.map(|point| (point.x, point.weight)).unzip();
+            let mut values = rule.evaluate(self.cell(cell));
+            transform(cell, &places, &mut values)?;
+            Ok(weights.iter().zip(values).map(|(weight, value)| weight * value).sum())
         };
         // The cells are summed in order, so that the result does not depend on the number of
         // threads.
-        let parts: Vec<f64> = self.space.cells().into_par_iter().map(over_cell).collect();
+        let parts: Vec<f64> =
+            self.space.cells().into_par_iter().map(over_cell).collect::<Result<_>>()?;
         let total: f64 = parts.iter().sum();
         ensure!(total.is_finite(), "the integrand is not finite everywhere on the mesh");
         Ok(total)

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 use rayon::prelude::*;
@@ -42,6 +42,7 @@ struct Inner {
     offsets: Vec<u32>,
     /// The mass matrix of each cell in which it is not diagonal.
     masses: HashMap<usize, DenseMass>,
+    fine_rules: OnceLock<Vec<Tabulation>>,
 }
 
 /// The mass matrix ∫ φᵢ φⱼ of a cell that is curved, or is turned about an axis.
@@ -160,7 +161,16 @@ impl Space {
             }
         }
 
-        Ok(Self(Arc::new(Inner { mesh, order, points, references, kinds, offsets, masses })))
+        Ok(Self(Arc::new(Inner {
+            mesh,
+            order,
+            points,
+            references,
+            kinds,
+            offsets,
+            masses,
+            fine_rules: OnceLock::new(),
+        })))
     }
 
     /// The mesh.
@@ -343,10 +353,10 @@ impl Space {
 
     /// Tabulates the basis of each shape at a rule with five more points per direction than its own,
     /// for data that are not polynomials. By default its degree is 2p + 11.
-    pub(crate) fn fine_rules(&self) -> Vec<Tabulation> {
+    pub(crate) fn fine_rules(&self) -> &[Tabulation] {
         let fine = |Reference { element, points, .. }: &Reference| {
             element.tabulate(element.shape.rule(points + 5))
         };
-        self.references().iter().map(fine).collect()
+        self.0.fine_rules.get_or_init(|| self.references().iter().map(fine).collect())
     }
 }

@@ -6,6 +6,8 @@
 //! complement is passed on. A general sparse LU must allow for any row exchange, which fills in far
 //! more entries. A symmetric positive definite matrix takes [Cholesky's method](super::symmetric).
 
+use faer::Mat;
+
 use crate::error::{Error, Result};
 use crate::linalg::blocks::{Block, BlockMatrix};
 use crate::linalg::dissection::bisect;
@@ -33,12 +35,12 @@ impl Lu {
     /// pass for poor pivots. So if the first try fails, the rows are equilibrated.
     pub fn new(matrix: &BlockMatrix) -> Result<Self> {
         if matrix.blocks.iter().all(Block::is_symmetric) {
-            match Self::by(symmetric::merge, matrix) {
+            match Self::by(&symmetric::merge, matrix) {
                 Err(Error::Singular(_)) => {}
                 other => return other,
             }
         }
-        match Self::by(SchurComplement::merge, matrix) {
+        match Self::by(&SchurComplement::merge, matrix) {
             Err(Error::Singular(_)) => {}
             other => return other,
         }
@@ -50,7 +52,7 @@ impl Lu {
                 row.iter_mut().for_each(|entry| *entry *= scales[i as usize]);
             }
         }
-        Ok(Self { scales, ..Self::by(SchurComplement::merge, &scaled)? })
+        Ok(Self { scales, ..Self::by(&SchurComplement::merge, &scaled)? })
     }
 
     /// Factorises a matrix, and names the `cause` in the error if it is singular.
@@ -64,7 +66,30 @@ impl Lu {
         })
     }
 
-    fn by(merge: Merge, matrix: &BlockMatrix) -> Result<Self> {
+    /// Factorises a symmetric matrix with a diagonal near one, without ever holding all its blocks.
+    /// Those of the `pattern` have no entries, which `entries` computes from a block's number.
+    pub fn of_symmetric(
+        pattern: &BlockMatrix,
+        entries: impl Fn(usize) -> Mat<f64> + Sync,
+    ) -> Result<Self> {
+        let filled = |&block: &&Block| {
+            let number = pattern.blocks.element_offset(block);
+            Block { matrix: number.map_or_else(Mat::new, &entries), ..block.clone() }
+        };
+        let factorise_by = |merge: Merge<'_>| {
+            let merge_filled: Merge<'_> = &|parts, blocks, totals, fronts| {
+                let blocks: Vec<Block> = blocks.iter().map(filled).collect();
+                merge(parts, &Vec::from_iter(&blocks), totals, fronts)
+            };
+            Self::by(merge_filled, pattern)
+        };
+        match factorise_by(&symmetric::merge) {
+            Err(Error::Singular(_)) => factorise_by(&SchurComplement::merge),
+            other => other,
+        }
+    }
+
+    fn by(merge: Merge<'_>, matrix: &BlockMatrix) -> Result<Self> {
         let (mut cells, mut fronts): (Vec<&Block>, _) =
             (matrix.blocks.iter().collect(), Vec::new());
         dissect(merge, &mut cells, &matrix.rows_per_unknown(), &mut fronts)?.expect_none()?;
@@ -160,14 +185,17 @@ pub(crate) fn factorise(
     totals: &[u32],
     fronts: &mut Vec<Front>,
 ) -> Result<SchurComplement> {
-    dissect(SchurComplement::merge, cells, totals, fronts)
+    dissect(&SchurComplement::merge, cells, totals, fronts)
 }
 
 /// A function that joins some parts into a front, and eliminates what it can.
-type Merge = fn(&[&SchurComplement], &[&Block], &[u32], &mut Vec<Front>) -> Result<SchurComplement>;
+type Merge<'a> = &'a (
+        dyn Fn(&[&SchurComplement], &[&Block], &[u32], &mut Vec<Front>) -> Result<SchurComplement>
+            + Sync
+    );
 
 fn dissect(
-    merge: Merge,
+    merge: Merge<'_>,
     cells: &mut [&Block],
     totals: &[u32],
     fronts: &mut Vec<Front>,

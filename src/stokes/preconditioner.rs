@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
+use faer::{Mat, MatMut};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::blocks::{Block, BlockMatrix};
 use crate::linalg::dense::{gram, scale_both_sides};
 use crate::linalg::lu::Lu;
 use crate::linalg::small::Matrix3;
-use crate::linalg::vectors::{add_scaled, scale_each};
+use crate::linalg::vectors::scale_each;
 use crate::mesh::geometry::bounding_box;
 use crate::plane::extremes;
 use crate::stokes::equations::{Equations, Viscosity};
@@ -28,7 +28,7 @@ pub(super) struct Preconditioner {
     /// The viscosity that the factors were made for.
     pub viscosity: Arc<[Viscosity]>,
     lu: Lu,
-    /// The factor of each row and column that makes the diagonal one. It is zero for an unknown
+    /// The factor of each row and column that brings the diagonal near one. It is zero for an unknown
     /// that a wall fixes.
     scales: Vec<f64>,
     pub cells: Vec<CellScales>,
@@ -56,25 +56,47 @@ impl Preconditioner {
                 pressure_unit: eta / area.sqrt(),
             })
         })?;
-        let blocks = layout.per_cell(|cell, _| {
-            Ok(Some(element_matrix(equations, cell, cells[cell].augmentation, rigid_modes)))
+        let diagonals = layout.per_cell(|cell, own| {
+            let mut diagonal = vec![0.0; own.unknowns.len()];
+            for_each_square(
+                equations,
+                cell,
+                cells[cell].augmentation,
+                rigid_modes,
+                |weight, form| {
+                    diagonal
+                        .iter_mut()
+                        .zip(form)
+                        .for_each(|(sum, entry)| *sum += weight * entry * entry);
+                },
+            );
+            Ok(Some((cell, diagonal)))
         })?;
-        let mut blocks: Vec<Block> = blocks.into_iter().flatten().collect();
-
-        let mut scales = vec![0.0; layout.size()];
-        for Block { unknowns, matrix, .. } in &blocks {
-            unknowns.iter().enumerate().for_each(|(k, &i)| scales[i as usize] += matrix[(k, k)]);
+        let (mut scales, mut blocks, mut cell_of_block) =
+            (vec![0.0; layout.size()], Vec::new(), Vec::new());
+        for (cell, diagonal) in diagonals.into_iter().flatten() {
+            let unknowns = layout.cells[cell].unknowns.clone();
+            unknowns.iter().zip(diagonal).for_each(|(&i, entry)| scales[i as usize] += entry);
+            let bounds = bounding_box(layout.space.mesh().corners(cell));
+            blocks.push(Block { unknowns, matrix: Mat::new(), bounds });
+            cell_of_block.push(cell);
         }
         for (scale, &is_fixed) in scales.iter_mut().zip(&layout.is_fixed) {
             *scale = if is_fixed { 0.0 } else { f64::sqrt(*scale).recip() };
         }
-        for Block { unknowns, matrix, .. } in &mut blocks {
-            let own: Vec<f64> = unknowns.iter().map(|&i| scales[i as usize]).collect();
-            scale_both_sides(matrix, &own);
+        let entries = |block: usize| {
+            let cell = cell_of_block[block];
+            let mut matrix = element_matrix(equations, cell, cells[cell].augmentation, rigid_modes);
+            let own =
+                Vec::from_iter(layout.cells[cell].unknowns.iter().map(|&i| scales[i as usize]));
+            scale_both_sides(&mut matrix, &own);
             (0..own.len()).filter(|&k| own[k] == 0.0).for_each(|k| matrix[(k, k)] = 1.0);
-        }
-        let matrix = BlockMatrix { size: layout.size(), blocks };
-        let lu = Lu::with_singular_cause(&matrix, || equations.explain_ill_conditioning())?;
+            matrix
+        };
+        let lu = match Lu::of_symmetric(&BlockMatrix { size: layout.size(), blocks }, entries) {
+            Err(Error::Singular(_)) => Err(Error::Singular(equations.explain_ill_conditioning())),
+            other => other,
+        }?;
         Ok(Self { viscosity: equations.viscosity.clone(), lu, scales, cells })
     }
 
@@ -131,31 +153,47 @@ impl Preconditioner {
     }
 }
 
-/// Returns A + Bᵀ W B on one cell, with the springs that hold any rigid motion. Every term is a
-/// weighted square of a linear form.
+/// Visits the terms of A + Bᵀ W B on one cell, and the springs that hold any rigid motion. Each is a
+/// weight times the square of a linear form. The tangents of a non-linear viscosity are left out.
+fn for_each_square(
+    equations: &Equations,
+    cell: usize,
+    augmentation: f64,
+    rigid_modes: &[RigidMode],
+    mut visit: impl FnMut(f64, &[f64]),
+) {
+    let (layout, viscosity) = (&equations.layout, &equations.viscosity[cell]);
+    let own = &layout.cells[cell];
+    viscosity
+        .weights
+        .iter()
+        .zip(own.strain.columns())
+        .for_each(|(&weight, form)| visit(weight, form));
+    for mode in rigid_modes.iter().filter(|mode| mode.cell == cell) {
+        visit(viscosity.mean, &mode.spring);
+    }
+    let mut outflow = vec![0.0; own.unknowns.len()];
+    for k in layout.space.mesh().faces(cell).map(|face| layout.on_face(face).start) {
+        outflow[k] = own.scales[k];
+    }
+    visit(augmentation, &outflow);
+}
+
+/// Returns the matrix of those terms, with the tangents.
 fn element_matrix(
     equations: &Equations,
     cell: usize,
     augmentation: f64,
     rigid_modes: &[RigidMode],
-) -> Block {
-    let (layout, viscosity) = (&equations.layout, &equations.viscosity[cell]);
-    let own = &layout.cells[cell];
-    let mut outflow = vec![0.0; own.unknowns.len()];
-    for k in layout.space.mesh().faces(cell).map(|face| layout.on_face(face).start) {
-        outflow[k] = own.scales[k];
-    }
-    let viscous = viscosity.weights.iter().copied().zip(own.strain.columns());
-    let springs = rigid_modes
-        .iter()
-        .filter(|mode| mode.cell == cell)
-        .map(|mode| (viscosity.mean, &mode.spring[..]));
-    let terms: Vec<(f64, &[f64])> =
-        viscous.chain(springs).chain([(augmentation, &outflow[..])]).collect();
-    let mut roots = Mat::zeros(own.unknowns.len(), terms.len());
-    for (j, (weight, form)) in terms.into_iter().enumerate() {
-        add_scaled(roots.col_as_slice_mut(j), weight.sqrt(), form);
-    }
+) -> Mat<f64> {
+    let (own, viscosity) = (&equations.layout.cells[cell], &equations.viscosity[cell]);
+    let mut entries = Vec::with_capacity(own.unknowns.len() * (viscosity.weights.len() + 1));
+    for_each_square(equations, cell, augmentation, rigid_modes, |weight, form| {
+        let root = weight.sqrt();
+        entries.extend(form.iter().map(|entry| root * entry));
+    });
+    let (rows, columns) = (own.unknowns.len(), entries.len() / own.unknowns.len());
+    let mut roots = MatMut::from_column_major_slice_mut(&mut entries, rows, columns);
     // Cholesky's factor of each tangent mixes the forms of the parts of the strain.
     for (q, tangent) in viscosity.tangents.iter().enumerate() {
         let (l, column) = (tangent.cholesky().0, |k: usize| k * own.strain.points + q);
@@ -166,6 +204,5 @@ fn element_matrix(
             }
         }
     }
-    let bounds = bounding_box(layout.space.mesh().corners(cell));
-    Block { unknowns: own.unknowns.clone(), matrix: gram(roots.as_ref()), bounds }
+    gram(roots.as_ref())
 }

@@ -57,8 +57,10 @@ impl Rate {
 #[derive(Debug, Clone)]
 pub(super) struct Strain {
     /// There is a row for each unknown. The columns are a, b and any d at each Gauss point, the
-    /// tangential jump u − û at the points of each face, and last c.
-    matrix: Mat<f64>,
+    /// tangential jump u − û at the points of each face, and last c. They are stored one
+    /// after another, since the padding of a `Mat` would add a sixth to the largest array of a flow.
+    entries: Vec<f64>,
+    rows: usize,
     /// The dissipation is the sum of η × weight × column², over the columns before those of c.
     pub weights: Vec<f64>,
     /// The number of Gauss points.
@@ -78,7 +80,7 @@ impl Table {
 
 impl Strain {
     pub fn none() -> Self {
-        Self { matrix: Mat::new(), weights: Vec::new(), points: 0, parts: 0 }
+        Self { entries: Vec::new(), rows: 0, weights: Vec::new(), points: 0, parts: 0 }
     }
 
     /// Computes the matrix of a cell, in which function i has the coefficient `scales[i]` times its
@@ -144,16 +146,22 @@ impl Strain {
             }
         }
         (0..matrix.ncols()).for_each(|q| scale_each(matrix.col_as_slice_mut(q), scales));
-        Self { matrix, weights, points: count, parts: parts.len() }
+        let entries = Vec::from_iter((0..matrix.ncols()).map(|q| matrix.col_as_slice(q))).concat();
+        Self { entries, rows: matrix.nrows(), weights, points: count, parts: parts.len() }
+    }
+
+    fn subcols(&self, first: usize, count: usize) -> MatRef<'_, f64> {
+        let entries = &self.entries[first * self.rows..][..count * self.rows];
+        MatRef::from_column_major_slice(entries, self.rows, count)
     }
 
     /// Returns the columns that dissipate energy.
     pub fn viscous(&self) -> MatRef<'_, f64> {
-        self.matrix.subcols(0, self.weights.len())
+        self.subcols(0, self.weights.len())
     }
 
     pub fn columns(&self) -> impl Iterator<Item = &[f64]> {
-        (0..self.matrix.ncols()).map(|j| self.matrix.col_as_slice(j))
+        self.entries.chunks_exact(self.rows.max(1))
     }
 
     /// Returns the columns of one part of G.
@@ -164,7 +172,7 @@ impl Strain {
             Rate::Hoop => 2 * self.points,
             Rate::Spin => self.weights.len(),
         };
-        self.matrix.subcols(first, self.points)
+        self.subcols(first, self.points)
     }
 
     /// Picks a, b and d at one Gauss point from the values of the viscous `columns`.

@@ -165,11 +165,17 @@ impl Search<'_> {
         let faces = sites.iter().copied().filter(|site| matches!(site, Site::Face(_)));
         let on_side = self.seen_on(faces);
         for bin in bins {
-            let [low, high] = self.enclose(bin.iter().flat_map(|&site| self.outline(site)));
-            if high - low <= SIGNIFICANT * if self.may_jump { low.abs() } else { scale } {
+            let outline = bounding_box(bin.iter().flat_map(|&site| self.outline(site)));
+            let [low, high] = self.enclose(outline);
+            if high - low <= SIGNIFICANT * if self.may_jump { low.abs() } else { scale }
+                || self.is_smooth(outline)
+            {
                 continue;
             }
             for site in bin {
+                if self.is_smooth(self.outline(site)) {
+                    continue;
+                }
                 let own = self.seen_on([site].into_iter());
                 let [low, high] = self.enclose(self.outline(site));
                 let [least, most] = smooth_limits(own, scale);
@@ -320,12 +326,23 @@ impl Search<'_> {
         self.tape.value(&self.variables(x))
     }
 
+    /// Returns the ranges of the variables on the box round some points.
+    fn ranges(&self, points: impl IntoIterator<Item = Point>) -> Ranges {
+        let [low, high] = bounding_box(points).map(|corner| self.variables(corner));
+        PerVariable(std::array::from_fn(|index| [low.0[index], high.0[index]]))
+    }
+
     /// Bounds the formula on the box round some points.
     fn enclose(&self, points: impl IntoIterator<Item = Point>) -> [f64; 2] {
-        let [low, high] = bounding_box(points).map(|corner| self.variables(corner));
-        let ranges: Ranges =
-            PerVariable(std::array::from_fn(|index| [low.0[index], high.0[index]]));
-        self.tape.enclose(ranges).range
+        self.tape.enclose(self.ranges(points)).range
+    }
+
+    /// Whether a few samples show all that the formula does in a box, which then needs no search.
+    fn is_smooth(&self, corners: [Point; 2]) -> bool {
+        let ranges = self.ranges(corners);
+        [Variable::X, Variable::Y]
+            .iter()
+            .all(|&axis| self.tape.enclose_along(axis, ranges).is_smooth)
     }
 }
 

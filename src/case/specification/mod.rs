@@ -299,9 +299,9 @@ impl Specification {
     /// the end, and two times between that no simple period divides.
     pub fn sample_times(&self, is_unsteady: bool) -> Vec<f64> {
         match &self.time {
-            Some(time) if is_unsteady => {
-                [0.0, 0.381_966, 0.707_107, 1.0].map(|fraction| fraction * time.end).into()
-            }
+            Some(time) if is_unsteady => [0.0, 0.381_966, std::f64::consts::FRAC_1_SQRT_2, 1.0]
+                .map(|fraction| fraction * time.end)
+                .into(),
             _ => vec![0.0],
         }
     }
