@@ -3,7 +3,7 @@
 usage: python benches/peers/compare.py [STUDY...]
 It writes benches/timings.csv and the tables of docs/performance.md. With studies named, it renews
 only their rows. It needs Linux, GNU time, NumPy, SciPy, NGSolve, FreeFem++ and Gmsh. The study
-`languages` needs Julia too.
+`languages` needs Julia too, and `whole_runs` needs the path of an earlier dgrepro in BASELINE.
 """
 
 import csv
@@ -378,6 +378,29 @@ def refinement() -> Iterator[Row]:
                 yield row("L-shape", replace(run, method=way, answer=run.answer - 0.2140758026865))
 
 
+def whole_runs() -> Iterator[Row]:
+    """Whole processes, beside those of the program that BASELINE names, which is an earlier build."""
+    baseline = os.environ["BASELINE"]
+
+    def pulse(cells: int, order: int, step: float, count: int) -> tuple[str, ...]:
+        mesh = (f"mesh.cells=[{cells},{cells}]", f"mesh.order={order}")
+        return ("gaussian-advection", "integral", *mesh, f"time.step={step}", f"time.end={step * count}")
+
+    works = {
+        "the paper's Gaussian, 15,000 steps": pulse(6, 8, 0.01, 15_000),
+        "a million unknowns, 100 steps, order 1": pulse(408, 1, 1e-3, 100),
+        "a million unknowns, 100 steps, order 4": pulse(183, 4, 5e-4, 100),
+        "Helal's vortex at We = 5": ("tensorial-transport", "l2_s11", "stress.weissenberg=5"),
+        "the thesis's Stokes model, 256 × 256": ("stokes-disk", "vrms", "mesh.cells=[256,256]"),
+    }
+    for work, (name, answer, *changes) in works.items():
+        arguments = (f"{SHIPPED}/{name}.toml", "check={}", *changes)
+        both = [process(*arguments, answer=answer, program=program) for program in (baseline, "")]
+        for _ in range(3):
+            yield row(work, replace(both[0](), method="baseline"))
+            yield row(work, replace(both[1](), method="present"))
+
+
 STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
     explicit,
     stress,
@@ -393,6 +416,7 @@ STUDIES: tuple[Callable[[], Iterator[Row]], ...] = (
     coupled_growth,
     adaptive,
     refinement,
+    whole_runs,
     disk,
     languages,
     thesis_costs,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
+from statistics import median
 
 Row = dict[str, str]
 
@@ -77,6 +78,17 @@ def coupled_growth(rows: list[Row]) -> str:
     return table(header, (line(*group) for group in by_work(rows, "coupled_growth")))
 
 
+def whole_runs(rows: list[Row]) -> str:
+    def line(runs: list[Row]) -> list[str]:
+        old, new = ([float(row["seconds"]) for row in runs[first::2]] for first in (0, 1))
+        ratios = [b / a for a, b in zip(old, new, strict=True)]
+        spread = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        return [runs[0]["work"], f"{number(median(new))} s, {number(runs[1]['peak_mb'])} MB", spread]
+
+    header = ["Work", "dgrepro", "Its time over the baseline's"]
+    return table(header, map(line, by_work(rows, "whole_runs")))
+
+
 def parts(rows: list[Row]) -> dict[str, str]:
     name, flops, bandwidth = (row for row in rows if row["study"] == "hardware")
     variants, roofed = by_work(rows, "variants"), (row for row in rows if row["roofline"])
@@ -103,6 +115,7 @@ def parts(rows: list[Row]) -> dict[str, str]:
         "growth": growth(rows),
         "velocities": velocities(rows),
         "coupled": coupled_growth(rows),
+        "whole": whole_runs(rows),
     }
 
 
