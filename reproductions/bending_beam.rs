@@ -51,7 +51,8 @@ fn run(shape: &str) -> Result<(Field, [Field; 6])> {
     Ok((initial, ends))
 }
 
-/// The overshoot; and as shares of the band, the L1 error and the area more than 0.01 out of [0, 1].
+/// The overshoot; and as shares of the band, the L1 error and the area more than 0.01 out of [0,
+/// 1].
 fn wiggle(field: &Field) -> Result<[f64; 3]> {
     let polluted = field.integrate(|_, _, t| f64::from((t - 0.5).abs() > 0.51))?;
     Ok([overshoot(field.range()), field.l1_error(exact)? / BAND, polluted / BAND])
@@ -120,8 +121,8 @@ fn figure(initial: &Field, ends: &[Field]) -> Figure {
     Figure::new(3, maps.chain([cut]))
 }
 
-/// Where a field of order 1 is furthest out of [0, 1], just inside the cell. Of the points that tie,
-/// the first counts.
+/// Where a field of order 1 is furthest out of [0, 1], just inside the cell. Of the points that
+/// tie, the first counts.
 fn worst_point(field: &Field) -> [f64; 2] {
     let (nodes, values) = (field.space().nodes(), field.nodal_values());
     let most = overshoot(field.range());

@@ -164,7 +164,8 @@ fn compute(section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// A disturbance θ drives a flow, and that makes another: −Δθ = v. At the onset the two are the same.
+/// A disturbance θ drives a flow, and that makes another: −Δθ = v. At the onset the two are the
+/// same.
 fn critical_rayleigh(width: f64, is_rigid: bool) -> Result<f64> {
     let space = Space::new(Grid::rectangle([0.0, width], [0.0, 1.0], [3, 3]).build()?, 6)?;
     let (mut fluid, mut heat) = (Fluid::new(&space), Heat::new(&space).conductivity(1.0));

@@ -31,7 +31,7 @@ fn compute(section: &mut Section) -> Result<()> {
 fn subduction(section: &mut Section) -> Result<()> {
     const OUTPUTS: [&str; 4] = ["point_T", "slab_T", "wedge_T", "wedge_speed"];
     const ISOVISCOUS: [&str; 2] = ["stokes.viscosity=1", "boundary.between={traction=[0, 0]}"];
-    let recorded = section.reference("wilson-van-keken-2023.csv", &["case", "mesh"])?;
+    let recorded = section.input_or_embedded("wilson-van-keken-2023.csv", &["case", "mesh"])?;
     let mut table = Table::new(["Case", "Source", "T at the point", "Slab T", "Wedge T", "Speed"]);
     let (mut facts, mut panels) = (Facts::default(), Vec::new());
     for (name, changes) in [("1", &ISOVISCOUS[..]), ("2", &[])] {
@@ -73,7 +73,7 @@ fn topography(section: &mut Section) -> Result<()> {
         ("1c", &["constants.Ra=1e6"]),
         ("2a", &["constants.b=ln(1000)"]),
     ];
-    let recorded = section.reference("blankenbach-topography.csv", &["case"])?;
+    let recorded = section.reference_or_embedded("blankenbach-topography.csv", &["case"])?;
     let outcomes: Vec<_> = CASES
         .par_iter()
         .map(|(_, changes)| solve(&case("topography", changes)?, &[]))
@@ -108,7 +108,7 @@ fn topography(section: &mut Section) -> Result<()> {
 
 fn heating(section: &mut Section) -> Result<()> {
     const NUMBERS: [&str; 3] = ["0.25", "0.5", "1"];
-    let recorded = section.reference("king-2010.csv", &["Di"])?;
+    let recorded = section.reference_or_embedded("king-2010.csv", &["Di"])?;
     let study = case("adiabatic-convection", &[])?.sweep("constants.Di", &NUMBERS, |_| ())?;
     let mut table = Table::new(["Di", "Source", "Nu", "Vrms", "Mean T", "Φ"]);
     let mut facts = Facts::default();

@@ -220,8 +220,8 @@ fn nodes(section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// Table 1 against Carpenter and Kennedy's fractions, which the core has, and those against the eight
-/// conditions of order four.
+/// Table 1 against Carpenter and Kennedy's fractions, which the core has, and those against the
+/// eight conditions of order four.
 fn runge_kutta(section: &mut Section) -> Result<()> {
     let table = section.reference("runge-kutta.csv", &["stage"])?;
     // The Butcher tableau: the weights of the five rates in T before each stage, and at the end.

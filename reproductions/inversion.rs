@@ -116,8 +116,8 @@ fn compute(section: &mut Section) -> Result<()> {
     joint::invert(section)
 }
 
-/// The crossing for radius and Δρ with the thresholds of stone 114, in place of our fitted ones. The
-/// stone's trial models have a lower viscosity than Table 5, so we try both.
+/// The crossing for radius and Δρ with the thresholds of stone 114, in place of our fitted ones.
+/// The stone's trial models have a lower viscosity than Table 5, so we try both.
 fn stone_thresholds(section: &mut Section, data: [f64; 3]) -> Result<()> {
     let scipy = section.reference_or_embedded("inversion-stone.csv", &["log_viscosity"])?;
     let mut parts = Vec::new();

@@ -59,7 +59,8 @@ impl New {
             manifest +=
                 "\n# Unoptimised, the solver is far too slow.\n[profile.dev]\nopt-level = 3\n";
         }
-        // Cargo drops from the lock file what is not needed, and keeps the tested versions of the rest.
+        // Cargo drops from the lock file what is not needed, and keeps the tested versions of the
+        // rest.
         let own = [("Cargo.toml", manifest), ("Cargo.lock", include_str!("../Cargo.lock").into())];
         for (file, text) in
             FILES.map(|(file, text)| (file, text.replace("CRATE", &name))).into_iter().chain(own)

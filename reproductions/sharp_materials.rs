@@ -40,7 +40,8 @@ fn compute(section: &mut Section) -> Result<()> {
     slab(section, &necking?)
 }
 
-/// Finds where a level set changes its sign on a line, by bisection. Returns the fraction of the way.
+/// Finds where a level set changes its sign on a line, by bisection. Returns the fraction of the
+/// way.
 fn crossing(level_set: &Field, [from, to]: [Point; 2]) -> Result<f64> {
     let is_inside = |fraction: f64| -> Result<bool> {
         let [x, y] = [0, 1].map(|d| from[d] + fraction * (to[d] - from[d]));

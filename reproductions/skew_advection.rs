@@ -94,7 +94,8 @@ fn compute(section: &mut Section) -> Result<()> {
             Claim::new(shape, "maximum principle", overshoot(limited.range()))
                 .reference(round_off()),
         );
-        // Along the mesh lines, the step lies first on a face and then in the middle of a row of cells.
+        // Along the mesh lines, the step lies first on a face and then in the middle of a row of
+        // cells.
         let aligned = |height: f64| {
             let inlet = format!("boundary.left.temperature=y >= {height}");
             let changes = [&cells, "constants.angle=0", "heat.conductivity=0", &inlet];

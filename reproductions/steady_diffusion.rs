@@ -63,7 +63,8 @@ fn count(heat: &Heat, name: String, facts: &mut Facts) -> Result<Option<usize>> 
 fn sweeps(section: &mut Section) -> Result<()> {
     let mut table = Table::new(["Cells per side", "ℰ", "𝒞", "1D", "Squares", "Triangles"]);
     let mut facts = Facts::default();
-    // First the flux of the thesis's Table 4, and then that of stone 79, whose own mesh is the last.
+    // First the flux of the thesis's Table 4, and then that of stone 79, whose own mesh is the
+    // last.
     for ([penalty, bias], n) in
         [[4.0, 0.0], [50.0, 0.5]].into_iter().flat_map(|flux| [5, 10, 20].map(|n| (flux, n)))
     {

@@ -1,4 +1,5 @@
-//! The flow solver to which the thesis looks ahead, against exact solutions and the thesis's own disk.
+//! The flow solver to which the thesis looks ahead, against exact solutions and the thesis's own
+//! disk.
 
 mod disk;
 mod exact;

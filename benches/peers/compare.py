@@ -93,6 +93,9 @@ def binary() -> str:
 
 @cache
 def command_line() -> str:
+    """The program that DGREPRO names, or else a fresh build."""
+    if "DGREPRO" in os.environ:
+        return os.environ["DGREPRO"]
     profile = "release" if PROFILE == "bench" else PROFILE
     messages = execute(["cargo", "build", f"--profile={profile}", "--message-format=json"])[0].splitlines()
     return next(m["executable"] for m in map(json.loads, messages) if m.get("executable"))

@@ -28,7 +28,8 @@ pub fn exact(eta: f64, x: f64, y: f64) -> f64 {
 }
 
 /// Points and weights on [0, 1]: a three-point Gauss rule on half cells, which are halved again and
-/// again towards each layer. A cell's own rule would miss a layer that is far thinner than the cell.
+/// again towards each layer. A cell's own rule would miss a layer that is far thinner than the
+/// cell.
 fn graded_rule(layers: [f64; 2]) -> Vec<[f64; 2]> {
     let halves = (0..=2 * CELLS).map(|i| f64::from(i) / f64::from(2 * CELLS));
     let offsets = || (7..12).flat_map(|k| [-1.0, 1.0].map(|sign| sign * 0.5_f64.powi(k)));

@@ -15,8 +15,8 @@ const POINT_COLUMNS: [&str; 4] = [
     "v_x150km_y400km_m_per_s",
 ];
 
-/// The values of the reference's columns. The surface's means are by the midpoint rule, which is very
-/// accurate since the flow is symmetric about both ends.
+/// The values of the reference's columns. The surface's means are by the midpoint rule, which is
+/// very accurate since the flow is symmetric about both ends.
 fn measures(motion: &Motion, height: f64) -> Result<[f64; 7]> {
     let surface = (0..4000).map(|k| Ok(motion.at(SIDE * (f64::from(k) + 0.5) / 4000.0, SIDE)?[0]));
     let speeds = surface.collect::<Result<Vec<f64>>>()?;

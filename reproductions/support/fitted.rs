@@ -11,8 +11,8 @@ fn polar(centre: Point, radius: f64, angle: f64) -> Point {
     [centre[0] + radius * angle.cos(), centre[1] + radius * angle.sin()]
 }
 
-/// Rings of quadrilaterals between some spokes, each with its angle and the radii of its vertices. The
-/// `circles` are the rings that are arcs. A `core` of triangles fills the first.
+/// Rings of quadrilaterals between some spokes, each with its angle and the radii of its vertices.
+/// The `circles` are the rings that are arcs. A `core` of triangles fills the first.
 fn web(
     centre: Point,
     spokes: &[(f64, Vec<f64>)],
@@ -49,8 +49,8 @@ pub fn annulus() -> Result<Mesh> {
     web([0.0; 2], &spokes, true, &[0, 2], false)
 }
 
-/// A disk in a polygon with the vertices `rim`, anticlockwise. If the first and the last are in line with
-/// the centre, it is half a disk.
+/// A disk in a polygon with the vertices `rim`, anticlockwise. If the first and the last are in
+/// line with the centre, it is half a disk.
 pub fn disk(centre: Point, radius: f64, rim: &[Point]) -> Result<Mesh> {
     let spoke = |&[x, y]: &Point| {
         let (dx, dy) = (x - centre[0], y - centre[1]);

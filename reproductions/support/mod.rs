@@ -59,7 +59,8 @@ impl Facts {
     }
 }
 
-/// A temperature that should lie in [0, 1]. Where it is more than 0.01 outside, it has other colours.
+/// A temperature that should lie in [0, 1]. Where it is more than 0.01 outside, it has other
+/// colours.
 pub fn unit_temperature(field: &Field, points: usize) -> Contours {
     Contours::of("T", field, points).range([0.0, 1.0]).flag_outside([-0.01, 1.01])
 }

@@ -25,7 +25,8 @@ pub fn solve(e: f64, c: f64, sweeps: usize) -> (Sides, Sides) {
     let mut bias = [c; ELEMENTS + 1];
     (bias[0], bias[ELEMENTS]) = (0.5, -0.5); // This makes T̂ the boundary value at both ends.
     for _ in 0..sweeps {
-        // No equation uses the outer q. It holds q̂, since the thesis prints the mean of both sides.
+        // No equation uses the outer q. It holds q̂, since the thesis prints the mean of both
+        // sides.
         q[0][0] = q[0][1] - e * (t[0][0] - t[0][1]);
         q[ELEMENTS][1] = q[ELEMENTS][0] - e * (t[ELEMENTS][0] - t[ELEMENTS][1]);
         for i in 0..ELEMENTS {

@@ -289,8 +289,8 @@ impl<M> Run<'_, M> {
         ))
     }
 
-    /// Makes the best estimates that can be had for the last mesh, and says why they are too large, unless
-    /// they turn out not to be.
+    /// Makes the best estimates that can be had for the last mesh, and says why they are too large,
+    /// unless they turn out not to be.
     fn explain<S>(&mut self, level: &mut Level<S>, why: &str) -> Option<String>
     where
         M: Model<S>,

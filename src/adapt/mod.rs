@@ -201,9 +201,9 @@ impl Adaptation {
         Self { chooses_orders: true, ..self }
     }
 
-    /// Refines from a `coarse` space. `solve` is given each space, and the solution in an earlier one
-    /// as a first guess. It must give the same targets each time, and is also called at an order
-    /// that is higher by one.
+    /// Refines from a `coarse` space. `solve` is given each space, and the solution in an earlier
+    /// one as a first guess. It must give the same targets each time, and is also called at an
+    /// order that is higher by one.
     pub fn solve<S>(
         &self,
         coarse: &Space,

@@ -14,7 +14,8 @@ use crate::plane::{Point, length};
 
 /// The share of the indicator that the marked cells hold.
 const BULK: f64 = 0.9;
-/// A cell whose modes decay by a smaller factor than this gets a higher order, if orders are chosen.
+/// A cell whose modes decay by a smaller factor than this gets a higher order, if orders are
+/// chosen.
 const SMOOTH_DECAY: f64 = 0.4;
 /// No cell is given a higher order. Beyond it, the work grows faster than the error falls.
 const MAX_CHOSEN_ORDER: usize = 12;
@@ -163,8 +164,8 @@ impl Refiner {
             .reduce(f64::min)
     }
 
-    /// Returns the next space, or `None` if nothing is left to refine. The `forced` cells are split in
-    /// any case.
+    /// Returns the next space, or `None` if nothing is left to refine. The `forced` cells are split
+    /// in any case.
     pub fn refine(
         &self,
         space: &Space,

@@ -1,8 +1,8 @@
 //! Estimates the error of each target.
 //!
-//! The changes from mesh to mesh cost nothing, and tell when the tolerance may be near. Only then is
-//! the problem solved at a higher order on the same mesh. The error is the larger of what the two
-//! suggest.
+//! The changes from mesh to mesh cost nothing, and tell when the tolerance may be near. Only then
+//! is the problem solved at a higher order on the same mesh. The error is the larger of what the
+//! two suggest.
 
 use crate::adapt::indicator::modes;
 use crate::adapt::{Estimate, Sample, Target};
@@ -136,7 +136,8 @@ impl Targets {
         }
     }
 
-    /// Estimates the errors with no further solve. On the first mesh they are a `guess` times the scales.
+    /// Estimates the errors with no further solve. On the first mesh they are a `guess` times the
+    /// scales.
     pub fn predicted(&self, guess: f64) -> Vec<Estimate> {
         let first_norm = self.latest.len() - self.modal_errors.len();
         let of_target = |(k, target): (usize, &Target)| {

@@ -81,7 +81,8 @@ impl Journal {
 }
 
 impl Log {
-    /// Writes the checkpoint, and the history so far. Each old file stays until the new one is whole.
+    /// Writes the checkpoint, and the history so far. Each old file stays until the new one is
+    /// whole.
     pub fn save(&self) -> io::Result<()> {
         if self.latest.arrays.is_empty() {
             return Ok(());

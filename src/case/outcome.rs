@@ -171,8 +171,8 @@ impl Outcome {
         self.fields.iter().map(|field| field.0.name()).chain(self.bodies().iter().map(Body::name))
     }
 
-    /// The last mesh and the errors of a case with `[adapt]`. Its [shortfall](Adapted::shortfall) tells
-    /// whether the tolerance was reached.
+    /// The last mesh and the errors of a case with `[adapt]`. Its [shortfall](Adapted::shortfall)
+    /// tells whether the tolerance was reached.
     pub fn adaptation(&self) -> Option<&Adapted<()>> {
         self.adaptation.as_deref()
     }

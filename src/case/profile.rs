@@ -53,7 +53,8 @@ enum Site {
 }
 
 impl Profile {
-    /// Reads one profile. Its columns are some named variables, the `defaults`, unless it names others.
+    /// Reads one profile. Its columns are some named variables, the `defaults`, unless it names
+    /// others.
     pub fn read(
         name: &str,
         table: &Setting<'_>,

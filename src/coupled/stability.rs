@@ -197,7 +197,8 @@ fn noise(space: &Space, jacobian: &Jacobian<'_>) -> Vec<f64> {
         let (x, y) =
             ((x - left) / (right - left), (y - bottom) / (top - bottom).max(f64::MIN_POSITIVE));
         let x = if is_periodic { x.min(1.0 - x) } else { x };
-        // The phase of this wave changes so fast that its values at the nodes are as good as random.
+        // The phase of this wave changes so fast that its values at the nodes are as good as
+        // random.
         (1e5 * (x + 1.0) * (x + y + 2.0)).sin() + 1e-6 * random.f64()
     };
     let of_flow = vec![0.0; jacobian.iterate.steady[2].len()];

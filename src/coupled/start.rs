@@ -14,7 +14,8 @@ pub(crate) struct Start {
     pub stress: Option<([Field; 3], f64)>,
     /// The name and the level set of each material that has moved.
     pub level_sets: Vec<(String, Field)>,
-    /// Whether these are the same steady state on a coarser mesh, where its stability has been tested.
+    /// Whether these are the same steady state on a coarser mesh, where its stability has been
+    /// tested.
     pub is_tested: bool,
 }
 

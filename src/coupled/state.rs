@@ -138,8 +138,8 @@ impl State {
         self.weissenberg
     }
 
-    /// Adds a multiple of a correction to T, to the stress and to the flow. An empty part leaves its
-    /// field as it is.
+    /// Adds a multiple of a correction to T, to the stress and to the flow. An empty part leaves
+    /// its field as it is.
     pub(super) fn corrected(&self, factor: f64, correction: &Parts) -> Result<Self> {
         let add = |field: &Field, change: &[f64]| {
             let mut nodal = field.precise().into_owned();

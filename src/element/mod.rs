@@ -131,8 +131,8 @@ impl Element {
         projection.row_iter().map(|row| row.sum()).collect()
     }
 
-    /// Returns the squares of a polynomial's coefficients in an orthonormal basis of ascending degree,
-    /// summed for each degree. On a quadrilateral that is the higher of the two degrees.
+    /// Returns the squares of a polynomial's coefficients in an orthonormal basis of ascending
+    /// degree, summed for each degree. On a quadrilateral that is the higher of the two degrees.
     pub(crate) fn energy_by_degree(&self, coefficients: &[f64]) -> Vec<f64> {
         let count = self.order + 1;
         let mut energies = vec![0.0; count];

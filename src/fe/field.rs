@@ -236,7 +236,8 @@ impl Field {
         })
     }
 
-    /// As [`Field::l2_error`], for a coefficient at some time. A formula is then evaluated in batches.
+    /// As [`Field::l2_error`], for a coefficient at some time. A formula is then evaluated in
+    /// batches.
     pub(crate) fn l2_distance(&self, exact: &Coefficient, time: f64) -> Result<f64> {
         let square = self.integrate_by_cell(|cell, places, values| {
             let role = Role::finite("the exact solution");

@@ -76,7 +76,8 @@ impl Reference {
         }
     }
 
-    /// Returns ∫ w ∂v/∂r and ∫ w ∂v/∂s, with a row for each nodal v and a column for each orthonormal w.
+    /// Returns ∫ w ∂v/∂r and ∫ w ∂v/∂s, with a row for each nodal v and a column for each
+    /// orthonormal w.
     pub fn derivative_moments(&self) -> &[Mat<f64>; 2] {
         let moments =
             |table: &Mat<f64>| product(table.as_ref(), self.volume.projection().transpose());

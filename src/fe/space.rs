@@ -67,13 +67,14 @@ impl Space {
         Self::on(mesh.into(), order, Some(points))
     }
 
-    /// A space with an order of 1 or more for each cell. It serves steady and implicit solves of heat.
+    /// A space with an order of 1 or more for each cell. It serves steady and implicit solves of
+    /// heat.
     pub fn with_orders(mesh: Mesh, orders: &[usize]) -> Result<Self> {
         Self::of_orders(mesh.into(), orders, None)
     }
 
-    /// As [`Space::on`], with an order for each cell. The `points` are those of the highest order, and
-    /// a lower order takes as many fewer.
+    /// As [`Space::on`], with an order for each cell. The `points` are those of the highest order,
+    /// and a lower order takes as many fewer.
     pub(crate) fn of_orders(
         mesh: Arc<Mesh>,
         orders: &[usize],
@@ -351,8 +352,8 @@ impl Space {
         self.divide_by_mass(cell, self.reference(cell).volume.moments(&values))
     }
 
-    /// Tabulates the basis of each shape at a rule with five more points per direction than its own,
-    /// for data that are not polynomials. By default its degree is 2p + 11.
+    /// Tabulates the basis of each shape at a rule with five more points per direction than its
+    /// own, for data that are not polynomials. By default its degree is 2p + 11.
     pub(crate) fn fine_rules(&self) -> &[Tabulation] {
         let fine = |Reference { element, points, .. }: &Reference| {
             element.tabulate(element.shape.rule(points + 5))

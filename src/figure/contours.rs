@@ -127,7 +127,8 @@ impl Contours {
         }
     }
 
-    /// Draws the bands only inside some closed outlines. They run anticlockwise, or clockwise round a hole.
+    /// Draws the bands only inside some closed outlines. They run anticlockwise, or clockwise round
+    /// a hole.
     pub fn inside(self, outlines: &[Vec<Point>]) -> Self {
         let [[left, right], [bottom, top]] = self.extent;
         let (corner, size) = ([left, bottom], (right - left).hypot(top - bottom));
@@ -147,8 +148,8 @@ impl Contours {
         Self { range: Some([low, high]), ..self }
     }
 
-    /// Spreads the levels over all but the lowest and the highest 0.2% of the values, so that a singular
-    /// point does not take the whole scale.
+    /// Spreads the levels over all but the lowest and the highest 0.2% of the values, so that a
+    /// singular point does not take the whole scale.
     pub fn trimmed(self) -> Self {
         let mut sorted: Vec<f64> = self.values.iter().copied().filter(|v| v.is_finite()).collect();
         sorted.sort_by(f64::total_cmp);

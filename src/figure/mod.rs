@@ -78,8 +78,8 @@ impl Figure {
         Self { columns: columns.max(1), panels: panels.into_iter().collect() }
     }
 
-    /// Makes the panels comparable. Those whose y axes have the same label get the same y range, and
-    /// so do colour bars with the same label. A y range that is already set stays.
+    /// Makes the panels comparable. Those whose y axes have the same label get the same y range,
+    /// and so do colour bars with the same label. A y range that is already set stays.
     #[must_use]
     pub fn same_scales(mut self) -> Self {
         let all = self.panels.clone();
@@ -222,7 +222,8 @@ impl Panel {
         let points = self.series.last().map(|series| series.pieces.concat()).unwrap_or_default();
         let Some(&[before, [x, y]]) = points.last_chunk() else { return self };
         let guide = [before[0], x].map(|at| [at, 0.4 * y * (at / x).powf(slope)]);
-        // The guides look alike, so they are one series, whose legend comes last and lists all slopes.
+        // The guides look alike, so they are one series, whose legend comes last and lists all
+        // slopes.
         let slope = plain(slope).replace('-', "−");
         let earlier = self.series.iter().position(|series| series.name.starts_with("slope "));
         let Some(earlier) = earlier else {

@@ -109,8 +109,8 @@ impl Pen {
     }
 }
 
-/// A triangle that points along a line, a little before its middle. At the middle itself, a line that
-/// comes in and goes out again has its sharpest turn.
+/// A triangle that points along a line, a little before its middle. At the middle itself, a line
+/// that comes in and goes out again has its sharpest turn.
 fn arrowhead(line: &[Pixel]) -> Option<[Pixel; 3]> {
     let place = 2 * line.len() / 5;
     let (&(x, y), &behind) = (line.get(place)?, line.get(place.checked_sub(2)?)?);

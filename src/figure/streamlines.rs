@@ -35,7 +35,8 @@ impl Streamlines {
         };
         let [columns, rows] = size.map(|side| (side / SEEDS) as usize);
         let seed = |k: usize| [k % columns, k / columns].map(|i| (i as f64 + 0.5) * SEEDS);
-        // Each seed has its room: the distance to the frame or to the nearest line, whichever is less.
+        // Each seed has its room: the distance to the frame or to the nearest line, whichever is
+        // less.
         let room = |at: Point| 2.0 * (0..2).map(|d| at[d].min(size[d] - at[d])).fold(1.0, f64::min);
         let seeds = (0..columns * rows).map(seed).filter(|&at| direction(at).is_some());
         let mut seeds: Vec<(Point, f64)> = seeds.map(|at| (at, room(at))).collect();

@@ -90,7 +90,8 @@ impl<'a> Chapter<'a> {
         Some(table.disclosed("Printed against computed values", claims.len() <= MOST_OPEN_ROWS))
     }
 
-    /// How the publication's words were turned into numbers. That is a choice, so a reader should see it.
+    /// How the publication's words were turned into numbers. That is a choice, so a reader should
+    /// see it.
     fn statements(&self) -> Option<String> {
         let mut table = Table::new([
             "Statement, in our words",

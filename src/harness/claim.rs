@@ -158,8 +158,8 @@ impl Claim {
         Self { note: Some(note.into()), ..self }
     }
 
-    /// Says why a printed number or formula is no result of the publication: it is an input, say, or
-    /// we fitted it. The report then counts it apart from the results.
+    /// Says why a printed number or formula is no result of the publication: it is an input, say,
+    /// or we fitted it. The report then counts it apart from the results.
     pub fn counted_apart(self, why: &str) -> Self {
         Self { apart: Some(why.into()), ..self }
     }

@@ -25,7 +25,8 @@ pub(super) struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     /// The lines for a `target` of the form `FILE` or `FILE#PART`, where `FILE` is the end of the
-    /// path of one of the `sources`. A target that is no source file, such as a photograph, gives `None`.
+    /// path of one of the `sources`. A target that is no source file, such as a photograph, gives
+    /// `None`.
     pub fn find(target: &'a str, sources: &[Source]) -> Result<Option<Self>> {
         let (file, part) = target.split_once('#').map_or((target, None), |(f, p)| (f, Some(p)));
         let (stem, extension) = file.rsplit_once('.').unwrap_or((file, ""));

@@ -88,7 +88,8 @@ impl Numbering {
         Ok(start)
     }
 
-    /// The link for a reference such as `@fig:errors` at the start of `text`, and that one's length.
+    /// The link for a reference such as `@fig:errors` at the start of `text`, and that one's
+    /// length.
     fn reference(&self, text: &str) -> Result<Option<(usize, String)>> {
         let rest = &text[1..];
         let Some(name) = [FIGURE, TABLE, LISTING].iter().find_map(|kind| rest.strip_prefix(kind.0))

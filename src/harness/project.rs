@@ -6,7 +6,8 @@ use std::path::Path;
 use super::{Report, Reproduction, Section};
 use crate::error::{Error, Result, ensure};
 
-/// The reproductions of a crate, and the frame of their report. [`project!`](super::project!) makes one.
+/// The reproductions of a crate, and the frame of their report. [`project!`](super::project!) makes
+/// one.
 ///
 /// ```no_run
 /// use dgrepro::harness::{Reproduction, project};

@@ -50,8 +50,8 @@ impl Report {
     /// `{{verdicts}}`, `{{contents}}` and `{{errata}}`. With `{{name: key}}` it quotes what a
     /// section gave to [`Section::fill`].
     ///
-    /// A report in parts has several places `{{sections: first to last}}` instead, with the names of
-    /// reproductions. A list item `- [@Author 2020]: title` is an entry that the prose can cite.
+    /// A report in parts has several places `{{sections: first to last}}` instead, with the names
+    /// of reproductions. A list item `- [@Author 2020]: title` is an entry that the prose can cite.
     pub fn new(frame: &str, sections: &[Section]) -> Result<Self> {
         Self::with_sources(frame, sections, "reproductions")
     }

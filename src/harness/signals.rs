@@ -7,8 +7,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::files::abandon_output;
 
-/// Starts a thread that waits for a signal. That thread installs the handlers, so the signals act as
-/// usual if it cannot be started.
+/// Starts a thread that waits for a signal. That thread installs the handlers, so the signals act
+/// as usual if it cannot be started.
 pub(super) fn tidy_up_before_exit() {
     let watch = || wait_for_signal().map(|signal| abandon_output(|| exit_by(signal)));
     std::thread::Builder::new().spawn(watch).ok();

@@ -1,7 +1,8 @@
 //! Compares two versions of a file of the report, up to another processor's round-off.
 //!
 //! Words must be the same. Numbers may differ by 0.1%, by one in their last printed digit, or by
-//! the noise of a quantity that should be zero. That depends on its scale: a speed of 1e-9 m/s is none.
+//! the noise of a quantity that should be zero. That depends on its scale: a speed of 1e-9 m/s is
+//! none.
 
 use std::collections::HashMap;
 
@@ -43,8 +44,8 @@ fn labels(svg: &str) -> Vec<String> {
         .collect()
 }
 
-/// For a table of claims, a tenth of each one's tolerance. For the data of a picture, a share of the
-/// largest value in the same panel.
+/// For a table of claims, a tenth of each one's tolerance. For the data of a picture, a share of
+/// the largest value in the same panel.
 fn noise_of_rows(lines: &[String]) -> Vec<f64> {
     let fields = |line: &String| {
         let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());

@@ -30,8 +30,8 @@ impl Matrix3 {
         self.0.map(|row| dot3(row, x))
     }
 
-    /// Returns the lower triangular L with L Lᵀ equal to this matrix. A pivot that round-off has made
-    /// negative counts as zero.
+    /// Returns the lower triangular L with L Lᵀ equal to this matrix. A pivot that round-off has
+    /// made negative counts as zero.
     pub fn cholesky(&self) -> Self {
         let mut l = [[0.0; 3]; 3];
         for j in 0..3 {
@@ -44,7 +44,8 @@ impl Matrix3 {
         Self(l)
     }
 
-    /// Returns the least and the greatest root λ of det(A − λ B), for this A and a positive definite B.
+    /// Returns the least and the greatest root λ of det(A − λ B), for this A and a positive
+    /// definite B.
     pub fn eigenvalue_range(&self, b: &Self) -> [f64; 2] {
         let l = b.cholesky().0;
         let solve = |y: Vector3| {

@@ -55,8 +55,8 @@ impl Body {
         self.area
     }
 
-    /// The fraction of its area that the steps so far would have added, had each not been corrected.
-    /// It is negative for a loss.
+    /// The fraction of its area that the steps so far would have added, had each not been
+    /// corrected. It is negative for a loss.
     pub fn drift(&self) -> f64 {
         self.drift
     }

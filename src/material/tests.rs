@@ -33,7 +33,8 @@ proptest! {
         for cells in [Cells::Triangles, Cells::Quadrilaterals, Cells::Mixed] {
             let space = Space::new(distorted(cells, 6), 3).unwrap();
             let area = areas(&space, &[disk("disk", [a, b], radius)])[0];
-            // Four Gauss points span a subcell, in which the smallest circle turns by half a radian.
+            // Four Gauss points span a subcell, in which the smallest circle turns by half a
+            // radian.
             assert_relative_eq!(area, PI * radius * radius, max_relative = 3e-5);
         }
     }

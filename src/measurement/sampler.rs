@@ -440,7 +440,8 @@ fn with_dependencies(
         laws.push((Variable::Viscosity, fluid.only_in_fluid(fluid.viscosity.clone())));
     }
     laws.extend(solution.heat.map(|heat| (Variable::Conductivity, heat.conductivity.clone())));
-    // The gradient needs the conductivity, which may need the viscosity, which may need the gradient.
+    // The gradient needs the conductivity, which may need the viscosity, which may need the
+    // gradient.
     for _ in 0..3 {
         if wanted.overlaps(VariableSet::of(&Variable::GRADIENT)) {
             wanted = wanted.union(VariableSet::of(&[Variable::Conductivity]));

@@ -1,10 +1,10 @@
 //! Refines some cells, and as many others as keep the mesh conforming.
 //!
-//! The faces to be halved are chosen first. A triangle that has any must have its longest face among
-//! them. It is bisected there, and its halves are bisected at their other chosen faces. That keeps
-//! the angles away from zero (Rivara 1984), and on a grid of right triangles it is newest-vertex
-//! bisection. A quadrilateral is cut into quadrilaterals if its chosen faces lie opposite each other,
-//! and otherwise into triangles.
+//! The faces to be halved are chosen first. A triangle that has any must have its longest face
+//! among them. It is bisected there, and its halves are bisected at their other chosen faces. That
+//! keeps the angles away from zero (Rivara 1984), and on a grid of right triangles it is
+//! newest-vertex bisection. A quadrilateral is cut into quadrilaterals if its chosen faces lie
+//! opposite each other, and otherwise into triangles.
 
 use std::collections::HashMap;
 
@@ -17,8 +17,9 @@ use crate::mesh::{Face, Mesh};
 use crate::plane::length;
 
 impl Mesh {
-    /// Splits each of some cells in four, or in two in 1D, and cuts their neighbours to fit. Curves,
-    /// names and periodic links carry over. It also returns the cell that each new one came from.
+    /// Splits each of some cells in four, or in two in 1D, and cuts their neighbours to fit.
+    /// Curves, names and periodic links carry over. It also returns the cell that each new one came
+    /// from.
     pub fn refined_at(&self, cells: &[usize]) -> Result<(Self, Vec<usize>)> {
         for &cell in cells {
             ensure!(cell < self.cell_count(), "the mesh has no cell {cell} to refine");

@@ -110,7 +110,8 @@ impl<'a> CellMap<'a> {
         }
     }
 
-    /// Returns [`Mesh::circumference`](super::Mesh::circumference) at a point of the reference cell.
+    /// Returns [`Mesh::circumference`](super::Mesh::circumference) at a point of the reference
+    /// cell.
     #[inline]
     pub fn circumference(&self, point: Point) -> f64 {
         if self.is_axisymmetric { circumference(true, self.point(point)) } else { 1.0 }

@@ -45,8 +45,8 @@ pub(crate) fn polymer_penalty(
     (added, diagnostic)
 }
 
-/// Reports a flow of order 1 that touches the axis. Its polynomials stand for r u, and so cannot hold
-/// even a linear u.
+/// Reports a flow of order 1 that touches the axis. Its polynomials stand for r u, and so cannot
+/// hold even a linear u.
 pub(crate) fn diagnose_order_at_axis(space: &Space) -> Option<Diagnostic> {
     let cell = space.cells().find(|&cell| space.order() == 1 && space.mesh().touches_axis(cell))?;
     let message =

@@ -67,7 +67,8 @@ pub(crate) fn diagnose(materials: &[Material], bodies: &Bodies, time: f64) -> Ve
     found
 }
 
-/// Reports a level set whose projection would have changed its area by a large fraction, the `error`.
+/// Reports a level set whose projection would have changed its area by a large fraction, the
+/// `error`.
 pub(crate) fn diagnose_projection(name: &str, error: f64) -> Option<Diagnostic> {
     (error.abs() > MAX_QUIET_DRIFT).then(|| {
         let message = format!(

@@ -1,8 +1,8 @@
 //! The velocities of order p on a reference cell whose divergence is constant.
 //!
 //! Most are curls (∂ψ/∂s, −∂ψ/∂r), where the stream function ψ is a Lagrange polynomial of order
-//! p + 1 for any node but a corner. The rest are one linear field for each face, which alone carries
-//! fluid through it.
+//! p + 1 for any node but a corner. The rest are one linear field for each face, which alone
+//! carries fluid through it.
 //!
 //! Each face has 2 (p + 1) unknowns: that flow, ψ at its p inner nodes, and the tangential û at its
 //! p + 1 Gauss points. The values of ψ inside the cell come last.

@@ -48,8 +48,8 @@ pub(super) struct Viscosity {
     /// viscosity.
     pub weights: Vec<f64>,
     /// In the Jacobian of a viscosity that depends on the strain rate, each value is multiplied by
-    /// a symmetric matrix, which acts on the viscous parts of the strain. There is one for each Gauss
-    /// point. Otherwise the list is empty.
+    /// a symmetric matrix, which acts on the viscous parts of the strain. There is one for each
+    /// Gauss point. Otherwise the list is empty.
     pub tangents: Vec<Matrix3>,
 }
 
@@ -214,8 +214,8 @@ impl Equations {
 
     /// Returns the quadrature rule for the body force in a cell, and the force at its points. A
     /// force that depends on an unknown or on the edge of a material takes the space's own points,
-    /// where those are tabulated. So does a uniform one, if they are exact for it. Any other takes a
-    /// finer rule.
+    /// where those are tabulated. So does a uniform one, if they are exact for it. Any other takes
+    /// a finer rule.
     pub fn tabulate_body_force(&self, cell: usize) -> Result<(&Table, Vec<Point>)> {
         let (space, basis) = (&self.layout.space, self.layout.basis(cell));
         let coefficients = || self.fluid.body_force_coefficients();

@@ -32,8 +32,8 @@ pub(super) struct Layout {
 #[derive(Debug)]
 pub(super) struct Cell {
     pub unknowns: Vec<u32>,
-    /// The coefficient of a basis function is its unknown times this length or area, so that each unknown
-    /// is a speed. The sign makes the two sides of a face agree.
+    /// The coefficient of a basis function is its unknown times this length or area, so that each
+    /// unknown is a speed. The sign makes the two sides of a face agree.
     pub scales: Vec<f64>,
     pub strain: Strain,
 }

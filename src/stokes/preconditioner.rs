@@ -28,8 +28,8 @@ pub(super) struct Preconditioner {
     /// The viscosity that the factors were made for.
     pub viscosity: Arc<[Viscosity]>,
     lu: Lu,
-    /// The factor of each row and column that brings the diagonal near one. It is zero for an unknown
-    /// that a wall fixes.
+    /// The factor of each row and column that brings the diagonal near one. It is zero for an
+    /// unknown that a wall fixes.
     scales: Vec<f64>,
     pub cells: Vec<CellScales>,
 }
@@ -153,8 +153,8 @@ impl Preconditioner {
     }
 }
 
-/// Visits the terms of A + Bᵀ W B on one cell, and the springs that hold any rigid motion. Each is a
-/// weight times the square of a linear form. The tangents of a non-linear viscosity are left out.
+/// Visits the terms of A + Bᵀ W B on one cell, and the springs that hold any rigid motion. Each is
+/// a weight times the square of a linear form. The tangents of a non-linear viscosity are left out.
 fn for_each_square(
     equations: &Equations,
     cell: usize,

@@ -57,7 +57,8 @@ impl Motion {
     }
 
     /// The force of the fluid on a named side. It is the reaction of the side's unknowns, which
-    /// converges twice as fast as the stress does. On a body of revolution the radial forces cancel.
+    /// converges twice as fast as the stress does. On a body of revolution the radial forces
+    /// cancel.
     pub fn force(&self, name: &str) -> Result<Point> {
         let (equations, layout) = (&self.equations, &self.equations.layout);
         let mut force = [0.0; 2];

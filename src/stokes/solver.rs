@@ -143,7 +143,8 @@ impl Solver {
         }
     }
 
-    /// Fails unless the forces on each rigid motion balance, and adds the diagnostics of the layout.
+    /// Fails unless the forces on each rigid motion balance, and adds the diagnostics of the
+    /// layout.
     fn check_layout(&self, equations: &Equations, found: &mut Diagnostics) -> Result<()> {
         found.extend(diagnose_order_at_axis(&self.layout.space));
         for mode in &*self.rigid_modes {

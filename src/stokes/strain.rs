@@ -4,12 +4,12 @@
 //! ∫ w Gᵢⱼ = ∮ w ûᵢ nⱼ − ∫ uᵢ ∂w/∂xⱼ,    for each w of the space.
 //! ```
 //!
-//! It takes no derivative of Piola's map. In the plane G has no trace, so three numbers give it: the
-//! stretching a = (G₁₁ − G₂₂)/2, the shear b = (G₁₂ + G₂₁)/2 and the spin c = (G₁₂ − G₂₁)/2.
+//! It takes no derivative of Piola's map. In the plane G has no trace, so three numbers give it:
+//! the stretching a = (G₁₁ − G₂₂)/2, the shear b = (G₁₂ + G₂₁)/2 and the spin c = (G₁₂ − G₂₁)/2.
 //!
-//! In a body of revolution, w has the factor 2πr. The trace of G is then minus the hoop strain, since
-//! the flow has no divergence. That gives a fourth number, d = √3 (G₁₁ + G₂₂)/2, which is scaled so
-//! that ε:ε/2 = a² + b² + d².
+//! In a body of revolution, w has the factor 2πr. The trace of G is then minus the hoop strain,
+//! since the flow has no divergence. That gives a fourth number, d = √3 (G₁₁ + G₂₂)/2, which is
+//! scaled so that ε:ε/2 = a² + b² + d².
 
 use faer::{Mat, MatRef};
 
@@ -58,7 +58,8 @@ impl Rate {
 pub(super) struct Strain {
     /// There is a row for each unknown. The columns are a, b and any d at each Gauss point, the
     /// tangential jump u − û at the points of each face, and last c. They are stored one
-    /// after another, since the padding of a `Mat` would add a sixth to the largest array of a flow.
+    /// after another, since the padding of a `Mat` would add a sixth to the largest array of a
+    /// flow.
     entries: Vec<f64>,
     rows: usize,
     /// The dissipation is the sum of η × weight × column², over the columns before those of c.

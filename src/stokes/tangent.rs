@@ -1,10 +1,10 @@
 //! The derivative of the stress, for a viscosity that depends on the strain rate.
 //!
-//! Let e be the vector of the viscous parts of the strain, N = e/|e| its direction, and m = d ln η/d
-//! ln |e|. The derivative of η e is then η (I + m N Nᵀ). With a yield stress m is nearly −1, and
-//! Newton's method crawls, since N turns quickly where e is small. The *stress–velocity* form keeps
-//! the stress as an unknown of its own (Chan, Golub and Mulet 1999; Rudi, Shih and Stadler 2020).
-//! With S for that stress over its size by the law, the derivative becomes
+//! Let e be the vector of the viscous parts of the strain, N = e/|e| its direction, and m = d ln
+//! η/d ln |e|. The derivative of η e is then η (I + m N Nᵀ). With a yield stress m is nearly −1,
+//! and Newton's method crawls, since N turns quickly where e is small. The *stress–velocity* form
+//! keeps the stress as an unknown of its own (Chan, Golub and Mulet 1999; Rudi, Shih and Stadler
+//! 2020). With S for that stress over its size by the law, the derivative becomes
 //!
 //! ```text
 //! η (I + m (S Nᵀ + N Sᵀ)/2),    |S| ≤ 1.

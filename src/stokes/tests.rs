@@ -112,9 +112,9 @@ fn a_stiff_or_a_weak_block_tends_to_its_limit(
     assert!(round_off < 1e-6, "{round_off}");
     // At a contrast of 1e8 the flow is within 2e-8 of its limit, and 1e-7 allows for that.
     for decades in [10.0, 12.0, 14.0, 18.0, 30.0] {
-        // The augmentation adds two decades to the contrast in the matrix, and a double has sixteen.
-        // So a stiff block is solved up to 1e12 and refused from 1e18. At 1e14 the processor's
-        // rounding decides, but an answer must be right there too.
+        // The augmentation adds two decades to the contrast in the matrix, and a double has
+        // sixteen. So a stiff block is solved up to 1e12 and refused from 1e18. At 1e14 the
+        // processor's rounding decides, but an answer must be right there too.
         match speed(decades) {
             Ok((speed, _)) => {
                 assert!(sign < 0.0 || decades < 18.0);

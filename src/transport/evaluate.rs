@@ -108,8 +108,8 @@ impl<'a> GivenCoefficients<'a> {
         }
     }
 
-    /// Returns the flux of a Neumann or Robin condition times the length of the face, if the face has one
-    /// that is not zero.
+    /// Returns the flux of a Neumann or Robin condition times the length of the face, if the face
+    /// has one that is not zero.
     pub fn boundary_flux(self, face: &FaceValues<'_>) -> Result<Option<Vec<f64>>> {
         match self.heat.condition(face.face) {
             Some(Condition::Neumann(value) | Condition::Robin { flux: value, .. })

@@ -81,8 +81,8 @@ impl LdgFlux {
     }
 
     /// Returns ℰ on a face between two cells. By default it is k (p/h + 1/L), where k is the
-    /// harmonic mean of the two conductivities, p the higher order, h the length of the smaller cell (in
-    /// 2D the square root of its area) and L that of the mesh.
+    /// harmonic mean of the two conductivities, p the higher order, h the length of the smaller
+    /// cell (in 2D the square root of its area) and L that of the mesh.
     ///
     /// LDG is stable for any ℰ > 0 (Castillo et al. 2000), so the default only has to scale well. A
     /// larger one, such as p² over a cell's least width, makes thin cells less accurate and lets an

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use std::fs;
 
 use approx::{assert_abs_diff_eq, assert_relative_eq};
+use dgrepro::case::Case;
 use rstest::rstest;
 use tempfile::{TempDir, tempdir};
 
@@ -144,4 +145,21 @@ fn gravity_data_need_no_viscosity() {
     let (folder, outcome) = run("fit", case, &data, &[]);
     assert_outcome(outcome, 0, &[]);
     assert_relative_eq!(fitted(&folder)[0], 300.0, max_relative = 1e-4);
+}
+
+/// Steps that end on the rows need no short ones to reach them.
+#[test]
+fn implicit_steps_through_hourly_data_are_few() {
+    let row = |hour: i32| format!("{},{:.1}\n", 3600 * hour, 4.0 * (f64::from(hour) / 3.82).sin());
+    let table = format!("t,T\n{}", String::from_iter((0..=240).map(row)));
+    let text = r#"
+        mesh = { x = [0, 2], cells = 10, order = 3 }
+        heat = { conductivity = 1.2, capacity = 2.4e6 }
+        boundary.left.temperature = "air(t)"
+        time = { end = "240*3600", scheme = "implicit" }
+        data.air = { file = "air.csv", of = "t", value = "T" }
+    "#;
+    let case = Case::parse("soil", text, &[("air.csv", &table)], &[]).unwrap();
+    let steps = case.solve(|warning| panic!("{warning}")).unwrap().quantity("steps").unwrap();
+    assert!(steps < 15.0 * 240.0, "{steps}");
 }

@@ -148,8 +148,8 @@ fn a_checkpoint_of_a_mesh_with_other_regions_is_refused() {
     assert_outcome(resumed, 2, &["other regions or sides"]);
 }
 
-/// Starts a long run under a shell's `prelude`, sends it some signals once it has some snapshots, and
-/// returns the signal that ended it.
+/// Starts a long run under a shell's `prelude`, sends it some signals once it has some snapshots,
+/// and returns the signal that ended it.
 #[cfg(target_os = "linux")]
 fn interrupt(folder: &Path, prelude: &str, snapshots: usize, signals: &[&str]) -> Option<i32> {
     use std::os::unix::process::ExitStatusExt;

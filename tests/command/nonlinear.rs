@@ -74,8 +74,8 @@ fn laws_in_t_give_their_manufactured_solution_in_any_units() {
     }
 }
 
-/// Between walls at y = L and 2 L, u = U (y/L)² has the strain rate U y/L². The viscosity is a power
-/// of that, times a function of the temperature T = y/L.
+/// Between walls at y = L and 2 L, u = U (y/L)² has the strain rate U y/L². The viscosity is a
+/// power of that, times a function of the temperature T = y/L.
 #[test]
 fn laws_in_the_strain_rate_give_their_manufactured_solution_in_any_units() {
     for seed in 0..30 {

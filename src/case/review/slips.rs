@@ -99,7 +99,8 @@ pub(super) fn forgotten_materials(
     Ok(warnings)
 }
 
-/// Warns of a condition on a side that lies on the axis, unless it only says what holds there anyway.
+/// Warns of a condition on a side that lies on the axis, unless it only says what holds there
+/// anyway.
 pub(super) fn conditions_on_axis(
     specification: &Specification,
     mesh: &Mesh,

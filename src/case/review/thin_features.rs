@@ -232,7 +232,8 @@ impl Search<'_> {
         for _ in 0..MAX_BOXES_IN_CELL.min(self.boxes_left) {
             let (centre, radius): (Point, f64) = boxes.pop()?;
             self.boxes_left -= 1;
-            // Near the tip of a triangle, the margin alone leaves a point within round-off of a face.
+            // Near the tip of a triangle, the margin alone leaves a point within round-off of a
+            // face.
             let point = match site {
                 Site::Cell(_) => self.space.mesh().map(cell).just_inside(self.place(site, centre)),
                 Site::Face(_) => self.place(site, centre),

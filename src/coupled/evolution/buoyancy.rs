@@ -4,9 +4,9 @@
 //! and Bashforth. But a stable layering relaxes at some rate λ, and that method blows up unless
 //! λ Δt < 0.55, however little the layers move. Where that limit is near, the step is implicit.
 //!
-//! The displacements in the last steps and in this one then obey BDF3, with the flow u at the end of
-//! this step. Let G(u) be the flow that the fields drive once they have been carried so. Newton's
-//! method solves G(u) = u, with GMRES and finite differences of G (Knoll and Keyes 2004).
+//! The displacements in the last steps and in this one then obey BDF3, with the flow u at the end
+//! of this step. Let G(u) be the flow that the fields drive once they have been carried so.
+//! Newton's method solves G(u) = u, with GMRES and finite differences of G (Knoll and Keyes 2004).
 
 use std::cell::{Cell, RefCell};
 

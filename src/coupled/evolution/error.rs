@@ -54,8 +54,8 @@ pub(super) struct ErrorScales {
 }
 
 impl ErrorScales {
-    /// If the `flow_jumps` in time, no step is short enough to resolve it, and a cell's width becomes
-    /// the scale of the displacement.
+    /// If the `flow_jumps` in time, no step is short enough to resolve it, and a cell's width
+    /// becomes the scale of the displacement.
     pub fn new(start: &State, mesh: &Mesh, duration: f64, flow_jumps: bool) -> Self {
         let widths = (0..mesh.cell_count()).map(|cell| mesh.map(cell).size().sqrt());
         Self {

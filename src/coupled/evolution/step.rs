@@ -20,8 +20,8 @@ use crate::stokes::motion::Motion;
 /// If a step may be shortened, that is cheaper than to go beyond this many iterations.
 const MAX_QUICK_ITERATIONS: usize = 12;
 
-/// The flow and its coupling to heat are solved to this fraction of the tolerance in time, if that is
-/// looser than the solver's own. A law in T is not, since it decides the balance of energy.
+/// The flow and its coupling to heat are solved to this fraction of the tolerance in time, if that
+/// is looser than the solver's own. A law in T is not, since it decides the balance of energy.
 const COUPLING_TOLERANCE: f64 = 0.01;
 
 /// How hard to try in a step.

@@ -11,8 +11,8 @@ use crate::time::scheme::Scheme;
 const SAFETY: f64 = 0.95;
 const DEEPEST_CUT: f64 = 0.125;
 
-/// A step counts as ending at a jump of the data if they are not smooth over this fraction of a
-/// step beyond its end.
+/// A step counts as ending at a jump or a kink of the data if they are not smooth within this
+/// fraction of a step from its end.
 const JUMP_PROBE: f64 = 0.125;
 
 /// An implicit step keeps its length, and so its LU factors, until the data allow this many times
@@ -51,8 +51,8 @@ impl StepSize {
             let even = remaining / (remaining / longest * (1.0 - 1e-12)).ceil();
             let mut step = run.dependence.smooth_step(time, even, shortest);
             let ends_at_jump = || {
-                run.dependence.smooth_step(time + step, JUMP_PROBE * step, shortest)
-                    < JUMP_PROBE * step
+                let reach = JUMP_PROBE * step;
+                run.dependence.smooth_step(time + step - reach, 2.0 * reach, reach) < 2.0 * reach
             };
             if run.scheme == Scheme::Implicit && step != even && step > shortest && !ends_at_jump()
             {
