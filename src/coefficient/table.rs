@@ -140,13 +140,20 @@ impl LookupTable {
         if (first.len() + 2) * (bottom.len() + 2) > MAX_SCANNED {
             return (self.range, [across, up]);
         }
+        if self.arguments() == 1 {
+            let [low, high] = self.ends(0);
+            let ends = ranges[0].map(|x| self.at([x.clamp(low, high), 0.0])[0]);
+            let range =
+                extremes(self.values.get(first).unwrap_or_default().iter().copied().chain(ends));
+            return (if range[0] <= range[1] { range } else { self.range }, [across, up]);
+        }
         // The extremes of a bilinear function lie where lines of the grid or sides of the box meet.
         let [xs, ys] = [(0, first), (1, bottom)].map(|(axis, inner)| {
             let [low, high] = self.ends(axis);
             let ends = ranges[axis].map(|x| x.clamp(low, high));
             self.axes[axis].get(inner).unwrap_or_default().iter().copied().chain(ends)
         });
-        let ys = ys.take(if self.arguments() == 1 { 1 } else { usize::MAX });
+
         let range = extremes(ys.flat_map(|y| xs.clone().map(move |x| self.at([x, y])[0])));
         (if range[0] <= range[1] { range } else { self.range }, [across, up])
     }
