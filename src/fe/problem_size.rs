@@ -93,7 +93,8 @@ impl ProblemSize {
             SolverKind::Conduction => (own, face, 130.0),
             SolverKind::CentralConduction => (own, 2.0 * face, 130.0),
             SolverKind::Stress => (3.0 * own, 3.0 * face, 130.0),
-            SolverKind::Flow => (own, 2.0 * face, 130.0),
+            // Cholesky's method keeps only one triangle.
+            SolverKind::Flow => (own, 2.0 * face, 65.0),
         };
         let per_square = if self.shape == Shape::Triangle { 0.5 } else { 1.0 };
         let separators = fill * per_square * face * face * (1.0 + self.width.log2());
