@@ -13,7 +13,12 @@ pub const REPRODUCTION: Reproduction = Reproduction {
     paper: BEYOND,
     source: "Wilson and van Keken 2023, Blankenbach et al. 1989, King et al. 2010",
     prose: include_str!("diagnostics.md"),
-    data: data!["wilson-van-keken-2023.csv", "blankenbach-topography.csv", "king-2010.csv"],
+    data: data![
+        "wilson-van-keken-2023.csv",
+        "blankenbach-topography.csv",
+        "topography-ngsolve.csv",
+        "king-2010.csv"
+    ],
     compute,
 };
 
@@ -74,6 +79,7 @@ fn topography(section: &mut Section) -> Result<()> {
         ("2a", &["constants.b=ln(1000)"]),
     ];
     let recorded = section.reference_or_embedded("blankenbach-topography.csv", &["case"])?;
+    let ngsolve = section.reference_or_embedded("topography-ngsolve.csv", &["case"])?;
     let outcomes: Vec<_> = CASES
         .par_iter()
         .map(|(_, changes)| solve(&case("topography", changes)?, &[]))
@@ -84,10 +90,22 @@ fn topography(section: &mut Section) -> Result<()> {
         let (row, mut cells) = (recorded.row(&[name])?, Vec::new());
         for output in ["swell", "trough"] {
             let value = outcome.quantity(output)?;
-            let reason = "the error of our mesh at a corner, as `converge` estimates it";
-            let expect = Expect::relative(row.number(output)?, 1e-4, reason);
+            let reason = "an extrapolation, whose Nu and Vrms NGSolve misses by up to 3.2e-5";
+            let expect = Expect::relative(row.number(output)?, 5e-5, reason);
             let source = "Blankenbach et al. 1989, by ConMan's manual";
-            parts.push(Claim::new(format!("{name}, {output}"), source, value).published(expect));
+            let mut claim = Claim::new(format!("topography of {name}, {output}"), source, value)
+                .published(expect);
+            if *name == "2a" {
+                let peer = ngsolve.row(&[name])?.number(output)?;
+                claim = claim.reference(Expect::within(peer, 1e-3, "its last recorded digit"));
+            }
+            if (*name, output) == ("2a", "swell") {
+                section.claim(claim.differs_because(
+                    "The recorded height is 0.12 m above both ours and NGSolve's.",
+                ));
+            } else {
+                parts.push(claim);
+            }
             cells.extend([format!("{value:.2}"), row.text(output)?.to_owned()]);
         }
         table.row(*name, cells);
@@ -100,7 +118,7 @@ fn topography(section: &mut Section) -> Result<()> {
             places.map(|x| Ok([x, metres * stress(x)? - level])).collect::<Result<_>>()?;
         panel = panel.series(*name, Style::Line, heights);
     }
-    section.claim(Claim::worst_of("topography: the heights at both ends", parts));
+    section.claim(Claim::worst_of("topography: the other seven heights", parts));
     section.fill("topography", table);
     section.figure("topography", Figure::new(1, [panel]));
     Ok(())

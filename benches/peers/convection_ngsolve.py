@@ -25,7 +25,8 @@ CASES = {
     "2b": (1e4, np.log(16384), np.log(64), 2.5),
 }
 WALLS = "left|right|top|bottom"
-Solver = Callable[[], None]
+# The velocity, the pressure if the method keeps one, and the function that solves for them.
+Flow = tuple[ng.GridFunction, ng.GridFunction | None, Callable[[], None]]
 
 
 def condensed_solve(form: ng.BilinearForm, inverse: ng.BaseMatrix, load: ng.BaseVector) -> ng.BaseVector:
@@ -43,7 +44,7 @@ def strain(u: ng.CoefficientFunction) -> ng.CoefficientFunction:
 
 def taylor_hood(
     mesh: ng.Mesh, order: int, eta: ng.CoefficientFunction, lift: ng.CoefficientFunction, varies: bool
-) -> tuple[ng.GridFunction, Solver]:
+) -> Flow:
     space = ng.VectorH1(mesh, order=order, dirichletx="left|right", dirichlety="top|bottom") * ng.H1(
         mesh, order=order - 1
     )
@@ -60,12 +61,12 @@ def taylor_hood(
             inverse = form.Assemble().mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
         x.vec.data = condensed_solve(form, inverse, load.Assemble().vec)
 
-    return x.components[0], solve
+    return x.components[0], x.components[1], solve
 
 
 def hybrid(
     mesh: ng.Mesh, order: int, eta: ng.CoefficientFunction, lift: ng.CoefficientFunction, varies: bool
-) -> tuple[ng.GridFunction, Solver]:
+) -> Flow:
     space = ng.HDiv(mesh, order=order, dirichlet=WALLS) * ng.TangentialFacetFESpace(mesh, order=order)
     (u, uf), (v, vf) = space.TnT()
     n, h = ng.specialcf.normal(2), ng.specialcf.mesh_size
@@ -91,7 +92,16 @@ def hybrid(
             x.vec.data = condensed_solve(form, inverse, (1 * load.vec).Evaluate())
             load.vec.data -= pressure.mat * x.vec
 
-    return x.components[0], solve
+    return x.components[0], None, solve
+
+
+def heights(mesh: ng.Mesh, push: ng.CoefficientFunction, rayleigh: float) -> dict[str, float]:
+    """The height in metres that the normal stress holds up at each end of the top, less its mean."""
+    line = mesh.Boundaries("top")
+    width = ng.Integrate(ng.CF(1), line)
+    mean = ng.Integrate(ng.BoundaryFromVolumeCF(push), line, order=20) / width
+    ends = {"swell": 0, "trough": width}
+    return {name: 25000 / rayleigh * (push(mesh(x, 1)) - mean) for name, x in ends.items()}
 
 
 def convect(
@@ -109,7 +119,7 @@ def convect(
     walls.Set(1 - ng.y)
     temperature.Set(1 - ng.y + 0.1 * ng.cos(np.pi * ng.x / width) * ng.sin(np.pi * ng.y))
     eta = ng.exp(-b * temperature + c * (1 - ng.y)) if b else ng.CF(1)
-    velocity, solve_flow = flow(mesh, order, eta, rayleigh * temperature, bool(b))
+    velocity, pressure, solve_flow = flow(mesh, order, eta, rayleigh * temperature, bool(b))
     t, w = space.TnT()
     integrand = (ng.grad(t) * ng.grad(w) + velocity * ng.grad(t) * w) * ng.dx
     heat, action = ng.BilinearForm(integrand, condense=True), ng.BilinearForm(integrand, nonassemble=True)
@@ -143,7 +153,7 @@ def convect(
         "vrms": (ng.Integrate(velocity * velocity, mesh, order=2 * order + 2) / width) ** 0.5,
         "iterations": iterations,
         "seconds": time.perf_counter() - start,
-    }
+    } | ({} if pressure is None else heights(mesh, pressure - 2 * eta * strain(velocity)[1, 1], rayleigh))
 
 
 if __name__ == "__main__":

@@ -90,6 +90,7 @@ SOURCES = {
     "overturn-growth.csv": Source("coupled.growth", "viscosity", "rate"),
     # The iteration's tolerance, and NGSolve's penalty on the pressure.
     "convection-ngsolve.csv": Source("coupled.convection", "case", "nu vrms", STIFF),
+    "topography-ngsolve.csv": Source("coupled.topography", "case", "swell trough", STIFF),
     "wedge-ngsolve.csv": Source("coupled.wedge", "case", "corner slab wedge"),
     "overturn-ngsolve.csv": Source("coupled.smooth_overturn", "width", "time vrms"),
     "cylinder-ngsolve.csv": Source("coupled.cylinder", "we", "drag"),

@@ -68,6 +68,11 @@ def convection() -> Rows:
         yield [case, found["nu"], found["vrms"]]
 
 
+def topography() -> Rows:
+    found = convect("2a", 16, 8, tolerance=1e-9)
+    yield ["2a", found["swell"], found["trough"]]
+
+
 def wedge() -> Rows:
     for case, size, order in (("1c", 1.5, 5), ("2a", 1.5, 4), ("2b", 3, 4)):
         found = subduct(case, size, order)
