@@ -16,7 +16,9 @@ from ngsolve.meshes import MakeStructured2DMesh
 
 def main(cells: int, order: int) -> None:
     start, mesh = time.perf_counter(), MakeStructured2DMesh(nx=cells, ny=cells)
-    velocity, _, solve = hybrid(mesh, order, ng.CF(1), ng.sin(ng.pi * ng.y) * ng.cos(ng.pi * ng.x), varies=False)
+    velocity, _, solve = hybrid(
+        mesh, order, ng.CF(1), ng.sin(ng.pi * ng.y) * ng.cos(ng.pi * ng.x), varies=False
+    )
     solve()
     vrms = ng.Integrate(velocity * velocity, mesh, order=2 * order + 2) ** 0.5
     report(time.perf_counter() - start, vrms, velocity.space.ndof, "hybrid DG")
